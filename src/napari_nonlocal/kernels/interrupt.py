@@ -1,0 +1,26 @@
+"""Stopping a tile between two kernel calls, so that Cancel need not wait for the whole tile."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_should_stop: ContextVar[Callable[[], bool]] = ContextVar("should_stop", default=lambda: False)
+
+
+class Cancelled(Exception):  # noqa: N818 - not an error, and named as in concurrent.futures
+    """The run was stopped on request, and has no result."""
+
+
+@contextmanager
+def stopping_when(should_stop: Callable[[], bool]) -> Iterator[None]:
+    token = _should_stop.set(should_stop)
+    try:
+        checkpoint()
+        yield
+    finally:
+        _should_stop.reset(token)
+
+
+def checkpoint() -> None:
+    if _should_stop.get()():
+        raise Cancelled("The run was cancelled.")

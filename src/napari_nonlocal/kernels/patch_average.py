@@ -1,0 +1,125 @@
+"""Weighted averages over similar patches: the engine of NL-means and R-NL, in 2D and 3D."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from napari_nonlocal.kernels import patch_loops
+from napari_nonlocal.kernels.buffers import SlabLayout, aligned_zeros
+from napari_nonlocal.kernels.interrupt import checkpoint
+from napari_nonlocal.kernels.region import Block, Reach, Region
+
+# Floats in a slab for which the rings of window sums still fit the second-level cache.
+_SLAB_SIZE = 4096
+_NARROWEST_STRIP = 128
+_SHIFTS_PER_CALL = 64
+
+
+@dataclass(frozen=True)
+class PatchSearch:
+    """Which patches are compared, and how their distance becomes a weight.
+
+    With a patch of n frames, z = (distance - offsets[n - 1]) / bandwidths[n - 1].
+    """
+
+    patch: Reach
+    search: Reach
+    offsets: tuple[float, ...]
+    bandwidths: tuple[float, ...]
+    profile: int
+    metric: int = patch_loops.GAUSSIAN
+    round_search: bool = False
+    blockwise: bool = False
+
+    @property
+    def reach(self) -> Reach:
+        reach = self.search.plus(self.patch)
+        return reach.plus(self.patch) if self.blockwise else reach
+
+    @cached_property
+    def shifts(self) -> NDArray[np.int64]:
+        """One of each pair of opposite shifts in the search window."""
+        depth, radius = self.search
+        dy, dt, dx = np.mgrid[: radius + 1, -depth : depth + 1, -radius : radius + 1]
+        kept = (dy > 0) | (dt > 0) | ((dt == 0) & (dx > 0))
+        if self.round_search:
+            kept &= dy**2 + dx**2 <= (radius + 0.5) ** 2
+        return np.stack([dt[kept], dy[kept], dx[kept]], axis=1).astype(np.int64)
+
+
+class CandidateSums(NamedTuple):
+    """Sums over every candidate j but the pixel i itself, of weights w and d = g[j] - g[i]."""
+
+    weights: Block  # Σw
+    squared_weights: Block  # Σw²
+    squared_differences: Block  # Σw·d², over all colours
+    differences: Block  # Σw·d, for each colour
+
+
+def sum_candidates(
+    values: Block, guide: Block, region: Region, search: PatchSearch, *, second_moments: bool
+) -> CandidateSums:
+    """Sum `values` over the candidates of each pixel of `region`, comparing patches of `guide`."""
+    sums = np.empty((patch_loops.DIFFERENCES + len(values), *region.shape), np.float32)
+    if search.metric != patch_loops.GAUSSIAN:
+        guide = np.maximum(guide, 0)  # the likelihoods are defined for intensities only
+    frames = region.grown(search.reach, values.shape).shape[0]
+    widest = max(_SLAB_SIZE // frames, _NARROWEST_STRIP, 4 * search.reach.lateral)
+    strips = -(-region.shape[2] // widest)
+    edges = np.linspace(region.start[2], region.stop[2], strips + 1).astype(int).tolist()
+    for left, right in pairwise(edges):
+        strip = Region((*region.start[:2], left), (*region.stop[:2], right))
+        strip.within(region).of(sums)[...] = _sum_strip(
+            values, guide, strip, search, second_moments
+        )
+    return CandidateSums(sums[:1], sums[1:2], sums[2:3], sums[patch_loops.DIFFERENCES :])
+
+
+def _sum_strip(
+    values: Block, guide: Block, strip: Region, search: PatchSearch, second_moments: bool
+) -> Block:
+    margin = search.reach.lateral
+    frames = strip.grown(Reach(search.reach.depth, 0), values.shape)
+    padded = frames.mirrored_of(values, Reach(0, margin))
+    layout = SlabLayout(padded.shape)
+    packed_values = packed_guide = layout.pack(padded)
+    if guide is not values:
+        packed_guide = layout.pack(frames.mirrored_of(guide, Reach(0, margin)))
+
+    first_frame = strip.start[0] - frames.start[0]
+    wanted = Region(
+        (first_frame, margin, margin),
+        (first_frame + strip.shape[0], margin + strip.shape[1], margin + strip.shape[2]),
+    )
+    loop = patch_loops.Loop(
+        colours=len(values),
+        depth=layout.depth,
+        row=layout.row,
+        slab=layout.slab,
+        volume=layout.volume,
+        first_slab=wanted.start[1] + 1,
+        last_slab=wanted.stop[1] + 1,
+        first_frame=wanted.start[0],
+        last_frame=wanted.stop[0],
+        patch_radius=search.patch.lateral,
+        patch_half_depth=search.patch.depth,
+        metric=search.metric,
+        profile=search.profile,
+        blockwise=search.blockwise,
+        second_moments=second_moments,
+    )
+    calibration = np.stack([search.offsets, np.reciprocal(search.bandwidths)], 1).astype(np.float32)
+    sums = layout.zeros(patch_loops.DIFFERENCES + len(values))
+    work = aligned_zeros(4 * search.patch.lateral + search.search.lateral + 9, layout.slab)
+    shifts = search.shifts[np.abs(search.shifts[:, 0]) < layout.depth]
+    for first in range(0, len(shifts), _SHIFTS_PER_CALL):
+        checkpoint()
+        batch = shifts[first : first + _SHIFTS_PER_CALL]
+        patch_loops.accumulate_shifts(
+            loop, batch, calibration, packed_guide, packed_values, sums, work
+        )
+    return wanted.of(layout.view(sums))

@@ -1,0 +1,40 @@
+"""Separable linear filters: several times faster than SciPy's on float32, and on a region only."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from napari_nonlocal.kernels.buffers import round_up
+from napari_nonlocal.kernels.jit import kernel
+from napari_nonlocal.kernels.region import Block, Reach, Region
+from napari_nonlocal.kernels.simd import LANES, load, splat, store
+
+Taps = Sequence[float] | NDArray[np.floating]
+
+
+@kernel
+def _correlate(source: Block, taps: Block, step: int, length: int, target: Block) -> None:
+    for index in range(0, length, LANES):
+        total = splat(0.0)
+        for tap in range(len(taps)):
+            total += load(source, index + tap * step) * taps[tap]
+        store(target, index, total)
+
+
+def smooth(
+    block: Block, lateral: Taps, depth: Taps = (1.0,), region: Region | None = None
+) -> Block:
+    """Correlate with odd numbers of taps along Y and X, and across frames; borders mirror."""
+    region = region or Region.whole(block.shape)
+    padded = region.mirrored_of(block, Reach(len(depth) // 2, len(lateral) // 2))
+    height, width = padded.shape[-2:]
+    source, target = np.zeros((2, round_up(padded.size) + LANES), np.float32)
+    source[: padded.size] = padded.ravel()
+    length = padded.size
+    for taps, step in ((depth, height * width), (lateral, width), (lateral, 1)):
+        if len(taps) > 1:
+            length -= (len(taps) - 1) * step
+            _correlate(source, np.asarray(taps, np.float32), step, length, target)
+            source, target = target, source
+    return Region.whole(region.shape).of(source[: padded.size].reshape(padded.shape))
