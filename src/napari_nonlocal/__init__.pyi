@@ -1,0 +1,16 @@
+from .api.denoising import Result as Result
+from .api.denoising import denoise as denoise
+from .api.measuring import estimate_noise as estimate_noise
+from .kernels.interrupt import Cancelled as Cancelled
+from .methods.auto import Auto as Auto
+from .methods.nlmeans import NLMeans as NLMeans
+from .methods.rnl import RNL as RNL
+from .methods.tv import TV as TV
+from .noise.models import Correlation as Correlation
+from .noise.models import DataWarning as DataWarning
+from .noise.models import Gamma as Gamma
+from .noise.models import Gaussian as Gaussian
+from .noise.models import Poisson as Poisson
+from .noise.models import PoissonGaussian as PoissonGaussian
+from .recipe import Recipe as Recipe
+from .stack.source import Stack as Stack

@@ -1,0 +1,111 @@
+"""`denoise` and its result."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from numpy.typing import DTypeLike
+
+from napari_nonlocal.api.planning import Planned, output_dtypes, plan
+from napari_nonlocal.methods.base import IMAGE, Method
+from napari_nonlocal.noise.models import NoiseModel
+from napari_nonlocal.recipe import Recipe
+from napari_nonlocal.stack.run import Control, Event, output_bytes, require_memory, run_in_memory
+from napari_nonlocal.stack.source import Array, Source
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A denoised image, its maps (each of the image's shape), and the recipe that repeats it."""
+
+    image: Array
+    maps: dict[str, Array]
+    recipe: Recipe
+    _pending: tuple[Planned, Control] | None = field(default=None, repr=False)
+
+    def compute(
+        self,
+        *,
+        workers: int | None = None,
+        progress: Callable[[int, int], object] | None = None,
+        cancel: Event | None = None,
+    ) -> "Result":
+        """Bring a lazy result into memory, image and maps in one pass.
+
+        The arguments default to those that `denoise` was given.
+        """
+        if self._pending is None:
+            return self
+        planned, control = self._pending
+        control = replace(control, **_given(workers=workers, progress=progress, cancel=cancel))
+        return _computed(planned, control)
+
+
+def denoise(
+    data: Any,
+    method: str | Method | None = None,
+    *,
+    noise: NoiseModel | Sequence[NoiseModel] | None = None,
+    axes: str | None = None,
+    across: str | None = None,
+    maps: Iterable[str] | None = None,
+    dtype: DTypeLike | None = None,
+    recipe: Recipe | None = None,
+    workers: int | None = None,
+    progress: Callable[[int, int], object] | None = None,
+    cancel: Event | None = None,
+) -> Result:
+    """Denoise an image, stack or video, keeping its shape and units.
+
+    Parameters
+    ----------
+    data
+        A NumPy array gives NumPy results. A dask array, zarr array or `Stack` gives lazy dask
+        results, and only a bounded sample is read now. A `Stack` or xarray brings its own axes.
+    method
+        A name such as "rnl", or settings such as ``RNL(strength=0.7)``. The default is "auto".
+    noise
+        A model such as ``Gaussian(20)``, or one for each channel. By default it is measured.
+    axes
+        One letter for each axis, from T, Z, C, Y, X and S. Channels (C) are denoised apart and
+        RGB samples (S) together; alpha passes through. By default 2D is YX and 3D is TYX.
+    across
+        The third axis of patches and search: "T", "Z", "none", or the default "auto" (T, else Z).
+    maps
+        Names of diagnostic maps to compute in the same pass, such as "residual".
+    dtype
+        Of the image: float32 by default, or "same" as the input. Integers are rounded and clipped.
+    recipe
+        Settings to start from, such as another result's. The arguments above override it.
+    workers
+        The most threads to use. It never changes the result.
+    progress
+        Called with (tiles done, tiles in all), in the calling thread.
+    cancel
+        A `threading.Event`. Once it is set, the run stops and raises `Cancelled`.
+        For lazy data, these last three take effect in `Result.compute`.
+    """
+    if not isinstance(recipe, Recipe | None):
+        raise TypeError(f"recipe must be a Recipe, not {recipe!r}.")
+    settings = _given(method=method, noise=noise, across=across, maps=maps, dtype=dtype)
+    recipe = replace(recipe or Recipe(), **settings)
+    control = Control(workers, progress, cancel)
+    source = Source.of(data, recipe.axes if axes is None else axes)
+    if not source.lazy:
+        require_memory(output_bytes(source.layout().shape, output_dtypes(source, recipe)))
+        return _computed(plan(source, recipe), control)
+
+    from napari_nonlocal.stack.graph import lazy_outputs  # dask.array takes a second to import
+
+    planned = plan(source, recipe)
+    outputs = lazy_outputs(planned.job, source.array)
+    return Result(outputs.pop(IMAGE), outputs, planned.recipe, (planned, control))
+
+
+def _computed(planned: Planned, control: Control) -> Result:
+    outputs = run_in_memory(planned.job, planned.source.array, control)
+    return Result(outputs.pop(IMAGE), outputs, planned.recipe)
+
+
+def _given(**arguments: Any) -> dict[str, Any]:
+    return {name: value for name, value in arguments.items() if value is not None}

@@ -1,0 +1,65 @@
+"""From data and a recipe to a job: axes resolved, noise measured, everything global fixed."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from napari_nonlocal.api.measuring import estimate_noise
+from napari_nonlocal.kernels.region import Reach
+from napari_nonlocal.methods.base import IMAGE, Scene
+from napari_nonlocal.methods.pipeline import Pipeline
+from napari_nonlocal.noise.models import NoiseModel
+from napari_nonlocal.noise.standard import standard_noise
+from napari_nonlocal.recipe import Noise, Recipe
+from napari_nonlocal.stack.axes import Layout
+from napari_nonlocal.stack.job import Job
+from napari_nonlocal.stack.source import Source
+from napari_nonlocal.stack.tiles import TilePlan
+
+
+@dataclass(frozen=True)
+class Planned:
+    source: Source
+    job: Job
+    recipe: Recipe  # resolved
+
+
+def output_dtypes(source: Source, recipe: Recipe) -> dict[str, np.dtype[Any]]:
+    image = np.dtype(source.array.dtype).name if recipe.dtype == "same" else recipe.dtype
+    return {IMAGE: np.dtype(image)} | dict.fromkeys(recipe.maps, np.dtype(np.float32))
+
+
+def plan(source: Source, recipe: Recipe) -> Planned:
+    layout = source.layout(recipe.across)
+    if recipe.method._planes_only:
+        layout = replace(layout, across=None)
+    noise = estimate_noise(source.array, axes=layout.axes) if recipe.noise is None else recipe.noise
+    models = _per_channel(noise, layout)
+
+    scenes = [
+        Scene(standard_noise(model), bool(layout.across), layout.colours, frozenset(recipe.maps))
+        for model in models
+    ]
+    method = recipe.method._resolve(scenes[0])
+    pipelines = tuple(
+        Pipeline.prepare(method, model, scene) for model, scene in zip(models, scenes, strict=True)
+    )
+    reach = Reach(*map(max, zip(*(pipeline.reach for pipeline in pipelines), strict=True)))
+    job = Job(TilePlan.make(layout, reach), pipelines, output_dtypes(source, recipe))
+    across = layout.across or "none"
+    return Planned(
+        source, job, replace(recipe, method=method, noise=noise, axes=layout.axes, across=across)
+    )
+
+
+def _per_channel(noise: Noise, layout: Layout) -> tuple[NoiseModel, ...]:
+    channels = layout.size("C")
+    if isinstance(noise, NoiseModel):
+        return (noise,) * channels
+    if len(noise) != channels:
+        raise ValueError(
+            f"noise has {len(noise)} models, but axes {layout.axes} of shape {layout.shape} have "
+            f"{channels} channel(s). Give one model, or one for each channel."
+        )
+    return noise

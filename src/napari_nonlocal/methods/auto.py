@@ -1,0 +1,22 @@
+"""The best general choice, which may improve between releases."""
+
+from typing import ClassVar
+
+from napari_nonlocal.methods.base import Filter, Method, Scene
+from napari_nonlocal.methods.maps import Map
+from napari_nonlocal.methods.rnl import RNL
+
+
+class Auto(Method):
+    """Chooses a method and its settings. The recipe records what ran."""
+
+    name: ClassVar[str] = "auto"
+    title: ClassVar[str] = "Automatic"
+    hint: ClassVar[str] = "The best general choice."
+    _own_maps: ClassVar[tuple[Map, ...]] = RNL._own_maps
+
+    def _resolve(self, scene: Scene) -> Method:
+        return RNL(strength=self.strength)
+
+    def _prepare(self, scene: Scene) -> Filter:
+        return self._resolve(scene)._prepare(scene)

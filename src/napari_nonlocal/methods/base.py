@@ -1,0 +1,63 @@
+"""What a method declares, and what it is given."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, Protocol
+
+from pydantic import Field
+
+from napari_nonlocal.kernels.region import Block, Reach, Region
+from napari_nonlocal.methods.maps import RESIDUAL, Map
+from napari_nonlocal.methods.settings import Settings
+from napari_nonlocal.noise.standard import StandardNoise
+
+IMAGE = "image"
+
+
+@dataclass(frozen=True)
+class Scene:
+    """All that a method may know of one channel before the stack is cut into tiles."""
+
+    noise: StandardNoise
+    volumetric: bool
+    colours: int = 1
+    maps: frozenset[str] = frozenset()
+
+
+class Filter(Protocol):
+    """A method with everything global fixed. It works in the noise's standard units."""
+
+    @property
+    def reach(self) -> Reach:
+        """How far beyond a region the block must go, unless the stack ends there."""
+
+    def __call__(self, block: Block, region: Region) -> dict[str, Block]:
+        """The denoised `region` under `IMAGE`, and at least the maps that the scene asks for."""
+
+
+class Method(Settings):
+    """The base of every method's settings."""
+
+    name: ClassVar[str]
+    title: ClassVar[str]
+    hint: ClassVar[str]
+    _own_maps: ClassVar[tuple[Map, ...]] = ()
+    _planes_only: ClassVar[bool] = False
+
+    strength: float = Field(
+        default=1.0,
+        ge=0.01,
+        le=10,
+        description="How much to smooth. 1 is the recommended amount, whatever the data's units.",
+    )
+
+    @classmethod
+    def _maps(cls) -> dict[str, Map]:
+        return {entry.name: entry for entry in (RESIDUAL, *cls._own_maps)}
+
+    def _resolve(self, scene: Scene) -> "Method":
+        """The method that really runs, which the recipe records."""
+        return self
+
+    @abstractmethod
+    def _prepare(self, scene: Scene) -> Filter: ...

@@ -1,0 +1,21 @@
+"""Stand-ins for NaN and infinite pixels, so that no kernel meets one."""
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import ndimage
+
+
+def fill_gaps(block: NDArray[np.float64], valid: NDArray[np.bool_]) -> NDArray[np.float64]:
+    """Mirror the valid pixels into the gaps, as at an image's border, so that noise stays noise."""
+    filled = np.zeros_like(block)
+    for colour, known, target in zip(block, valid, filled, strict=True):
+        if not known.any():
+            continue
+        target[...] = colour
+        gaps = ~known
+        nearest = ndimage.distance_transform_edt(gaps, return_distances=False, return_indices=True)
+        nearest = nearest[:, gaps]
+        last = np.reshape(known.shape, (3, 1)) - 1
+        mirrored = np.clip(2 * nearest - np.nonzero(gaps), 0, last)
+        target[gaps] = colour[tuple(np.where(known[tuple(mirrored)], mirrored, nearest))]
+    return filled

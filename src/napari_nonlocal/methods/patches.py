@@ -1,0 +1,72 @@
+"""What NL-means and R-NL share: their windows, and the distance between patches of pure noise."""
+
+from typing import Annotated
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from napari_nonlocal.kernels import patch_loops
+from napari_nonlocal.kernels.region import Reach
+from napari_nonlocal.methods.base import Method, Scene
+from napari_nonlocal.methods.settings import OddSize
+
+METRICS = {
+    "gaussian": patch_loops.GAUSSIAN,
+    "poisson": patch_loops.POISSON,
+    "gamma": patch_loops.GAMMA,
+}
+
+PatchSize = Annotated[OddSize, Field(ge=1, le=21, description="Width of a patch, in pixels.")]
+
+
+class PatchMethod(Method):
+    patch_size: PatchSize = 7
+    search_size: OddSize | None = Field(
+        default=None,
+        ge=1,
+        le=101,
+        description="Width of the search window, in pixels. Automatic: 21 in 2D, 7 across frames.",
+    )
+    patch_depth: OddSize = Field(
+        default=5, ge=1, le=15, description="Frames or slices in a patch. 1 gives 2D patches."
+    )
+    search_depth: OddSize = Field(
+        default=9, ge=1, le=41, description="Frames or slices in the search window."
+    )
+
+    def _windows(self, scene: Scene) -> tuple[Reach, Reach]:
+        """Half the size of the patch and of the search window."""
+        if not scene.volumetric:
+            return Reach(0, self.patch_size // 2), Reach(0, (self.search_size or 21) // 2)
+        search_size = self.search_size or (7 if self.search_depth > 1 else 21)
+        return (
+            Reach(self.patch_depth // 2, self.patch_size // 2),
+            Reach(self.search_depth // 2, search_size // 2),
+        )
+
+
+def noise_distances(
+    scene: Scene, patch: Reach, prefilter: tuple[float, ...] = (1.0,)
+) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """Mean and standard deviation of the distance between two independent patches of noise.
+
+    There is one value for each depth of patch from 1 up, since the ends of a stack cut patches
+    short. The distance is a quadratic form of Gaussian values, so both follow from a covariance.
+    """
+    size = 2 * patch.lateral + 1
+    y = _moments(size, scene.noise.correlation.y, prefilter)
+    x = _moments(size, scene.noise.correlation.x, prefilter)
+    depth_filter = prefilter if patch.depth else (1.0,)
+    t = np.array([_moments(depth, (), depth_filter) for depth in range(1, 2 * patch.depth + 2)])
+    traces, squares = (t * y * x * scene.colours).T
+    unit = scene.noise.law.quadratic or 1.0  # gamma distances are relative to the intensity
+    return 2 * unit * traces, unit * np.sqrt(8 * squares)
+
+
+def _moments(size: int, lags: tuple[float, ...], taps: tuple[float, ...]) -> NDArray[np.float64]:
+    """The trace and the sum of squares of the covariance of `size` filtered pixels in a line."""
+    autocovariance = np.convolve([*lags[::-1], 1.0, *lags], np.convolve(taps, taps))
+    by_distance = np.pad(autocovariance[len(autocovariance) // 2 :], (0, size))
+    covariance = by_distance[np.abs(np.subtract.outer(np.arange(size), np.arange(size)))]
+    return np.array([np.trace(covariance), np.sum(covariance**2)])

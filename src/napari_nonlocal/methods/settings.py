@@ -1,0 +1,45 @@
+"""Frozen, validated settings whose errors name the setting."""
+
+import difflib
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
+
+
+def _require_odd(size: int) -> int:
+    if size % 2 == 0:
+        raise ValueError("it must be odd, so that it has a centre pixel")
+    return size
+
+
+OddSize = Annotated[int, AfterValidator(_require_odd)]
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    def __init__(self, /, **settings: Any) -> None:
+        try:
+            super().__init__(**settings)
+        except ValidationError as error:
+            problems = (_explain(type(self), problem) for problem in error.errors())
+            raise ValueError(f"{type(self).__name__}: {'; '.join(problems)}.") from None
+
+
+def _explain(settings: type[Settings], problem: Any) -> str:
+    message = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    if not problem["loc"]:
+        return message.rstrip(".")
+    name = str(problem["loc"][0])
+    if problem["type"] == "extra_forbidden":
+        return f"there is no setting {name!r} ({suggest(name, list(settings.model_fields))})"
+    if problem["type"] == "missing":
+        return f"{name} is missing"
+    return f"{name}={problem['input']!r} is not valid: {message.rstrip('.')}"
+
+
+def suggest(wrong: str, choices: list[str]) -> str:
+    """The end of an error message about an unknown name."""
+    close = difflib.get_close_matches(wrong.lower(), choices, n=1)
+    listed = f"choose from {', '.join(choices)}"
+    return f"did you mean {close[0]!r}? Otherwise {listed}" if close else listed

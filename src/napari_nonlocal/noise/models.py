@@ -1,0 +1,167 @@
+"""What is known about the noise: its variance at each intensity, and its spatial correlation."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import KW_ONLY, dataclass
+from numbers import Real
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+
+class DataWarning(UserWarning):
+    """The data are doubtful (clipped, striped, already smoothed), so check the result."""
+
+
+def _number(name: str, value: Any, *, minimum: float = -math.inf, strict: bool = False) -> float:
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a number, not {value!r}.")
+    number = float(value)
+    if not math.isfinite(number):
+        raise ValueError(f"{name} must be finite, not {number}.")
+    if number < minimum or (strict and number == minimum):
+        bound = "above" if strict else "at least"
+        raise ValueError(f"{name} must be {bound} {minimum:g}, not {number:g}.")
+    return number
+
+
+@dataclass(frozen=True, kw_only=True)
+class Correlation:
+    """The correlation of the noise between pixels 1, 2, ... apart, along Y and along X.
+
+    Diagonal neighbours get the product of the two. Frames are independent of each other.
+    """
+
+    y: tuple[float, ...] = ()
+    x: tuple[float, ...] = ()
+
+    def __post_init__(self) -> None:
+        for axis in "yx":
+            given = np.atleast_1d(getattr(self, axis)).tolist()
+            lags = tuple(_number(f"correlation {axis}", value) for value in given)
+            if any(abs(value) >= 1 for value in lags):
+                raise ValueError(f"correlation {axis} must lie between -1 and 1, not {lags}.")
+            object.__setattr__(self, axis, lags)
+
+    def __str__(self) -> str:
+        y, x = (lags[0] if lags else 0.0 for lags in (self.y, self.x))
+        return f"neighbour correlation {y:.2f} along Y, {x:.2f} along X"
+
+
+@dataclass(frozen=True)
+class NoiseModel(ABC):
+    """The base of the four noise models."""
+
+    name: ClassVar[str]
+
+    _: KW_ONLY
+    correlation: Correlation | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.correlation, Correlation | None):
+            raise TypeError(
+                f"correlation must be a Correlation(y=..., x=...), not {self.correlation!r}."
+            )
+
+    def variance(self, intensity: ArrayLike) -> NDArray[np.float64]:
+        """The variance of a pixel whose true value is `intensity`; never negative."""
+        return np.maximum(self._variance(np.asarray(intensity, np.float64)), 0.0)
+
+    def __str__(self) -> str:
+        return self._summary() + (f"; {self.correlation}" if self.correlation else "")
+
+    @abstractmethod
+    def _variance(self, intensity: NDArray[np.float64]) -> NDArray[np.float64]: ...
+
+    @abstractmethod
+    def _summary(self) -> str: ...
+
+    def _check(self, field: str, **bounds: Any) -> None:
+        object.__setattr__(self, field, _number(field, getattr(self, field), **bounds))
+
+
+@dataclass(frozen=True)
+class Gaussian(NoiseModel):
+    """Noise of standard deviation `sigma` at every intensity. With 0, data pass unchanged."""
+
+    name: ClassVar[str] = "gaussian"
+    sigma: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check("sigma", minimum=0)
+
+    def _variance(self, intensity: NDArray[np.float64]) -> NDArray[np.float64]:
+        return np.full_like(intensity, self.sigma**2)
+
+    def _summary(self) -> str:
+        return f"Gaussian, σ {self.sigma:.4g}" if self.sigma else "No noise"
+
+
+@dataclass(frozen=True)
+class Poisson(NoiseModel):
+    """Photon noise, with `gain` counts for each photon: the variance is gain·x."""
+
+    name: ClassVar[str] = "poisson"
+    gain: float = 1.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check("gain", minimum=0, strict=True)
+
+    def _variance(self, intensity: NDArray[np.float64]) -> NDArray[np.float64]:
+        return self.gain * intensity
+
+    def _summary(self) -> str:
+        return f"Poisson, gain {self.gain:.4g}"
+
+
+@dataclass(frozen=True)
+class PoissonGaussian(NoiseModel):
+    """A camera's photon and read noise: the variance is gain·(x − offset) + read_sigma²."""
+
+    name: ClassVar[str] = "poisson-gaussian"
+    gain: float
+    offset: float = 0.0
+    read_sigma: float = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check("gain", minimum=0, strict=True)
+        self._check("offset")
+        self._check("read_sigma", minimum=0)
+
+    def _variance(self, intensity: NDArray[np.float64]) -> NDArray[np.float64]:
+        return self.gain * (intensity - self.offset) + self.read_sigma**2
+
+    def _summary(self) -> str:
+        return (
+            f"Poisson–Gaussian, gain {self.gain:.4g}, offset {self.offset:.5g}, "
+            f"read σ {self.read_sigma:.3g}"
+        )
+
+
+@dataclass(frozen=True)
+class Gamma(NoiseModel):
+    """Speckle on intensities, averaged over `looks` exposures: the variance is x² / looks."""
+
+    name: ClassVar[str] = "gamma"
+    looks: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check("looks", minimum=0, strict=True)
+
+    def _variance(self, intensity: NDArray[np.float64]) -> NDArray[np.float64]:
+        return intensity**2 / self.looks
+
+    def _summary(self) -> str:
+        return f"Gamma, {self.looks:.4g} looks"
+
+
+MODELS: dict[str, type[NoiseModel]] = {
+    model.name: model for model in (Gaussian, Poisson, PoissonGaussian, Gamma)
+}

@@ -1,0 +1,57 @@
+"""Each noise model in its natural units, so that methods are free of the data's scale."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from napari_nonlocal.kernels.total_variation import VarianceLaw
+from napari_nonlocal.noise.models import (
+    Correlation,
+    Gamma,
+    Gaussian,
+    NoiseModel,
+    Poisson,
+    PoissonGaussian,
+)
+
+# Darker than this many photons, the variance is taken as constant, to avoid dividing by zero.
+_FEWEST_PHOTONS = 0.02
+
+
+@dataclass(frozen=True)
+class StandardNoise:
+    """Gaussian noise of σ 1, Poisson noise of gain 1, or gamma noise."""
+
+    family: Literal["gaussian", "poisson", "gamma"] = "gaussian"
+    law: VarianceLaw = VarianceLaw()  # noqa: RUF009 - immutable
+    correlation: Correlation = Correlation()  # noqa: RUF009 - immutable
+
+
+def standard_noise(model: NoiseModel) -> StandardNoise:
+    correlation = model.correlation or Correlation()
+    if isinstance(model, Gamma):
+        return StandardNoise("gamma", VarianceLaw(1e-18, 0.0, 1 / model.looks), correlation)
+    if isinstance(model, Gaussian):
+        return StandardNoise(correlation=correlation)
+    read = (model.read_sigma / model.gain) ** 2 if isinstance(model, PoissonGaussian) else 0.0
+    # An estimate below the offset is noise, and says nothing of a smaller variance.
+    return StandardNoise("poisson", VarianceLaw(max(read, _FEWEST_PHOTONS), 1.0), correlation)
+
+
+def standard_units(model: NoiseModel, values: NDArray[np.float64]) -> tuple[float, float]:
+    """The origin and unit for which (values − origin) / unit has the model's standard noise.
+
+    What the model leaves free is taken from `values`. It affects only the rounding.
+    """
+    if isinstance(model, Poisson):
+        return 0.0, model.gain
+    if isinstance(model, PoissonGaussian):
+        # Adding its variance to the read noise makes it look like more photons.
+        return model.offset - model.read_sigma**2 / model.gain, model.gain
+    some = values.flat[:: max(values.size // 1009, 1)]
+    if isinstance(model, Gaussian):
+        return float(np.median(some)), model.sigma
+    positive = some[some > 0]
+    return 0.0, float(np.median(positive)) if positive.size else float(np.abs(values).max()) or 1.0

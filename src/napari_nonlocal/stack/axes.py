@@ -1,0 +1,105 @@
+"""What each axis of an array means, and how a piece of it becomes a block."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+LETTERS = "TZCYXS"
+_MOST_SAMPLES = 4
+_NAMES = {
+    "T": ("t", "time", "frame", "frames"),
+    "Z": ("z", "depth", "slice", "plane"),
+    "C": ("c", "ch", "channel", "channels"),
+    "Y": ("y", "row", "rows"),
+    "X": ("x", "col", "column", "columns"),
+    "S": ("s", "rgb", "rgba", "sample", "samples", "color", "colour"),
+}
+
+Index = tuple[slice, ...]
+
+
+def axes_from_names(names: tuple[object, ...]) -> str | None:
+    """Letters for names such as ("time", "y", "x"), if every name is known."""
+    letters = {name: letter for letter, known in _NAMES.items() for name in known}
+    found = [letters.get(str(name).lower(), "") for name in names]
+    return "".join(found) if all(found) else None
+
+
+@dataclass(frozen=True)
+class Layout:
+    """An array's shape, its axes, and the axis that patches extend across, if any."""
+
+    shape: tuple[int, ...]
+    axes: str
+    across: str | None
+
+    @classmethod
+    def resolve(cls, shape: tuple[int, ...], axes: str | None, across: str = "auto") -> "Layout":
+        axes = _default_axes(shape) if axes is None else _checked_axes(shape, axes)
+        return cls(shape, axes, _third_axis(dict(zip(axes, shape, strict=True)), across))
+
+    def size(self, letter: str | None) -> int:
+        return self.shape[self.axes.index(letter)] if letter and letter in self.axes else 1
+
+    @property
+    def colours(self) -> int:
+        """The samples that are denoised together. A second or fourth one is alpha."""
+        samples = self.size("S")
+        return samples - 1 if samples % 2 == 0 else samples
+
+    def index(self, **slices: slice) -> Index:
+        return tuple(slices.get(letter, slice(0, self.size(letter))) for letter in self.axes)
+
+    def as_block(self, piece: NDArray[Any]) -> NDArray[Any]:
+        """A view as (samples, depth, height, width) of a piece whose other axes have length 1."""
+        letters = ("S", self.across or "-", "Y", "X")
+        spare = tuple(n for n, letter in enumerate(self.axes) if letter not in letters)
+        kept = [letter for letter in self.axes if letter in letters]
+        order = [kept.index(letter) for letter in letters if letter in kept]
+        missing = tuple(n for n, letter in enumerate(letters) if letter not in kept)
+        return np.expand_dims(piece.squeeze(spare).transpose(order), missing)
+
+
+def _default_axes(shape: tuple[int, ...]) -> str:
+    if len(shape) == 2:
+        return "YX"
+    if len(shape) == 3 and shape[-1] > _MOST_SAMPLES:
+        return "TYX"
+    example = "'YXS' for RGB or 'YXC' for channels" if len(shape) == 3 else "'TCYX' or 'TZCYX'"
+    raise ValueError(
+        f"Cannot tell what the axes of shape {shape} are. Give axes, one letter each from "
+        f"{LETTERS}, such as {example}."
+    )
+
+
+def _checked_axes(shape: tuple[int, ...], axes: str) -> str:
+    if not isinstance(axes, str):
+        raise TypeError(f"axes must be a string such as 'TYX', not {axes!r}.")
+    letters = axes.upper()
+    if unknown := sorted(set(letters) - set(LETTERS)):
+        raise ValueError(f"axes {axes!r} has the unknown letter {unknown[0]!r}; use {LETTERS}.")
+    if len(set(letters)) < len(letters):
+        raise ValueError(f"axes {axes!r} repeats a letter; each axis needs its own.")
+    if len(letters) != len(shape):
+        raise ValueError(
+            f"axes {axes!r} names {len(letters)} axes, but the data have {len(shape)}: {shape}."
+        )
+    if not {"Y", "X"} <= set(letters):
+        raise ValueError(f"axes {axes!r} must include Y and X.")
+    if "S" in letters and (samples := shape[letters.index("S")]) > _MOST_SAMPLES:
+        raise ValueError(
+            f"S in axes {axes!r} is for RGB or RGBA, but has length {samples}; use C for channels."
+        )
+    return letters
+
+
+def _third_axis(sizes: dict[str, int], across: str) -> str | None:
+    choice = across.upper() if isinstance(across, str) else None
+    if choice not in ("AUTO", "T", "Z", "NONE"):
+        raise ValueError(f"across must be 'auto', 'T', 'Z' or 'none', not {across!r}.")
+    if choice in ("T", "Z") and choice not in sizes:
+        raise ValueError(f"across={across!r}, but the axes {''.join(sizes)} have no {choice}.")
+    candidates = {"AUTO": "TZ", "NONE": ""}.get(choice, choice)
+    return next((letter for letter in candidates if sizes.get(letter, 1) > 1), None)

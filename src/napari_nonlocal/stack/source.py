@@ -1,0 +1,88 @@
+"""What can be denoised: arrays in memory, lazy arrays, and stacks that know their axes."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, TypeAlias
+
+import dask
+import numpy as np
+from numpy.typing import NDArray
+
+from napari_nonlocal.kernels.interrupt import checkpoint
+from napari_nonlocal.stack.axes import Index, Layout, axes_from_names
+
+# NumPy, dask, zarr, or anything else with a shape, a dtype and slicing.
+Array: TypeAlias = Any
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """Lazy pixels with their axes and calibration.
+
+    `scale` and `units` have one entry for each axis: the pixel size or frame interval and its
+    unit, or 1.0 and None where unknown.
+    """
+
+    data: Array
+    axes: str
+    _: KW_ONLY
+    scale: tuple[float, ...] = ()
+    units: tuple[str | None, ...] = ()
+    channel_names: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        axes = Layout.resolve(tuple(self.data.shape), self.axes).axes
+        object.__setattr__(self, "axes", axes)
+        for field, unknown in (("scale", 1.0), ("units", None)):
+            values = tuple(getattr(self, field)) or (unknown,) * len(axes)
+            if len(values) != len(axes):
+                raise ValueError(f"{field} needs one entry for each of the axes {axes}: {values}.")
+            object.__setattr__(self, field, values)
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    array: Array
+    axes: str | None
+    lazy: bool
+
+    @classmethod
+    def of(cls, data: Any, axes: str | None) -> "Source":
+        lazy, own_axes = False, None
+        if isinstance(data, Stack):
+            data, own_axes, lazy = data.data, data.axes, True
+        elif hasattr(data, "dims") and hasattr(data, "data"):  # xarray, without importing it
+            data, own_axes = data.data, axes_from_names(data.dims)
+        if isinstance(data, np.ma.MaskedArray):
+            data = np.where(np.ma.getmaskarray(data), np.nan, data.data)
+        if isinstance(data, list | tuple):
+            data = np.asarray(data)
+        _check(data)
+        axes = own_axes if axes is None else axes
+        return cls(data, axes, lazy or not isinstance(data, np.ndarray))
+
+    def layout(self, across: str = "auto") -> Layout:
+        return Layout.resolve(tuple(map(int, self.array.shape)), self.axes, across)
+
+
+def _check(data: Any) -> None:
+    if not (hasattr(data, "shape") and hasattr(data, "dtype")):
+        raise TypeError(f"The data must be an array or a Stack, not {type(data).__name__}.")
+    if np.dtype(data.dtype).kind not in "iuf":
+        raise TypeError(f"The data must be integers or floats, not of dtype {data.dtype}.")
+    if len(data.shape) < 2:
+        raise ValueError(f"An image needs at least 2 dimensions, but the shape is {data.shape}.")
+    if np.isnan(data.shape).any():
+        raise ValueError("The dask array's shape is unknown; call compute_chunk_sizes() first.")
+    if 0 in data.shape:
+        raise ValueError(f"The data are empty: their shape is {data.shape}.")
+
+
+def read(array: Array, indices: Sequence[Index], workers: int | None = None) -> list[NDArray[Any]]:
+    """Read several pieces at once, so that a chunk that they share is computed once."""
+    if dask.is_dask_collection(array):
+        between_chunks = (None, None, lambda *_: checkpoint(), None, None)
+        pieces = [array[index] for index in indices]
+        computed = dask.compute(*pieces, callbacks=[between_chunks], num_workers=workers)
+        return [np.asarray(piece) for piece in computed]
+    return [np.asarray(array[index]) for index in indices]

@@ -1,0 +1,119 @@
+"""The tile plan. It follows from the shape and the reach alone, never from chunks or workers."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from napari_nonlocal.kernels.region import Reach, Region
+from napari_nonlocal.stack.axes import Index, Layout
+
+_PLANE_SIDE = 512
+_VOLUME_SIDE = 256
+_VOLUME_DEPTH = 32
+_SIDE_PER_HALO = 4
+_SHORTEST_SPLIT = 128  # a lone tile this tall is halved, so that a small image uses two cores
+
+Position = tuple[int, ...]
+Box = tuple[range, ...]
+
+
+@dataclass(frozen=True)
+class Tile:
+    channel: int
+    core: Index  # where its result goes
+    padded: Index  # what it reads: the core and its halo
+    region: Region  # the core, within the block that `padded` gives
+
+
+@dataclass(frozen=True)
+class TilePlan:
+    layout: Layout
+    sides: tuple[int, ...]
+    halos: tuple[int, ...]
+
+    @classmethod
+    def make(cls, layout: Layout, reach: Reach) -> "TilePlan":
+        lateral = max(
+            _VOLUME_SIDE if layout.across else _PLANE_SIDE, _SIDE_PER_HALO * reach.lateral
+        )
+        longest = {"Y": lateral, "X": lateral, "S": layout.size("S")}
+        halos = {"Y": reach.lateral, "X": reach.lateral}
+        if layout.across:
+            longest[layout.across], halos[layout.across] = _VOLUME_DEPTH, reach.depth
+        counts = {axis: math.ceil(layout.size(axis) / side) for axis, side in longest.items()}
+        if math.prod(counts.values()) == 1 and layout.size("Y") >= _SHORTEST_SPLIT:
+            counts["Y"] = 2
+        sides = {axis: math.ceil(layout.size(axis) / count) for axis, count in counts.items()}
+        return cls(
+            layout,
+            tuple(sides.get(axis, 1) for axis in layout.axes),
+            tuple(halos.get(axis, 0) for axis in layout.axes),
+        )
+
+    @property
+    def counts(self) -> tuple[int, ...]:
+        return tuple(-(-n // side) for n, side in zip(self.layout.shape, self.sides, strict=True))
+
+    @property
+    def everything(self) -> Box:
+        return tuple(map(range, self.counts))
+
+    def __len__(self) -> int:
+        return math.prod(self.counts)
+
+    def core(self, box: Box) -> Index:
+        return tuple(
+            slice(tiles.start * side, min(tiles.stop * side, size))
+            for tiles, side, size in zip(box, self.sides, self.layout.shape, strict=True)
+        )
+
+    def padded(self, core: Index) -> Index:
+        return tuple(
+            slice(max(span.start - halo, 0), min(span.stop + halo, size))
+            for span, halo, size in zip(core, self.halos, self.layout.shape, strict=True)
+        )
+
+    def tile(self, position: Position) -> Tile:
+        return self.tile_around(self.core(tuple(range(n, n + 1) for n in position)))
+
+    def tile_around(self, core: Index) -> Tile:
+        padded = self.padded(core)
+        inner = dict(zip(self.layout.axes, relative(core, padded), strict=True))
+        spans = [inner.get(axis, slice(0, 1)) for axis in (self.layout.across or "-", "Y", "X")]
+        region = Region(tuple(span.start for span in spans), tuple(span.stop for span in spans))
+        channel = core[self.layout.axes.index("C")].start if "C" in self.layout.axes else 0
+        return Tile(channel, core, padded, region)
+
+    def batches(self, pixels: int) -> Iterator[Box]:
+        """Boxes of tiles that each read about `pixels` at most; whole planes come first."""
+        lengths = [1] * len(self.sides)
+        fastest_first = sorted(
+            range(len(lengths)), key=lambda n: "XYSCZT".index(self.layout.axes[n])
+        )
+        for axis in fastest_first:
+            spans = [
+                min(length * side + 2 * halo, size)
+                for length, side, halo, size in zip(
+                    lengths, self.sides, self.halos, self.layout.shape, strict=True
+                )
+            ]
+            room = pixels // (math.prod(spans) // spans[axis]) - 2 * self.halos[axis]
+            lengths[axis] = min(max(room // self.sides[axis], 1), self.counts[axis])
+        spans_of_tiles = (
+            [range(first, min(first + length, count)) for first in range(0, count, length)]
+            for length, count in zip(lengths, self.counts, strict=True)
+        )
+        return itertools.product(*spans_of_tiles)
+
+
+def relative(index: Index, outer: Index) -> Index:
+    """`index` as seen from an array that holds only `outer`."""
+    return tuple(
+        slice(span.start - origin.start, span.stop - origin.start)
+        for span, origin in zip(index, outer, strict=True)
+    )
+
+
+def shape_of(index: Index) -> tuple[int, ...]:
+    return tuple(span.stop - span.start for span in index)
