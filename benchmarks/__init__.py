@@ -1,0 +1,1 @@
+"""Quality and speed beside the papers and the peers. Run `python -m benchmarks --help`."""

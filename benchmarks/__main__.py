@@ -1,0 +1,28 @@
+"""Print the figures of docs/benchmarks.md."""
+
+import argparse
+
+from benchmarks import papers, speed
+from benchmarks.data import DATA_VARIABLE, data_folder
+
+BENCHMARKS = {function.__name__: function for function in (papers.rnl, papers.video, speed.opencv)}
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"some of {', '.join(BENCHMARKS)}; all by default")
+    names = parser.parse_args().names or list(BENCHMARKS)
+    if unknown := set(names) - set(BENCHMARKS):
+        parser.error(f"no such benchmark: {', '.join(sorted(unknown))}")
+    for name in names:
+        print(f"## {BENCHMARKS[name].__doc__}\n", flush=True)
+        try:
+            BENCHMARKS[name]()
+        except FileNotFoundError:
+            if data_folder().is_dir():
+                raise
+            print(f"Skipped: the reference data are absent; set {DATA_VARIABLE}.\n")
+
+
+if __name__ == "__main__":
+    main()

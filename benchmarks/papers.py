@@ -1,0 +1,53 @@
+"""Our figures beside the papers' tables."""
+
+import numpy as np
+
+import napari_nonlocal as nl
+from benchmarks.data import CLIPS, flicker, psnr, read, with_gaussian_noise
+from benchmarks.report import table
+
+# Sutour, Deledalle and Aujol 2014, Table I.
+RNL_IMAGES = ("cameraman", "house", "peppers", "boat", "lena", "barbara")
+RNL_TABLE = {
+    20: (30.19, 32.69, 30.78, 29.92, 32.04, 29.76),
+    40: (26.70, 29.05, 26.85, 26.61, 28.77, 25.72),
+}
+
+
+def gaussian_psnr(image, method, sigma):
+    clean = read(f"classic/{image}.png")
+    result = nl.denoise(with_gaussian_noise(clean, sigma), method, noise=nl.Gaussian(sigma))
+    return psnr(result.image, clean)
+
+
+def video_figures(method):
+    """PSNR of each clip at σ 20, and flicker on `target`."""
+    clips = [read(f"video/{name}.tif") for name in CLIPS]
+    noise = nl.Gaussian(20)
+    results = [
+        nl.denoise(with_gaussian_noise(clip, 20), method, noise=noise).image for clip in clips
+    ]
+    return list(map(psnr, results, clips)), float(flicker(results[0], clips[0]))
+
+
+def beside(ours, published):
+    return [f"{mine:.2f} ({theirs:.2f})" for mine, theirs in zip(ours, published, strict=True)]
+
+
+def rnl():
+    """R-NL against its paper's Table I, in dB: ours (paper)."""
+    rows = [
+        [f"σ {sigma}", *beside([gaussian_psnr(name, "rnl", sigma) for name in RNL_IMAGES], figures)]
+        for sigma, figures in RNL_TABLE.items()
+    ]
+    table(["Noise", *RNL_IMAGES], rows)
+
+
+def video():
+    """The video clips at σ 20, in dB."""
+    methods = {"`rnl`": "rnl", "`rnl`, 2D patches": nl.RNL(patch_depth=1), "`nlmeans`": "nlmeans"}
+    rows = []
+    for title, method in methods.items():
+        figures, steadiness = video_figures(method)
+        rows.append([title, *figures, np.mean(figures), steadiness])
+    table(["Method", *CLIPS, "mean", "flicker"], rows)

@@ -1,0 +1,48 @@
+"""Speed through the public API, warm, as ratios to peers in the same run."""
+
+from functools import partial
+
+import numpy as np
+
+import napari_nonlocal as nl
+from benchmarks.data import read, with_gaussian_noise
+from benchmarks.report import THREADS, best_seconds, peer, table
+
+SIGMA = 20
+
+
+def eight_bit(clean):
+    return with_gaussian_noise(clean, SIGMA).clip(0, 255).round().astype(np.uint8)
+
+
+def ours(data, method, noise=None, workers=THREADS):
+    run = partial(nl.denoise, method=method, noise=noise or nl.Gaussian(SIGMA), workers=workers)
+    run(data[..., :32, :32])
+    return partial(run, data)
+
+
+def opencv():
+    """`nlmeans` and `rnl` against OpenCV's 8-bit NL-means."""
+    if not (cv2 := peer("cv2")):
+        return
+    cv2.setNumThreads(THREADS)
+    boat = read("classic/boat.png")
+    image = eight_bit(np.tile(boat, (2, 2)))
+    video = eight_bit(np.stack([np.roll(boat, frame, axis=1) for frame in range(24)]))
+    padded = list(np.pad(video, [(4, 4), (0, 0), (0, 0)], mode="reflect"))
+
+    def multi_frame():
+        for frame in range(len(video)):
+            cv2.fastNlMeansDenoisingMulti(padded, frame + 4, 9, None, SIGMA, 7, 7)
+
+    single = partial(cv2.fastNlMeansDenoising, image, None, SIGMA, 7, 21)
+    theirs, nlmeans, rnl = best_seconds(
+        single, ours(image, "nlmeans"), ours(image, "rnl"), rounds=9
+    )
+    theirs_3d, rnl_3d = best_seconds(multi_frame, ours(video, "rnl"), rounds=2)
+    rows = [
+        ("`nlmeans`, 1024²", nlmeans, theirs),
+        ("`rnl`, 1024²", rnl, theirs),
+        ("3D `rnl`, 24×512×512", rnl_3d, theirs_3d),
+    ]
+    table(["Work", "Ours, s", "OpenCV, s", "Times as fast"], [(*r, r[2] / r[1]) for r in rows])

@@ -1,0 +1,27 @@
+name: napari-nonlocal
+display_name: Non-local denoising
+categories: [Image Processing]
+contributions:
+  commands:
+    - id: napari-nonlocal.denoise
+      title: Denoise
+      python_name: napari_nonlocal.gui.denoise_widget:DenoiseWidget
+    - id: napari-nonlocal.time_lapse
+      title: Simulate a time-lapse
+      python_name: napari_nonlocal.gui.sample_data:time_lapse
+    - id: napari-nonlocal.z_stack
+      title: Simulate a z-stack
+      python_name: napari_nonlocal.gui.sample_data:z_stack
+  widgets:
+    - command: napari-nonlocal.denoise
+      display_name: Denoise
+  menus:
+    napari/layers/filter:
+      - command: napari-nonlocal.denoise
+  sample_data:
+    - command: napari-nonlocal.time_lapse
+      key: time_lapse
+      display_name: Cells (simulated time-lapse)
+    - command: napari-nonlocal.z_stack
+      key: z_stack
+      display_name: Nuclei (simulated z-stack)

@@ -1,0 +1,58 @@
+"""Denoise the simulated time-lapse with the widget, and show it beside the original."""
+
+import argparse
+import sys
+import time
+
+import napari
+from qtpy.QtWidgets import QApplication
+
+PLUGIN = "napari-nonlocal"
+
+
+def process_events(until=lambda: True, at_least=0.4):
+    start = time.monotonic()
+    while not until() or time.monotonic() - start < at_least:
+        QApplication.processEvents()
+        time.sleep(0.005)
+
+
+def open_demo():
+    viewer = napari.Viewer(title="napari-nonlocal demo")
+    viewer.window.resize(1500, 850)
+    truth, _ = viewer.open_sample(PLUGIN, "time_lapse")
+    viewer.layers.remove(truth)
+    _, widget = viewer.window.add_plugin_dock_widget(PLUGIN, "Denoise")
+
+    def side_by_side(_):
+        viewer.layers.events.inserted.disconnect(side_by_side)
+        viewer.canvas.grid.enabled = True
+        viewer.canvas.grid.shape = (1, -1)
+        for layer in viewer.layers:
+            layer.name_overlay.visible = True
+        viewer.reset_view()
+
+    viewer.layers.events.inserted.connect(side_by_side)
+    widget.run()
+    return viewer, widget
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--screenshot", help="save the window to this PNG file, and exit")
+    screenshot = parser.parse_args().screenshot
+    viewer, widget = open_demo()
+    if not screenshot:
+        napari.run()
+        return
+    process_events(until=lambda: widget.run_button.enabled)
+    if len(viewer.layers) < 2:
+        sys.exit(f"Denoising failed: {widget.status.value}")
+    process_events()
+    viewer.screenshot(screenshot, canvas_only=False, flash=False)
+    viewer.close()
+    print(f"Saved {screenshot}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""The `nl-denoise` command."""

@@ -1,0 +1,1 @@
+"""Widgets, and layers in and out. The only place that imports napari or Qt."""

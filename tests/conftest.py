@@ -1,0 +1,20 @@
+import pytest
+from hypothesis import settings
+
+from benchmarks.data import DATA_VARIABLE, data_folder
+from napari_nonlocal.methods.registry import METHODS
+
+settings.register_profile("quick", derandomize=True, deadline=None, max_examples=20, database=None)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def data():
+    if not data_folder().is_dir():
+        pytest.skip(f"the reference data are absent; set {DATA_VARIABLE} to their folder")
+    return data_folder()
+
+
+@pytest.fixture(params=METHODS)
+def method(request):
+    return request.param

@@ -1,0 +1,58 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from napari_nonlocal.kernels import patch_average, patch_loops
+from napari_nonlocal.kernels.patch_average import PatchSearch, sum_candidates
+from napari_nonlocal.kernels.region import Reach, Region
+from tests.kernels import reference
+
+
+@st.composite
+def cases(draw):
+    shape = [draw(st.integers(1, most)) for most in (3, 6, 12, 40)]
+    start = [draw(st.integers(0, size - 1)) for size in shape[1:]]
+    stop = [
+        draw(st.integers(first + 1, size)) for first, size in zip(start, shape[1:], strict=True)
+    ]
+    patch = Reach(draw(st.integers(0, 2)), draw(st.integers(0, 3)))
+    pixels = shape[0] * (2 * patch.lateral + 1) ** 2 * np.arange(1.0, 2 * patch.depth + 2)
+    search = PatchSearch(
+        patch,
+        Reach(draw(st.integers(0, 2)), draw(st.integers(1, 3))),
+        offsets=tuple(pixels),
+        bandwidths=tuple(2 * pixels),
+        profile=draw(st.sampled_from([patch_loops.TWO_SIDED, patch_loops.EXPONENTIAL])),
+        metric=draw(
+            st.sampled_from([patch_loops.GAUSSIAN, patch_loops.POISSON, patch_loops.GAMMA])
+        ),
+        round_search=draw(st.booleans()),
+        blockwise=draw(st.booleans()),
+    )
+    return shape, Region(tuple(start), tuple(stop)), search
+
+
+@given(cases())
+@settings(max_examples=60)
+def test_sums_match_the_reference(case):
+    shape, region, search = case
+    values, guide = np.random.default_rng(0).uniform(0.2, 4, (2, *shape)).astype(np.float32)
+    sums = sum_candidates(values, guide, region, search, second_moments=True)
+    tolerance = 5e-3 if search.metric == patch_loops.POISSON else 5e-4
+    for ours, expected in zip(sums, reference.candidate_sums(values, guide, search), strict=True):
+        np.testing.assert_allclose(
+            ours, region.of(expected), atol=tolerance * np.abs(expected).max()
+        )
+
+
+@pytest.mark.parametrize("blockwise", [False, True])
+def test_strips_leave_no_trace(monkeypatch, blockwise):
+    block = np.random.default_rng(0).standard_normal((1, 4, 9, 100)).astype(np.float32)
+    search = PatchSearch(Reach(1, 1), Reach(1, 2), (18.0,) * 3, (30.0,) * 3, 0, blockwise=blockwise)
+    arguments = block, block, Region.whole(block.shape), search
+    whole = sum_candidates(*arguments, second_moments=True)
+    monkeypatch.setattr(patch_average, "_SLAB_SIZE", 1)
+    monkeypatch.setattr(patch_average, "_NARROWEST_STRIP", 1)
+    for a, b in zip(whole, sum_candidates(*arguments, second_moments=True), strict=True):
+        np.testing.assert_array_equal(a, b)

@@ -1,0 +1,23 @@
+"""Small seeded images. Their sharp edges and fine bars make any mere blur fail."""
+
+import numpy as np
+
+SIGMA = 10
+
+
+def drawing(height=48, width=56):
+    y, x = np.indices((height, width))
+    image = 60.0 + 100 * (np.hypot(y % 48 - 20, x % 56 - 18) < 12)
+    return image + 70 * ((x % 56 > 36) & (x % 6 < 3))
+
+
+def movie(frames=6, height=48, width=56):
+    return np.stack([np.roll(drawing(height, width), t // 2, axis=0) for t in range(frames)])
+
+
+def noisy(clean, sigma=SIGMA, seed=0):
+    return clean + np.random.default_rng(seed).standard_normal(np.shape(clean)) * sigma
+
+
+def rms(difference):
+    return float(np.sqrt(np.mean(np.square(difference, dtype=np.float64))))

@@ -1,0 +1,133 @@
+"""The contract of `denoise`: tiles, laziness, axes, recipes, progress and cancel."""
+
+import threading
+
+import dask
+import dask.array as da
+import numpy as np
+import pytest
+import xarray
+import zarr
+
+import napari_nonlocal as nl
+from napari_nonlocal.methods.pipeline import Pipeline
+from napari_nonlocal.methods.registry import METHODS
+from napari_nonlocal.stack import run, tiles
+from tests.scenes import SIGMA, drawing, movie, noisy, rms
+
+NOISE = nl.Gaussian(SIGMA)
+
+
+def tile_size(monkeypatch, side, depth):
+    monkeypatch.setattr(tiles, "_PLANE_SIDE", side)
+    monkeypatch.setattr(tiles, "_VOLUME_SIDE", side)
+    monkeypatch.setattr(tiles, "_VOLUME_DEPTH", depth)
+    monkeypatch.setattr(tiles, "_SHORTEST_SPLIT", 10**6)
+    monkeypatch.setattr(tiles, "_SIDE_PER_HALO", 0)
+
+
+@pytest.mark.parametrize("clean", [drawing(170, 180), movie(44, 24, 96)], ids=["2D", "3D"])
+def test_tiles_leave_no_seams(monkeypatch, method, clean):
+    tile_size(monkeypatch, 1000, 1000)
+    whole = nl.denoise(noisy(clean), method, noise=NOISE).image
+    tile_size(monkeypatch, 64, 22)
+    counts = []
+    tiled = nl.denoise(noisy(clean), method, noise=NOISE, progress=lambda _, n: counts.append(n))
+    assert counts[0] >= 4
+    assert rms(tiled.image - whole) < 0.01 * SIGMA
+    if method in ("rnl", "nlmeans", "tv"):
+        assert np.abs(tiled.image - whole).max() < 0.01 * SIGMA
+
+
+def test_workers_batches_and_schedulers_do_not_change_the_result(monkeypatch):
+    tile_size(monkeypatch, 24, 3)
+    data = noisy(movie())
+    expected = nl.denoise(data, "rnl", workers=1).image
+    np.testing.assert_array_equal(nl.denoise(data, "rnl", workers=5).image, expected)
+    monkeypatch.setattr(run, "_BATCH_PIXELS_PER_WORKER", 1000)
+    lazy = nl.denoise(da.from_array(data, (4, 7, 50)), "rnl")
+    np.testing.assert_array_equal(lazy.compute().image, expected)
+    np.testing.assert_array_equal(lazy.image.compute(scheduler="synchronous"), expected)
+
+
+def test_image_and_maps_share_one_pass(monkeypatch):
+    calls, original = [], Pipeline.__call__
+    monkeypatch.setattr(Pipeline, "__call__", lambda *a: calls.append(1) or original(*a))
+    result = nl.denoise(da.from_array(noisy(drawing())), "rnl", maps=METHODS["rnl"]._maps())
+    assert not calls
+    dask.compute(result.image, result.maps)
+    assert len(calls) == 1
+
+
+def test_a_call_reads_a_bounded_sample_and_nothing_if_the_noise_is_given():
+    reads = []
+
+    def frame(block_id):
+        reads.append(block_id)
+        return noisy(drawing(64, 64), seed=block_id[0])[None]
+
+    lazy = da.map_blocks(frame, chunks=((1,) * 5000, (64,), (64,)), meta=np.empty((0, 0, 0)))
+    nl.denoise(lazy, noise=NOISE)
+    assert not reads
+    nl.denoise(lazy)
+    assert len(reads) <= 300
+    assert np.ptp([block[0] for block in reads]) > 4000
+
+
+def test_zarr_stack_and_xarray_inputs():
+    data = noisy(movie(3))
+    expected = nl.denoise(data, "rnl", axes="CYX").image
+    from_zarr = nl.denoise(zarr.array(data, chunks=(1, 20, 20)), "rnl", axes="CYX").image
+    np.testing.assert_array_equal(from_zarr.compute(), expected)
+    np.testing.assert_array_equal(
+        nl.denoise(nl.Stack(data, "cyx"), "rnl").image.compute(), expected
+    )
+    labelled = xarray.DataArray(data, dims=("channel", "y", "x"))
+    np.testing.assert_array_equal(nl.denoise(labelled, "rnl").image, expected)
+
+
+def test_across_chooses_the_third_axis_in_any_order_of_axes():
+    data = noisy(np.stack([movie(3)] * 2))  # TZYX
+
+    def denoised(array, **options):
+        return nl.denoise(array, "rnl", noise=NOISE, **options).image
+
+    across_t = denoised(data, axes="TZYX")
+    np.testing.assert_array_equal(across_t[:, 1], denoised(data[:, 1]))
+    np.testing.assert_array_equal(denoised(data.T, axes="XYZT").T, across_t)
+    np.testing.assert_array_equal(denoised(data, axes="TZYX", across="z")[1], denoised(data[1]))
+    np.testing.assert_array_equal(
+        denoised(data, axes="TZYX", across="none")[1, 2], denoised(data[1, 2])
+    )
+    assert nl.denoise(data[:1], "tv", axes="TZYX").recipe.across == "Z"
+
+
+def test_the_recipe_repeats_the_result(method):
+    data = noisy(movie(3))
+    first = nl.denoise(data, method, axes="ZYX", maps="residual")
+    assert not isinstance(first.recipe.method, nl.Auto)
+    np.testing.assert_allclose(first.maps["residual"], data - first.image, atol=1e-4)
+    np.testing.assert_array_equal(nl.denoise(data, recipe=first.recipe).image, first.image)
+
+
+def test_integer_output_is_rounded_and_clipped():
+    data = noisy(drawing() * 3 - 200)
+    exact = nl.denoise(data, "rnl", dtype="same").image
+    assert exact.dtype == np.float64
+    as_bytes = nl.denoise(data, "rnl", dtype=np.uint8).image
+    np.testing.assert_array_equal(as_bytes, exact.round().clip(0, 255))
+
+
+def test_progress_counts_every_tile_and_cancel_stops_the_rest():
+    data, steps, cancel = noisy(movie(20)), [], threading.Event()
+    nl.denoise(data, "tv", across="none", progress=lambda *step: steps.append(step))
+    assert steps == [(done, 20) for done in range(21)]
+
+    def cancel_early(done, _):
+        steps.append(done)
+        if done == 2:
+            cancel.set()
+
+    with pytest.raises(nl.Cancelled):
+        nl.denoise(data, "tv", across="none", progress=cancel_early, cancel=cancel, workers=1)
+    assert steps[-1] == 2
