@@ -6,6 +6,9 @@ contributions:
     - id: napari-nonlocal.denoise
       title: Denoise
       python_name: napari_nonlocal.gui.denoise_widget:DenoiseWidget
+    - id: napari-nonlocal.noise
+      title: Noise
+      python_name: napari_nonlocal.gui.noise_widget:NoiseWidget
     - id: napari-nonlocal.time_lapse
       title: Simulate a time-lapse
       python_name: napari_nonlocal.gui.sample_data:time_lapse
@@ -15,7 +18,11 @@ contributions:
   widgets:
     - command: napari-nonlocal.denoise
       display_name: Denoise
+    - command: napari-nonlocal.noise
+      display_name: Noise
   menus:
+    napari/layers/measure:
+      - command: napari-nonlocal.noise
     napari/layers/filter:
       - command: napari-nonlocal.denoise
   sample_data:

@@ -2,10 +2,20 @@
 
 import argparse
 
-from benchmarks import papers, speed
+from benchmarks import noise, papers, speed
 from benchmarks.data import DATA_VARIABLE, data_folder
 
-BENCHMARKS = {function.__name__: function for function in (papers.rnl, papers.video, speed.opencv)}
+BENCHMARKS = {
+    function.__name__: function
+    for function in (
+        papers.rnl,
+        papers.video,
+        noise.blind,
+        noise.fluorescence,
+        speed.opencv,
+        speed.models,
+    )
+}
 
 
 def main():

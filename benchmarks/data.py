@@ -8,6 +8,20 @@ import numpy as np
 import tifffile
 
 DATA_VARIABLE = "NAPARI_NONLOCAL_DATA"
+CLASSIC = (
+    "airplane",
+    "barbara",
+    "boat",
+    "cameraman",
+    "couple",
+    "house",
+    "lena",
+    "man",
+    "monarch",
+    "parrot",
+    "peppers",
+    "starfish",
+)
 CLIPS = ("target", "tennis", "foreman", "bus", "salesman")
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 import napari_nonlocal as nl
 from benchmarks.data import CLIPS, flicker, psnr, read, with_gaussian_noise
+from benchmarks.noise import simulate
 from benchmarks.report import table
 
 # Sutour, Deledalle and Aujol 2014, Table I.
@@ -12,6 +13,14 @@ RNL_TABLE = {
     20: (30.19, 32.69, 30.78, 29.92, 32.04, 29.76),
     40: (26.70, 29.05, 26.85, 26.61, 28.77, 25.72),
 }
+RNL_OTHER_NOISE = {nl.Poisson(4): (29.96, 32.19, 30.22), nl.Gamma(12): (30.87, 33.09, 31.12)}
+
+
+def intensity_psnr(image, method, model):
+    """As in the paper, gamma noise multiplies the square of the image."""
+    clean, power = read(f"classic/{image}.png"), 2 if isinstance(model, nl.Gamma) else 1
+    result = nl.denoise(simulate(clean**power, model), method, noise=model)
+    return psnr(result.image.clip(0) ** (1 / power), clean)
 
 
 def gaussian_psnr(image, method, sigma):
@@ -40,6 +49,9 @@ def rnl():
         [f"σ {sigma}", *beside([gaussian_psnr(name, "rnl", sigma) for name in RNL_IMAGES], figures)]
         for sigma, figures in RNL_TABLE.items()
     ]
+    for model, figures in RNL_OTHER_NOISE.items():
+        ours = [intensity_psnr(name, "rnl", model) for name in RNL_IMAGES[:3]]
+        rows.append([model, *beside(ours, figures), "", "", ""])
     table(["Noise", *RNL_IMAGES], rows)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 import napari_nonlocal as nl
 from benchmarks.data import read, with_gaussian_noise
+from benchmarks.noise import simulate
 from benchmarks.report import THREADS, best_seconds, peer, table
 
 SIGMA = 20
@@ -46,3 +47,15 @@ def opencv():
         ("3D `rnl`, 24×512×512", rnl_3d, theirs_3d),
     ]
     table(["Work", "Ours, s", "OpenCV, s", "Times as fast"], [(*r, r[2] / r[1]) for r in rows])
+
+
+def models():
+    """`rnl` with each noise model, as a multiple of its time with Gaussian noise."""
+    noises = [nl.Gaussian(SIGMA), nl.Poisson(4), nl.PoissonGaussian(2, 0, 5), nl.Gamma(12)]
+    boat = read("classic/boat.png") + 1
+    rows = []
+    for title, clean in (("1024²", np.tile(boat, (2, 2))), ("16×256²", [boat[:256, :256]] * 16)):
+        runs = [ours(simulate(np.array(clean), noise), "rnl", noise) for noise in noises]
+        gaussian, *others = best_seconds(*runs, rounds=3)
+        rows.append([title, *(seconds / gaussian for seconds in others)])
+    table(["Size", "Poisson", "Poisson–Gaussian", "Gamma"], rows)

@@ -6,6 +6,7 @@ from typing import Any
 
 from numpy.typing import DTypeLike
 
+from napari_nonlocal.api.measuring import warn_caller
 from napari_nonlocal.api.planning import Planned, output_dtypes, plan
 from napari_nonlocal.methods.base import IMAGE, Method
 from napari_nonlocal.noise.models import NoiseModel
@@ -93,11 +94,13 @@ def denoise(
     source = Source.of(data, recipe.axes if axes is None else axes)
     if not source.lazy:
         require_memory(output_bytes(source.layout().shape, output_dtypes(source, recipe)))
-        return _computed(plan(source, recipe), control)
+    planned = plan(source, recipe)
+    warn_caller(planned.warnings)
+    if not source.lazy:
+        return _computed(planned, control)
 
     from napari_nonlocal.stack.graph import lazy_outputs  # dask.array takes a second to import
 
-    planned = plan(source, recipe)
     outputs = lazy_outputs(planned.job, source.array)
     return Result(outputs.pop(IMAGE), outputs, planned.recipe, (planned, control))
 

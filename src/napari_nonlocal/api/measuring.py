@@ -1,16 +1,61 @@
 """Measuring a stack's noise."""
 
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any
 
-from napari_nonlocal.noise.estimate import estimate
+from napari_nonlocal.noise.estimate import Measurement, measure
+from napari_nonlocal.noise.models import DataWarning
 from napari_nonlocal.recipe import Noise
 from napari_nonlocal.stack.sampling import sample_blocks
 from napari_nonlocal.stack.source import Source
 
 
+@dataclass(frozen=True)
+class NoiseReport:
+    channels: tuple[Measurement, ...]
+    has_channel_axis: bool
+
+    @classmethod
+    def of(cls, source: Source) -> "NoiseReport":
+        layout = source.layout()
+        return cls(tuple(map(measure, sample_blocks(source.array, layout))), "C" in layout.axes)
+
+    @property
+    def noise(self) -> Noise:
+        models = tuple(channel.model for channel in self.channels)
+        return models if self.has_channel_axis else models[0]
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(
+            f"Channel {number}: {warning}" if len(self.channels) > 1 else warning
+            for number, channel in enumerate(self.channels)
+            for warning in channel.warnings
+        )
+
+
 def estimate_noise(data: Any, *, axes: str | None = None) -> Noise:
-    """Measure the noise on a bounded sample; with a C axis, a tuple of one model per channel."""
-    source = Source.of(data, axes)
-    layout = source.layout()
-    models = tuple(estimate(blocks) for blocks in sample_blocks(source.array, layout))
-    return models if "C" in layout.axes else models[0]
+    """Measure the noise on a bounded sample; with a C axis, a tuple of one model per channel.
+
+    The result is the simplest of `Gaussian`, `Poisson`, `Gamma` and `PoissonGaussian` that fits,
+    with its spatial correlation. Doubtful data raise a `DataWarning` that names the cause.
+    """
+    report = NoiseReport.of(Source.of(data, axes))
+    warn_caller(report.warnings)
+    return report.noise
+
+
+def warn_caller(messages: Iterable[str]) -> None:
+    """Internally warnings are values, since catching them is not safe across threads."""
+    for message in messages:
+        warnings.warn(message, DataWarning, stacklevel=3)
+
+
+def describe(noise: Noise) -> str:
+    """The noise in one line for each channel."""
+    models = noise if isinstance(noise, tuple) else (noise,)
+    if len(models) == 1:
+        return str(models[0])
+    return "\n".join(f"Channel {number}: {model}" for number, model in enumerate(models))

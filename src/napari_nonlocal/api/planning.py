@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from napari_nonlocal.api.measuring import estimate_noise
+from napari_nonlocal.api.measuring import NoiseReport
 from napari_nonlocal.kernels.region import Reach
 from napari_nonlocal.methods.base import IMAGE, Scene
 from napari_nonlocal.methods.pipeline import Pipeline
@@ -23,6 +23,7 @@ class Planned:
     source: Source
     job: Job
     recipe: Recipe  # resolved
+    warnings: tuple[str, ...]
 
 
 def output_dtypes(source: Source, recipe: Recipe) -> dict[str, np.dtype[Any]]:
@@ -34,7 +35,10 @@ def plan(source: Source, recipe: Recipe) -> Planned:
     layout = source.layout(recipe.across)
     if recipe.method._planes_only:
         layout = replace(layout, across=None)
-    noise = estimate_noise(source.array, axes=layout.axes) if recipe.noise is None else recipe.noise
+    noise, warnings = recipe.noise, tuple[str, ...]()
+    if noise is None:
+        report = NoiseReport.of(source)
+        noise, warnings = report.noise, report.warnings
     models = _per_channel(noise, layout)
 
     scenes = [
@@ -48,9 +52,8 @@ def plan(source: Source, recipe: Recipe) -> Planned:
     reach = Reach(*map(max, zip(*(pipeline.reach for pipeline in pipelines), strict=True)))
     job = Job(TilePlan.make(layout, reach), pipelines, output_dtypes(source, recipe))
     across = layout.across or "none"
-    return Planned(
-        source, job, replace(recipe, method=method, noise=noise, axes=layout.axes, across=across)
-    )
+    resolved = replace(recipe, method=method, noise=noise, axes=layout.axes, across=across)
+    return Planned(source, job, resolved, warnings)
 
 
 def _per_channel(noise: Noise, layout: Layout) -> tuple[NoiseModel, ...]:

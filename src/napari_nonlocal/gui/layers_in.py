@@ -45,6 +45,11 @@ def identity_of(layer: Image) -> str:
     return str(layer.unique_id)
 
 
+def is_temporary(layer: Image) -> bool:
+    """Whether the plugin shows it for the moment only, so that it is no choice of input."""
+    return bool(layer.metadata.get(METADATA_KEY, {}).get("temporary"))
+
+
 def finest_level(layer: Image) -> Array:
     layer = plain(layer)
     return layer.data[0] if layer.multiscale else layer.data

@@ -127,18 +127,20 @@ def minimise_total_variation(
     depth_weight: float,
     iterations: int,
     step: float,
+    intensity: Block | None = None,
 ) -> Block:
     """Minimise Σ fidelity·σ·(negative log-likelihood of `target`) + TV, colours coupled.
 
-    σ is the noise's standard deviation at `target`, which leaves `fidelity` free of units.
-    `step` is the primal step in units of σ.
+    σ is the noise's standard deviation at `intensity` (by default `target`), which leaves
+    `fidelity` free of units. `step` is the primal step in units of σ.
     """
     layout = SlabLayout(target.shape)
     state = layout.zeros(len(target) * _VOLUMES)
     for volume in (_TARGET, _PRIMAL, _EXTRAPOLATED):
         layout.view(state[volume::_VOLUMES])[...] = target
     sigma, weights = layout.zeros(1), layout.zeros(1)
-    variance = law.floor if law.is_constant else law.at(target).mean(axis=0)
+    intensity = target if intensity is None else intensity
+    variance = law.floor if law.is_constant else law.at(intensity).mean(axis=0)
     layout.view(sigma)[...] = np.sqrt(variance)
     layout.view(weights)[...] = fidelity
     inner = aligned_zeros(layout.row)

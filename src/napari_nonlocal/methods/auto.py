@@ -16,7 +16,7 @@ class Auto(Method):
     _own_maps: ClassVar[tuple[Map, ...]] = RNL._own_maps
 
     def _resolve(self, scene: Scene) -> Method:
-        return RNL(strength=self.strength)
+        return RNL(**self.model_dump())
 
     def _prepare(self, scene: Scene) -> Filter:
         return self._resolve(scene)._prepare(scene)

@@ -43,12 +43,19 @@ class Method(Settings):
     hint: ClassVar[str]
     _own_maps: ClassVar[tuple[Map, ...]] = ()
     _planes_only: ClassVar[bool] = False
+    _gaussian_only: ClassVar[bool] = False
 
     strength: float = Field(
         default=1.0,
         ge=0.01,
         le=10,
         description="How much to smooth. 1 is the recommended amount, whatever the data's units.",
+    )
+    remove_hot_pixels: bool = Field(
+        default=False, description="First replace lone pixels that are far too bright or too dark."
+    )
+    keep_mean: bool = Field(
+        default=True, description="Keep each frame's local mean, which averaging can shift."
     )
 
     @classmethod

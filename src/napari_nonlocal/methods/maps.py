@@ -10,7 +10,7 @@ class Map:
     name: str
     description: str
     colormap: str
-    in_data_units: bool = False
+    unit_power: int = 0  # 1 if in the data's units, 2 if in their square
     signed: bool = False
     limits: tuple[float, float] | None = None
     untouched: float = 0.0  # its value where nothing was denoised
@@ -20,12 +20,12 @@ RESIDUAL = Map(
     "residual",
     "Input minus result. It should look like noise.",
     "gray",
-    in_data_units=True,
+    unit_power=1,
     signed=True,
 )
 RESIDUAL_NOISE = Map(
     "residual_noise",
     "Standard deviation of the noise that the averaging left.",
     "magma",
-    in_data_units=True,
+    unit_power=1,
 )

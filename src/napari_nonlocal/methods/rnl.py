@@ -118,5 +118,7 @@ class _RNLFilter:
         centre_weight = 1 / (1 + sums.weights)
         change = sums.differences * centre_weight
         squared_weights = (1 + sums.squared_weights) * centre_weight**2
+        grain = self.scene.noise.grain  # correlated candidates count as fewer
+        squared_weights *= grain / (1 + (grain - 1) * squared_weights)
         variance = sums.squared_differences * centre_weight - np.sum(change**2, axis=0)
         return Average(region.of(block) + change, squared_weights, centre_weight), variance

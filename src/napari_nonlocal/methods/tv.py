@@ -4,10 +4,12 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from napari_nonlocal.kernels.region import Block, Reach, Region
+from napari_nonlocal.kernels.smoothing import smooth
 from napari_nonlocal.kernels.total_variation import minimise_total_variation
 from napari_nonlocal.methods.base import IMAGE, Filter, Method, Scene
 
 _ITERATIONS = 60
+_BINOMIAL = (1 / 16, 4 / 16, 6 / 16, 4 / 16, 1 / 16)
 
 
 class TV(Method):
@@ -18,7 +20,8 @@ class TV(Method):
     hint: ClassVar[str] = "Flat regions with sharp edges; flattens texture and dims small spots."
 
     def _prepare(self, scene: Scene) -> Filter:
-        return _TVFilter(scene, (2.0 if scene.volumetric else 1.2) / self.strength)
+        fidelity = 2.0 if scene.volumetric else 1.2
+        return _TVFilter(scene, fidelity / (self.strength * scene.noise.grain**0.25))
 
 
 @dataclass(frozen=True)
@@ -31,12 +34,15 @@ class _TVFilter:
         return Reach(12, 12) if self.scene.volumetric else Reach(0, 24)
 
     def __call__(self, block: Block, region: Region) -> dict[str, Block]:
+        law = self.scene.noise.law
         image = minimise_total_variation(
             block,
             self.fidelity,
-            self.scene.noise.law,
+            law,
             depth_weight=1.0,
             iterations=_ITERATIONS,
             step=0.1,
+            # A noisy pixel's own value would give bright pixels more say, and raise the mean.
+            intensity=None if law.is_constant else smooth(block, _BINOMIAL),
         )
         return {IMAGE: region.of(image)}

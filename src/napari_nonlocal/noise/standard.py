@@ -27,6 +27,13 @@ class StandardNoise:
     family: Literal["gaussian", "poisson", "gamma"] = "gaussian"
     law: VarianceLaw = VarianceLaw()  # noqa: RUF009 - immutable
     correlation: Correlation = Correlation()  # noqa: RUF009 - immutable
+    read_variance: float = 0.0  # the part of Poisson intensities that stands for read noise
+
+    @property
+    def grain(self) -> float:
+        """How many pixels make one independent sample: 1 for white noise."""
+        y, x = (max(1 + 2 * sum(lags), 1.0) for lags in (self.correlation.y, self.correlation.x))
+        return y * x
 
 
 def standard_noise(model: NoiseModel) -> StandardNoise:
@@ -37,7 +44,7 @@ def standard_noise(model: NoiseModel) -> StandardNoise:
         return StandardNoise(correlation=correlation)
     read = (model.read_sigma / model.gain) ** 2 if isinstance(model, PoissonGaussian) else 0.0
     # An estimate below the offset is noise, and says nothing of a smaller variance.
-    return StandardNoise("poisson", VarianceLaw(max(read, _FEWEST_PHOTONS), 1.0), correlation)
+    return StandardNoise("poisson", VarianceLaw(max(read, _FEWEST_PHOTONS), 1.0), correlation, read)
 
 
 def standard_units(model: NoiseModel, values: NDArray[np.float64]) -> tuple[float, float]:

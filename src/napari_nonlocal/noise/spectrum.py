@@ -1,0 +1,67 @@
+"""Telling correlated noise from texture by the shape of the power spectrum.
+
+Texture fades towards high frequencies and leaves white noise as a flat floor there. Only noise
+that is itself correlated makes the floor slope.
+"""
+
+import numpy as np
+from scipy import linalg, optimize
+
+from napari_nonlocal.noise.cells import BASIS, FINE, FREQUENCY, OFF_AXES, SIDE, Floats
+from napari_nonlocal.noise.models import Correlation
+
+_STRONG = 0.2
+_STRONGEST = 0.95
+_NEGLIGIBLE = 0.005
+_SIGNIFICANT = 4  # standard errors
+
+
+def power_of(correlation: Correlation) -> Floats:
+    """The expected power of each coefficient of a cell of noise with variance 1."""
+    y, x = (
+        np.einsum("ki,ij,kj->k", BASIS, linalg.toeplitz([1, *lags, *[0] * SIDE][:SIDE]), BASIS)
+        for lags in (correlation.y, correlation.x)
+    )
+    return np.outer(y, x).ravel()
+
+
+def fit_correlation(spectrum: Floats, cells: int, weakest: float) -> Correlation | None:
+    """The correlation behind the mean spectrum of some quiet cells, if it reaches `weakest`."""
+    spectrum = np.maximum(spectrum / spectrum[OFF_AXES].mean(), 1e-3)
+    rough = optimize.least_squares(
+        lambda p: np.log(np.abs(power_of(_bell(p[1], p[2]))[FINE]) / spectrum[FINE] + 1e-12) + p[0],
+        [0.0, 0.1, 0.1],
+        bounds=([-20, -0.4, -0.4], [20, 0.7, 0.7]),
+    )
+    _, y, x = rough.x
+    weakest = max(weakest, _SIGNIFICANT * 0.3 / np.sqrt(cells))
+    if max(abs(y), abs(x)) < weakest:
+        return None
+    if max(y, x) < _STRONG:
+        return _rounded(_bell(y, x))
+
+    # Strongly correlated noise has its variance at the frequencies that it shares with the signal.
+    def misfit(p: Floats) -> Floats:
+        log_variance, y, x, shape, texture = p
+        noise = np.exp(log_variance) * power_of(_bell(y, x, shape))[OFF_AXES]
+        model = noise + texture * FREQUENCY[OFF_AXES] ** -3.0
+        errors = (model - spectrum[OFF_AXES]) / (spectrum[OFF_AXES] + 0.2)
+        return np.append(errors, 0.1 * (shape - 2))
+
+    bounds = [-5, -0.4, -0.4, 1, 0], [10, _STRONGEST, _STRONGEST, 3, np.inf]
+    _, y, x, shape, _ = optimize.least_squares(misfit, [0.5, y, x, 2, 0.1], bounds=bounds).x
+    return _rounded(_bell(y, x, shape))
+
+
+def _bell(y: float, x: float, shape: float = 2.0) -> Correlation:
+    """Correlation that falls like a Gaussian with shape 2, and like an exponential with 1."""
+    powers = np.arange(2, SIDE) ** shape
+    return Correlation(y=(y, *max(y, 0) ** powers), x=(x, *max(x, 0) ** powers))
+
+
+def _rounded(correlation: Correlation) -> Correlation:
+    y, x = (
+        tuple(round(value, 3) for value in lags if abs(value) >= _NEGLIGIBLE)
+        for lags in (correlation.y, correlation.x)
+    )
+    return Correlation(y=y, x=x)

@@ -1,0 +1,55 @@
+"""Turning any standard noise into Gaussian noise of σ 1, and back without bias."""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from napari_nonlocal.kernels.region import Block
+from napari_nonlocal.noise.standard import StandardNoise
+
+_ANSCOMBE_SHIFT = 3 / 8
+_TABLE_PHOTONS = 100  # beyond it, the asymptotic inverse is exact to float32
+
+
+def stabilise(values: Block, noise: StandardNoise) -> Block:
+    if noise.family == "poisson":
+        return 2 * np.sqrt(np.maximum(values + _ANSCOMBE_SHIFT, 0))
+    if noise.family == "gamma":
+        return np.log(np.maximum(values, 1e-18)) / _log_moments(noise)[1]
+    return values
+
+
+def restore(denoised: Block, noise: StandardNoise) -> Block:
+    """The intensity whose stabilised samples average to `denoised` (Mäkitalo and Foi 2013).
+
+    The algebraic inverse would be too dark, by a quarter of a photon for Poisson noise.
+    """
+    if noise.family == "poisson":
+        means, excesses = _anscombe_table(noise.read_variance)
+        excess = np.interp(denoised, means, excesses).astype(np.float32)
+        return (np.maximum(denoised, 0) / 2) ** 2 - excess
+    if noise.family == "gamma":
+        mean, deviation = _log_moments(noise)
+        return np.exp(denoised * deviation - mean)
+    return denoised
+
+
+def _log_moments(noise: StandardNoise) -> tuple[float, float]:
+    looks = 1 / noise.law.quadratic
+    return float(special.digamma(looks) - np.log(looks)), float(special.polygamma(1, looks) ** 0.5)
+
+
+@lru_cache(maxsize=32)
+def _anscombe_table(read_variance: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+    """The mean m of the transform at some intensities, and (m/2)² minus that intensity."""
+    photons = np.geomspace(1e-4, _TABLE_PHOTONS, 200)[:, None]
+    counts = np.arange(2 * _TABLE_PHOTONS)
+    chances = np.exp(counts * np.log(photons) - photons - special.gammaln(counts + 1))
+    nodes, weights = special.roots_hermitenorm(61)
+    readings = counts[:, None] + read_variance + np.sqrt(read_variance) * nodes
+    means = (
+        chances @ (2 * np.sqrt(np.maximum(readings + _ANSCOMBE_SHIFT, 0)) @ weights) / weights.sum()
+    )
+    return means, (means / 2) ** 2 - (photons[:, 0] + read_variance)

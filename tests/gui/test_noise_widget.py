@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+
+import napari_nonlocal as nl
+from tests.scenes import drawing, noisy
+
+
+def type_into(field, text):
+    field.value = text
+    field.native.editingFinished.emit()
+
+
+def test_it_plots_each_channel_and_shows_warnings(viewer, dock, qtbot):
+    clean = drawing(128, 128)
+    data = np.stack([noisy(clean, 3), noisy(clean, 12).clip(None, 170)])
+    viewer.add_image(data, axis_labels=("c", "y", "x"))
+    widget = dock("Noise")
+    qtbot.waitUntil(lambda: widget.editor.enabled)
+    points, curve = widget.plot.axes.get_lines()
+    assert np.median(points.get_ydata()) == pytest.approx(9, rel=0.15)
+    assert curve.get_ydata()[0] == pytest.approx(widget.numbers["sigma"].number ** 2)
+    assert not widget.warnings.value
+    widget.channel.value = 1
+    assert "clipped at 170" in widget.warnings.value
+
+
+@pytest.mark.parametrize("sigma", ["0.0001", "5000"])
+def test_edits_are_held_exactly_and_reach_the_denoise_widget(viewer, dock, run, qtbot, sigma):
+    viewer.add_image(noisy(drawing()))
+    noise, denoise = dock("Noise"), dock("Denoise")
+    qtbot.waitUntil(lambda: noise.editor.enabled)
+    noise.kind.value = nl.PoissonGaussian
+    for name, text in {"gain": "2", "offset": "-50", "read_sigma": sigma}.items():
+        type_into(noise.numbers[name], text)
+    type_into(noise.lags["x"], "0.3 0.1")
+    expected = nl.PoissonGaussian(2, -50, float(sigma), correlation=nl.Correlation(x=(0.3, 0.1)))
+    assert noise.numbers["read_sigma"].value == sigma
+    assert str(expected) in denoise.noise.value
+
+    type_into(noise.numbers["gain"], "-1")
+    assert "gain must be above 0" in noise.summary.value
+    run(denoise)
+    assert viewer.layers[-1].metadata["napari-nonlocal"]["recipe"].noise == expected
+
+    noise.reset_button.native.click()
+    qtbot.waitUntil(
+        lambda: "Gaussian, σ" in denoise.noise.value and "Poisson" not in denoise.noise.value
+    )
