@@ -9,7 +9,10 @@ BENCHMARKS = {
     function.__name__: function
     for function in (
         papers.rnl,
+        papers.shapes,
+        papers.nfpr,
         papers.video,
+        speed.scikit_image,
         noise.blind,
         noise.fluorescence,
         speed.opencv,

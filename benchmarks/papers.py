@@ -15,6 +15,25 @@ RNL_TABLE = {
 }
 RNL_OTHER_NOISE = {nl.Poisson(4): (29.96, 32.19, 30.22), nl.Gamma(12): (30.87, 33.09, 31.12)}
 
+# Deledalle, Duval and Salmon 2012, Table 5.
+SAP_IMAGES = ("cameraman", "barbara", "boat", "lena")
+SAP_TABLE = {
+    ("nlm-sap", 10): (33.50, 33.69, 32.99, 35.00),
+    ("nlm-sap", 20): (29.74, 30.41, 29.67, 31.92),
+    ("nlm-sap", 40): (26.28, 26.04, 26.06, 28.22),
+    ("local-sure", 10): (33.11, 33.85, 32.77, 34.81),
+    ("local-sure", 20): (29.58, 30.62, 29.59, 31.67),
+}
+# Bodduna and Weickert 2020, Table 1: the settings and the mean squared error for house.
+NFPR_TABLE = {
+    40: (nl.NFPR(patch_tolerance=140, tonal_tolerance=10.5, iterations=27), 58.77),
+    100: (nl.NFPR(patch_tolerance=185, tonal_tolerance=17.5, iterations=17), 153.27),
+}
+
+
+def house_error(method, sigma):
+    return 255**2 / 10 ** (gaussian_psnr("house", method, sigma) / 10)
+
 
 def intensity_psnr(image, method, model):
     """As in the paper, gamma noise multiplies the square of the image."""
@@ -53,6 +72,28 @@ def rnl():
         ours = [intensity_psnr(name, "rnl", model) for name in RNL_IMAGES[:3]]
         rows.append([model, *beside(ours, figures), "", "", ""])
     table(["Noise", *RNL_IMAGES], rows)
+
+
+def shapes():
+    """NLM-SAP and local SURE against Table 5 of the NLM-SAP paper, in dB: ours (paper)."""
+    rows = [
+        [
+            f"`{method}`",
+            sigma,
+            *beside([gaussian_psnr(i, method, sigma) for i in SAP_IMAGES], table_5),
+        ]
+        for (method, sigma), table_5 in SAP_TABLE.items()
+    ]
+    table(["Method", "σ", *SAP_IMAGES], rows)
+
+
+def nfpr():
+    """NFPR against its paper's Table 1, as the mean squared error on house."""
+    rows = [
+        [sigma, error, house_error(settings, sigma), house_error("nfpr", sigma)]
+        for sigma, (settings, error) in NFPR_TABLE.items()
+    ]
+    table(["σ", "Paper", "Ours, paper's settings", "Ours, defaults"], rows)
 
 
 def video():

@@ -59,3 +59,15 @@ def models():
         gaussian, *others = best_seconds(*runs, rounds=3)
         rows.append([title, *(seconds / gaussian for seconds in others)])
     table(["Size", "Poisson", "Poisson–Gaussian", "Gamma"], rows)
+
+
+def scikit_image():
+    """On 512², as multiples of the time of scikit-image's fast NL-means (patch 7, distance 10)."""
+    from skimage.restoration import denoise_nl_means
+
+    image = with_gaussian_noise(read("classic/boat.png"), SIGMA).astype(np.float32)
+    peer_run = partial(denoise_nl_means, image, 7, 10, 0.6 * SIGMA, sigma=SIGMA)
+    methods = ("nlm-sap", "local-sure", "nfpr")
+    theirs, *times = best_seconds(peer_run, *(ours(image, name) for name in methods), rounds=3)
+    rows = [[f"`{name}`", t, theirs, t / theirs] for name, t in zip(methods, times, strict=True)]
+    table(["Method", "Ours, s", "scikit-image, s", "Multiple"], rows)

@@ -3,6 +3,9 @@ from .api.denoising import denoise as denoise
 from .api.measuring import estimate_noise as estimate_noise
 from .kernels.interrupt import Cancelled as Cancelled
 from .methods.auto import Auto as Auto
+from .methods.local_sure import LocalSURE as LocalSURE
+from .methods.nfpr import NFPR as NFPR
+from .methods.nlm_sap import NLMSAP as NLMSAP
 from .methods.nlmeans import NLMeans as NLMeans
 from .methods.rnl import RNL as RNL
 from .methods.tv import TV as TV

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.special import xlogy
 
-from napari_nonlocal.kernels import patch_loops
+from napari_nonlocal.kernels import patch_loops, profiles
 
 
 def pixel_distance(a, b, metric):
@@ -18,7 +18,26 @@ def pixel_distance(a, b, metric):
 
 
 def weight(z, profile):
-    return np.exp(-np.abs(z) if profile == patch_loops.TWO_SIDED else -z)
+    x = np.clip(z, 0, 1)
+    return {
+        profiles.TWO_SIDED: np.exp(-np.abs(z)),
+        profiles.EXPONENTIAL: np.exp(-z),
+        profiles.INDICATOR: 1.0 * (z < 1),
+        profiles.BISQUARE: (1 - np.minimum(z, 1)) ** 2,
+        profiles.SPLINE: 1 - (10 * x**6 - 24 * x**5 + 15 * x**4),
+        profiles.TRAPEZOID: 1 - x,
+    }[profile]
+
+
+def shape_estimate(plane, shape, bandwidth, search):
+    """NL-means of (colours, y, x) with one shape, away from the borders."""
+    total, weights = plane.copy(), 1.0
+    for shift in search.shifts:
+        shifted = np.roll(plane, -shift, (1, 2))
+        distance = ndimage.correlate(np.mean((plane - shifted) ** 2, axis=0), shape)
+        w = weight((distance - search.offset) / bandwidth, search.profile)
+        total, weights = total + w * shifted, weights + w
+    return total / weights
 
 
 def candidate_sums(values, guide, search):
@@ -26,7 +45,9 @@ def candidate_sums(values, guide, search):
     widths = [(0, 0), (0, 0), (margin, margin), (margin, margin)]
     values, guide = (np.pad(a.astype(float), widths, mode="reflect") for a in (values, guide))
     window = np.ones((2 * search.patch.depth + 1, *[2 * search.patch.lateral + 1] * 2))
-    sums = [0, 0, 0, 0]
+    if search.window is not None:
+        window = window * search.window
+    sums, largest = [0, 0, 0, 0], 0
     frames, pixels = (range(-n, n + 1) for n in search.search)
     for dt, dy, dx in itertools.product(frames, pixels, pixels):
         outside = search.round_search and np.hypot(dy, dx) > search.search.lateral + 0.5
@@ -36,7 +57,9 @@ def candidate_sums(values, guide, search):
         exists = np.isin(np.arange(depth) + dt, range(depth))[:, None, None]
         distance = pixel_distance(guide, shifted_guide, search.metric).sum(axis=0) * exists
         distance = ndimage.correlate(distance, window, mode="constant")
-        patch_frames = ndimage.correlate(exists * 1.0, window[:, :1, :1], mode="constant")
+        patch_frames = ndimage.correlate(
+            exists * 1.0, np.ones((len(window), 1, 1)), mode="constant"
+        )
         row = patch_frames.astype(int) - 1
         z = (distance - np.take(search.offsets, row)) / np.take(search.bandwidths, row)
         w = weight(z, search.profile) * exists
@@ -45,6 +68,8 @@ def candidate_sums(values, guide, search):
         d = shifted - values
         terms = [w[None], w[None] ** 2, (w * d**2).sum(axis=0, keepdims=True), w * d]
         sums = [total + term for total, term in zip(sums, terms, strict=True)]
+        largest = np.maximum(largest, w[None])
+    sums.insert(3, largest)
     height, width = values.shape[-2:]
     return [total[..., margin : height - margin, margin : width - margin] for total in sums]
 

@@ -8,7 +8,7 @@ from typing import Any
 from napari_nonlocal.noise.estimate import Measurement, measure
 from napari_nonlocal.noise.models import DataWarning
 from napari_nonlocal.recipe import Noise
-from napari_nonlocal.stack.sampling import sample_blocks
+from napari_nonlocal.stack.sampling import noise_sample
 from napari_nonlocal.stack.source import Source
 
 
@@ -20,7 +20,7 @@ class NoiseReport:
     @classmethod
     def of(cls, source: Source) -> "NoiseReport":
         layout = source.layout()
-        return cls(tuple(map(measure, sample_blocks(source.array, layout))), "C" in layout.axes)
+        return cls(tuple(map(measure, noise_sample(source.array, layout))), "C" in layout.axes)
 
     @property
     def noise(self) -> Noise:

@@ -1,19 +1,22 @@
 """From data and a recipe to a job: axes resolved, noise measured, everything global fixed."""
 
 from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from napari_nonlocal.api.measuring import NoiseReport
 from napari_nonlocal.kernels.region import Reach
-from napari_nonlocal.methods.base import IMAGE, Scene
+from napari_nonlocal.methods.base import IMAGE
 from napari_nonlocal.methods.pipeline import Pipeline
+from napari_nonlocal.methods.scene import Scene
 from napari_nonlocal.noise.models import NoiseModel
 from napari_nonlocal.noise.standard import standard_noise
 from napari_nonlocal.recipe import Noise, Recipe
 from napari_nonlocal.stack.axes import Layout
 from napari_nonlocal.stack.job import Job
+from napari_nonlocal.stack.sampling import tuning_sample
 from napari_nonlocal.stack.source import Source
 from napari_nonlocal.stack.tiles import TilePlan
 
@@ -41,14 +44,22 @@ def plan(source: Source, recipe: Recipe) -> Planned:
         noise, warnings = report.noise, report.warnings
     models = _per_channel(noise, layout)
 
+    sample = cache(partial(tuning_sample, source.array, layout))
     scenes = [
-        Scene(standard_noise(model), bool(layout.across), layout.colours, frozenset(recipe.maps))
-        for model in models
+        Scene(
+            standard_noise(model),
+            volumetric=layout.across is not None,
+            colours=layout.colours,
+            maps=frozenset(recipe.maps),
+            model=model,
+            sample=partial(lambda channel: sample()[channel], channel),
+        )
+        for channel, model in enumerate(models)
     ]
-    method = recipe.method._resolve(scenes[0])
-    pipelines = tuple(
-        Pipeline.prepare(method, model, scene) for model, scene in zip(models, scenes, strict=True)
-    )
+    methods = [recipe.method._resolve(scene) for scene in scenes]
+    pipelines = tuple(map(Pipeline.prepare, methods, scenes))
+    # Settings that differ between channels stay automatic; the same data resolve them alike.
+    method = methods[0] if len(set(methods)) == 1 else recipe.method
     reach = Reach(*map(max, zip(*(pipeline.reach for pipeline in pipelines), strict=True)))
     job = Job(TilePlan.make(layout, reach), pipelines, output_dtypes(source, recipe))
     across = layout.across or "none"

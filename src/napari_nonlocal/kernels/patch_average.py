@@ -19,7 +19,7 @@ _NARROWEST_STRIP = 128
 _SHIFTS_PER_CALL = 64
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class PatchSearch:
     """Which patches are compared, and how their distance becomes a weight.
 
@@ -34,6 +34,8 @@ class PatchSearch:
     metric: int = patch_loops.GAUSSIAN
     round_search: bool = False
     blockwise: bool = False
+    window: Block | None = None  # the weights of a patch that is not a plain square
+    largest_weight: bool = False
 
     @property
     def reach(self) -> Reach:
@@ -57,6 +59,7 @@ class CandidateSums(NamedTuple):
     weights: Block  # Σw
     squared_weights: Block  # Σw²
     squared_differences: Block  # Σw·d², over all colours
+    largest_weight: Block  # max w
     differences: Block  # Σw·d, for each colour
 
 
@@ -76,7 +79,7 @@ def sum_candidates(
         strip.within(region).of(sums)[...] = _sum_strip(
             values, guide, strip, search, second_moments
         )
-    return CandidateSums(sums[:1], sums[1:2], sums[2:3], sums[patch_loops.DIFFERENCES :])
+    return CandidateSums(*np.split(sums, range(1, patch_loops.DIFFERENCES + 1)))
 
 
 def _sum_strip(
@@ -111,7 +114,10 @@ def _sum_strip(
         profile=search.profile,
         blockwise=search.blockwise,
         second_moments=second_moments,
+        largest_weight=search.largest_weight,
+        shaped=search.window is not None,
     )
+    window = np.array([[1]] if search.window is None else search.window, np.float32, order="C")
     calibration = np.stack([search.offsets, np.reciprocal(search.bandwidths)], 1).astype(np.float32)
     sums = layout.zeros(patch_loops.DIFFERENCES + len(values))
     work = aligned_zeros(4 * search.patch.lateral + search.search.lateral + 9, layout.slab)
@@ -120,6 +126,6 @@ def _sum_strip(
         checkpoint()
         batch = shifts[first : first + _SHIFTS_PER_CALL]
         patch_loops.accumulate_shifts(
-            loop, batch, calibration, packed_guide, packed_values, sums, work
+            loop, batch, calibration, window, packed_guide, packed_values, sums, work
         )
     return wanted.of(layout.view(sums))

@@ -10,20 +10,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_nonlocal.kernels.jit import inlined, kernel
+from napari_nonlocal.kernels.profiles import weight
 from napari_nonlocal.kernels.region import Block
-from napari_nonlocal.kernels.simd import LANES, Vector, absolute, load, maximum, splat, store
-from napari_nonlocal.kernels.vector_math import decay, log
+from napari_nonlocal.kernels.simd import LANES, Vector, add, load, maximum, splat, store
+from napari_nonlocal.kernels.vector_math import log
 
 # The distance between two pixels: the log-likelihood ratio (eq. 9) of each kind of noise, scaled
 # to approach the squared difference over the variance.
 GAUSSIAN, POISSON, GAMMA = range(3)
 
-# How a weight falls with the standardised distance z.
-TWO_SIDED, EXPONENTIAL = range(2)
-
 # The volumes of the `sums` buffer. Differences are from the centre pixel, so that large
 # intensities do not cancel in float32. There is one volume of differences for each colour.
-WEIGHTS, SQUARED_WEIGHTS, SQUARED_DIFFERENCES, DIFFERENCES = range(4)
+WEIGHTS, SQUARED_WEIGHTS, SQUARED_DIFFERENCES, LARGEST_WEIGHT, DIFFERENCES = range(5)
 
 
 Span = tuple[int, int]
@@ -47,6 +45,8 @@ class Loop(NamedTuple):
     profile: int
     blockwise: bool
     second_moments: bool
+    largest_weight: bool
+    shaped: bool  # patches are weighted by a window, and not plain squares
 
 
 @inlined
@@ -59,13 +59,6 @@ def _sum_taps(source: Block, start: int, step: int, count: int) -> Vector:
     for tap in range(1, count):
         total += load(source, start + tap * step)
     return total
-
-
-@inlined
-def _weight(z: Vector, profile: int) -> Vector:
-    if profile == TWO_SIDED:
-        return decay(absolute(z))
-    return decay(maximum(z, -20.0))
 
 
 @inlined
@@ -97,17 +90,31 @@ def _pixel_distances(
     for colour in range(1, loop.colours):
         start = colour * loop.volume + here
         for x in range(frames[0] * loop.row, frames[1] * loop.row, LANES):
-            _add(work, to + x, _pixel_distance(guide, start + x, shift, loop.metric))
+            add(work, to + x, _pixel_distance(guide, start + x, shift, loop.metric))
 
 
 @inlined
-def _sum_columns(loop: Loop, work: Block, ring: int, frames: Span, existing: Span) -> int:
-    """Sum a ring of slabs over the patch's rows and frames; return where the result is."""
+def _sum_columns(
+    loop: Loop, window: Block, work: Block, ring: int, newest: int, frames: Span, existing: Span
+) -> int:
+    """Sum a ring of slabs over the patch's rows and frames; return where the result is.
+
+    A shaped patch is not separable, so it is summed over its columns here as well.
+    """
     size = 2 * loop.patch_radius + 1
     over_rows, over_frames = loop.slab, 2 * loop.slab
     first, last = _widen(frames, loop.patch_half_depth, existing)
-    for x in range(first * loop.row, last * loop.row, LANES):
-        store(work, over_rows + x, _sum_taps(work, ring + x, loop.slab, size))
+    if loop.shaped:
+        for x in range(first * loop.row, last * loop.row, LANES):
+            total = splat(0.0)
+            for row in range(size):
+                start = ring + (newest + 1 + row) % size * loop.slab + x - loop.patch_radius
+                for column in range(size):
+                    total += load(work, start + column) * window[row, column]
+            store(work, over_rows + x, total)
+    else:
+        for x in range(first * loop.row, last * loop.row, LANES):
+            store(work, over_rows + x, _sum_taps(work, ring + x, loop.slab, size))
     if loop.patch_half_depth == 0:
         return over_rows
     for frame in range(frames[0], frames[1]):
@@ -119,11 +126,6 @@ def _sum_columns(loop: Loop, work: Block, ring: int, frames: Span, existing: Spa
 
 
 @inlined
-def _add(sums: Block, index: int, amount: Vector) -> None:
-    store(sums, index, load(sums, index) + amount)
-
-
-@inlined
 def _accumulate(
     loop: Loop, values: Block, sums: Block, here: int, shift: int, work: Block, pair: Span
 ) -> None:
@@ -131,18 +133,21 @@ def _accumulate(
     for x in range(loop.first_frame * loop.row, loop.last_frame * loop.row, LANES):
         ahead, behind = load(work, pair[0] + x), load(work, pair[1] + x)
         index = here + x
-        _add(sums, index, ahead + behind)
+        add(sums, index, ahead + behind)
         total, squares = _weighted_differences(values, index, shift, ahead, behind)
-        _add(sums, DIFFERENCES * loop.volume + index, total)
+        add(sums, DIFFERENCES * loop.volume + index, total)
         pixel = index + loop.volume
         while pixel < loop.colours * loop.volume:
             total, more_squares = _weighted_differences(values, pixel, shift, ahead, behind)
-            _add(sums, DIFFERENCES * loop.volume + pixel, total)
+            add(sums, DIFFERENCES * loop.volume + pixel, total)
             squares += more_squares
             pixel += loop.volume
+        if loop.largest_weight:
+            target = LARGEST_WEIGHT * loop.volume + index
+            store(sums, target, maximum(load(sums, target), maximum(ahead, behind)))
         if loop.second_moments:
-            _add(sums, SQUARED_WEIGHTS * loop.volume + index, ahead * ahead + behind * behind)
-            _add(sums, SQUARED_DIFFERENCES * loop.volume + index, squares)
+            add(sums, SQUARED_WEIGHTS * loop.volume + index, ahead * ahead + behind * behind)
+            add(sums, SQUARED_DIFFERENCES * loop.volume + index, squares)
 
 
 @inlined
@@ -160,6 +165,7 @@ def accumulate_shifts(
     loop: Loop,
     shifts: NDArray[np.int64],
     calibration: Block,
+    window: Block,
     guide: Block,
     values: Block,
     sums: Block,
@@ -173,6 +179,7 @@ def accumulate_shifts(
     radius, size = loop.patch_radius, 2 * loop.patch_radius + 1
     distance_ring, weight_ring = 3 * loop.slab, (3 + size) * loop.slab
     final_ring = (4 + 2 * size) * loop.slab
+    left = 0 if loop.shaped else radius  # the columns that remain to be summed on each side
     spread = radius if loop.blockwise else 0
     spread_depth = loop.patch_half_depth if loop.blockwise else 0
 
@@ -194,23 +201,23 @@ def accumulate_shifts(
             if y - radius < top - spread:
                 continue
 
-            columns = _sum_columns(loop, work, distance_ring, weighed, existing) - radius
+            columns = _sum_columns(loop, window, work, distance_ring, y, weighed, existing) - left
             final = final_ring + y % (dy + 1) * loop.slab
             slot = weight_ring + y % size * loop.slab if loop.blockwise else final
             for frame in range(weighed[0], weighed[1]):
                 first, last = _widen((frame, frame + 1), loop.patch_half_depth, existing)
                 offset, factor = calibration[last - first - 1, 0], calibration[last - first - 1, 1]
                 for x in range(frame * loop.row, (frame + 1) * loop.row, LANES):
-                    z = (_sum_taps(work, columns + x, 1, size) - offset) * factor
-                    store(work, slot + x, _weight(z, loop.profile))
+                    z = (_sum_taps(work, columns + x, 1, 2 * left + 1) - offset) * factor
+                    store(work, slot + x, weight(z, loop.profile))
             centre = y - radius - spread
             if centre < top:
                 continue
 
             if loop.blockwise:
-                columns = _sum_columns(loop, work, weight_ring, paired, existing) - radius
+                columns = _sum_columns(loop, window, work, weight_ring, y, paired, existing) - left
                 for x in range(paired[0] * loop.row, paired[1] * loop.row, LANES):
-                    store(work, final + x, _sum_taps(work, columns + x, 1, size))
+                    store(work, final + x, _sum_taps(work, columns + x, 1, 2 * left + 1))
 
             if centre >= loop.first_slab:
                 opposite = final_ring + (y - dy) % (dy + 1) * loop.slab - dt * loop.row - dx

@@ -21,10 +21,14 @@ class Reach(NamedTuple):
 
 @dataclass(frozen=True)
 class Region:
-    """A box of (depth, height, width) indices, from `start` up to `stop`."""
+    """A box of (depth, height, width) indices, from `start` up to `stop`.
+
+    `anchor` is where index 0 lies in the whole stack, for patterns that all tiles must agree on.
+    """
 
     start: tuple[int, ...]
     stop: tuple[int, ...]
+    anchor: tuple[int, ...] = (0, 0, 0)
 
     @classmethod
     def whole(cls, shape: tuple[int, ...]) -> "Region":
@@ -43,12 +47,13 @@ class Region:
         margins = np.array([reach.depth, reach.lateral, reach.lateral])
         start = np.maximum(self.start - margins, 0)
         stop = np.minimum(self.stop + margins, shape[-3:])
-        return Region(tuple(start.tolist()), tuple(stop.tolist()))
+        return Region(tuple(start.tolist()), tuple(stop.tolist()), self.anchor)
 
     def within(self, outer: "Region") -> "Region":
         """This box in the indices of an array that covers `outer`."""
         start, stop = np.subtract(self.start, outer.start), np.subtract(self.stop, outer.start)
-        return Region(tuple(start.tolist()), tuple(stop.tolist()))
+        anchor = np.add(self.anchor, outer.start)
+        return Region(tuple(start.tolist()), tuple(stop.tolist()), tuple(anchor.tolist()))
 
     def of(self, block: Block) -> Block:
         return block[..., self.slices[0], self.slices[1], self.slices[2]]

@@ -4,7 +4,7 @@ LLVM vectorises only innermost loops, but a window sum has its taps innermost an
 is a setting. Explicit vectors keep such sums in registers for any patch size, with one
 compilation. LLVM splits a vector into whatever registers the processor has.
 
-`load` and `store` check their bounds only under NUMBA_BOUNDSCHECK=1.
+`load`, `store` and `add` check their bounds only under NUMBA_BOUNDSCHECK=1.
 """
 
 import operator
@@ -17,6 +17,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 LANES = 32
+TAG_BITS = 9
 
 Vector: TypeAlias = Any
 
@@ -87,6 +88,19 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         builder.store(arguments[2], _address(context, builder, signature, arguments), align=4)
+        return context.get_dummy_value()
+
+    return (types.void(array, index, _vector), generate) if _holds_vectors(array) else None
+
+
+@intrinsic
+def add(_: Any, array: Any, index: Any, amount: Any) -> Any:
+    """Add a vector to those at a flat index of a contiguous float32 array."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature, arguments)
+        total = builder.fadd(builder.load(address, align=4), arguments[2], flags=["contract"])
+        builder.store(total, address, align=4)
         return context.get_dummy_value()
 
     return (types.void(array, index, _vector), generate) if _holds_vectors(array) else None
@@ -170,6 +184,17 @@ def mantissa(_: Any, value: Any) -> Any:
         return builder.bitcast(builder.or_(bits, one), _FLOATS)
 
     return _lanewise(build, value)
+
+
+@intrinsic
+def tagged(_: Any, value: Any, tag: Any) -> Any:
+    """`value` with its lowest `TAG_BITS` bits replaced by the integer `tag`."""
+
+    def build(builder: Any, value: Any, tag: Any) -> Any:
+        kept = builder.and_(builder.bitcast(value, _INTEGERS), _integers(-(2**TAG_BITS)))
+        return builder.bitcast(builder.or_(kept, builder.fptosi(tag, _INTEGERS)), _FLOATS)
+
+    return _lanewise(build, value, tag)
 
 
 def _define_operator(instruction: str, *python_operators: Any) -> None:

@@ -2,9 +2,10 @@
 
 from typing import ClassVar
 
-from napari_nonlocal.methods.base import Filter, Method, Scene
+from napari_nonlocal.methods.base import Filter, Method
 from napari_nonlocal.methods.maps import Map
 from napari_nonlocal.methods.rnl import RNL
+from napari_nonlocal.methods.scene import Scene
 
 
 class Auto(Method):

@@ -1,27 +1,16 @@
 """What a method declares, and what it is given."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
-from typing import ClassVar, Protocol
+from typing import Any, ClassVar, Protocol, Self
 
 from pydantic import Field
 
 from napari_nonlocal.kernels.region import Block, Reach, Region
 from napari_nonlocal.methods.maps import RESIDUAL, Map
+from napari_nonlocal.methods.scene import Scene
 from napari_nonlocal.methods.settings import Settings
-from napari_nonlocal.noise.standard import StandardNoise
 
 IMAGE = "image"
-
-
-@dataclass(frozen=True)
-class Scene:
-    """All that a method may know of one channel before the stack is cut into tiles."""
-
-    noise: StandardNoise
-    volumetric: bool
-    colours: int = 1
-    maps: frozenset[str] = frozenset()
 
 
 class Filter(Protocol):
@@ -44,6 +33,7 @@ class Method(Settings):
     _own_maps: ClassVar[tuple[Map, ...]] = ()
     _planes_only: ClassVar[bool] = False
     _gaussian_only: ClassVar[bool] = False
+    _within_range: ClassVar[bool] = False  # the result never leaves the input's range
 
     strength: float = Field(
         default=1.0,
@@ -62,8 +52,11 @@ class Method(Settings):
     def _maps(cls) -> dict[str, Map]:
         return {entry.name: entry for entry in (RESIDUAL, *cls._own_maps)}
 
+    def _with(self, **changes: Any) -> Self:
+        return type(self)(**self.model_dump() | changes)
+
     def _resolve(self, scene: Scene) -> "Method":
-        """The method that really runs, which the recipe records."""
+        """The method that really runs, with whatever it takes from the data filled in."""
         return self
 
     @abstractmethod

@@ -2,11 +2,21 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
+
+from napari_nonlocal.noise.models import Gamma, NoiseModel
+
+
+def valid_pixels(block: NDArray[np.float64], model: NoiseModel) -> NDArray[np.bool_]:
+    # Speckle multiplies, so under it a zero is a mask and has no noise.
+    return np.isfinite(block) & (block > 0) if isinstance(model, Gamma) else np.isfinite(block)
 
 
 def fill_gaps(block: NDArray[np.float64], valid: NDArray[np.bool_]) -> NDArray[np.float64]:
     """Mirror the valid pixels into the gaps, as at an image's border, so that noise stays noise."""
+    if valid.all():
+        return block
+    from scipy import ndimage  # slow to import, and seldom needed
+
     filled = np.zeros_like(block)
     for colour, known, target in zip(block, valid, filled, strict=True):
         if not known.any():

@@ -23,6 +23,12 @@ RESIDUAL = Map(
     unit_power=1,
     signed=True,
 )
+RISK = Map(
+    "risk",
+    "The local mean squared error, estimated without a ground truth (SURE). Doubles the time.",
+    "magma",
+    unit_power=2,
+)
 RESIDUAL_NOISE = Map(
     "residual_noise",
     "Standard deviation of the noise that the averaging left.",

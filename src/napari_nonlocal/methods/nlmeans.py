@@ -1,13 +1,44 @@
-"""NL-means (Buades, Coll and Morel 2005), with the centre weight of Salmon (2010)."""
+"""NL-means (Buades, Coll and Morel 2005).
 
-from dataclasses import dataclass
-from typing import ClassVar
+The centre weights are those of Salmon (2010). The compact kernels and the global choice of the
+bandwidth follow Duval, Aujol and Gousseau (2010).
+"""
 
+from dataclasses import dataclass, replace
+from typing import Annotated, ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from napari_nonlocal.kernels import profiles
 from napari_nonlocal.kernels.patch_average import PatchSearch, sum_candidates
-from napari_nonlocal.kernels.patch_loops import EXPONENTIAL
 from napari_nonlocal.kernels.region import Block, Reach, Region
-from napari_nonlocal.methods.base import IMAGE, Filter, Scene
+from napari_nonlocal.methods.base import IMAGE, Filter, Method
+from napari_nonlocal.methods.maps import RISK, Map
 from napari_nonlocal.methods.patches import METRICS, PatchMethod, noise_distances
+from napari_nonlocal.methods.risk import pixel_risk
+from napari_nonlocal.methods.scene import Scene
+from napari_nonlocal.methods.shapes import disc
+
+NEIGHBOURS = Map(
+    "neighbours",
+    "The effective number of pixels that were averaged, 1/Σw².",
+    "viridis",
+    untouched=1.0,
+)
+
+# For each kernel: its profile, and its recommended width as multiples of the mean and of the
+# standard deviation of the distance between patches of noise. With no multiple of the mean, the
+# mean is subtracted from the distance instead.
+_KERNELS = {
+    "exponential": (profiles.EXPONENTIAL, 0.0, 1.4),
+    "indicator": (profiles.INDICATOR, 1.0, 3.0),
+    "bisquare": (profiles.BISQUARE, 1.0, 5.5),
+    "spline": (profiles.SPLINE, 1.25, 4.0),
+    "trapezoid": (profiles.TRAPEZOID, 0.0, 4.0),
+}
+_SEARCH_STEP = 0.2  # a long probe gives a smoother curve, and its bias hardly moves the minimum
+_LEAST_CENTRE_WEIGHT = 1e-12  # so that a pixel with no candidate keeps its value
 
 
 class NLMeans(PatchMethod):
@@ -16,29 +47,107 @@ class NLMeans(PatchMethod):
     name: ClassVar[str] = "nlmeans"
     title: ClassVar[str] = "NL-means"
     hint: ClassVar[str] = "The classic, and the fastest; leaves noise around rare structures."
+    _own_maps: ClassVar[tuple[Map, ...]] = (NEIGHBOURS, RISK)
 
-    def _prepare(self, scene: Scene) -> Filter:
+    centre_weight: Literal["stein", "max", "one", "zero"] = Field(
+        default="stein",
+        description="The pixel's own weight: a noisy twin's, its best match's, full, or none.",
+    )
+    kernel: Literal["exponential", "indicator", "bisquare", "spline", "trapezoid"] = Field(
+        default="exponential", description="How weights fall with the distance between patches."
+    )
+    patch_shape: Literal["square", "disc", "gaussian"] = Field(
+        default="square", description="How the pixels of a patch count in its distance."
+    )
+    averaging: Literal["pixelwise", "blockwise"] = Field(
+        default="pixelwise", description="Average the centres of patches, or whole patches."
+    )
+    bandwidth: Annotated[float, Field(ge=0.01, le=100)] | Literal["sure"] | None = Field(
+        default=None,
+        description="h over σ, or 'sure' to choose it on a sample. Automatic: suits the kernel.",
+    )
+
+    def _resolve(self, scene: Scene) -> Method:
+        if self.bandwidth != "sure":
+            return self
+        from scipy.optimize import minimize_scalar
+
+        samples = scene.standard_sample()
+
+        def risk(log_bandwidth: float) -> float:
+            trial = self._with(bandwidth=np.exp(log_bandwidth), strength=1)
+            total = 0.0
+            for block in samples:
+                region = Region.whole(block.shape)
+                denoiser = trial._prepare(scene)
+                total += pixel_risk(denoiser, scene.noise, block, region, _SEARCH_STEP)[1].sum()
+            return total
+
+        usual = self._with(bandwidth=None, strength=1)._search(scene)[1]
+        bounds = np.log(usual / 2.5), np.log(usual * 2)
+        best = minimize_scalar(risk, bounds=bounds, options={"xatol": 0.02}).x
+        return self._with(bandwidth=round(float(np.exp(best) if samples else usual), 4))
+
+    def _window(self) -> Block:
+        if self.patch_shape == "disc":
+            return disc(self.patch_size / 2)
+        if self.patch_shape == "gaussian":
+            bell = np.exp(-0.5 * np.linspace(-1.7, 1.7, self.patch_size) ** 2)
+            return np.outer(bell, bell) / bell.max() ** 2
+        return np.ones((self.patch_size, self.patch_size))
+
+    def _search(self, scene: Scene) -> tuple[PatchSearch, float]:
+        """The weights, and their bandwidth h: the kernel's argument is mean distance / 2h²."""
         patch, search = self._windows(scene)
-        mean, deviation = noise_distances(scene, patch)
+        profile, means, deviations = _KERNELS[self.kernel]
+        mean, deviation = noise_distances(scene, patch, window=self._window())
+        widths = means * mean + deviations * deviation
+        if (self.centre_weight, self.kernel) == ("one", "exponential"):
+            widths = np.maximum(widths, mean / 3)  # or the centre would outweigh all the others
+        if isinstance(self.bandwidth, float):
+            widths *= self.bandwidth**2 * mean[-1] / widths[-1]
         weights = PatchSearch(
             patch,
             search,
-            offsets=tuple(mean),
-            bandwidths=tuple(deviation * 1.4 * self.strength),
-            profile=EXPONENTIAL,
+            offsets=tuple(0 * mean if means else mean),
+            bandwidths=tuple(widths * self.strength),
+            profile=profile,
             metric=METRICS[scene.noise.family],
+            blockwise=self.averaging == "blockwise",
+            window=None if self.patch_shape == "square" else self._window(),
         )
-        return _NLMeansFilter(weights)
+        return weights, float(np.sqrt(widths[-1] / mean[-1]))
+
+    def _prepare(self, scene: Scene) -> Filter:
+        weights = self._search(scene)[0]
+        if self.centre_weight == "max":
+            return _NLMeansFilter(replace(weights, largest_weight=True), 0.0, scene.maps)
+        mean = noise_distances(scene, weights.patch, window=self._window())[0][-1]
+        distance = mean if self.centre_weight == "stein" else 0.0
+        z = (distance - weights.offsets[-1]) / weights.bandwidths[-1]
+        centre = 0.0 if self.centre_weight == "zero" else profiles.weight_at(z, weights.profile)
+        if weights.blockwise:
+            centre *= self._window().sum() * len(weights.offsets)
+        return _NLMeansFilter(weights, float(centre), scene.maps)
 
 
 @dataclass(frozen=True)
 class _NLMeansFilter:
     weights: PatchSearch
+    centre_weight: float
+    maps: frozenset[str]
 
     @property
     def reach(self) -> Reach:
         return self.weights.reach
 
     def __call__(self, block: Block, region: Region) -> dict[str, Block]:
-        sums = sum_candidates(block, block, region, self.weights, second_moments=False)
-        return {IMAGE: region.of(block) + sums.differences / (1 + sums.weights)}
+        counted = NEIGHBOURS.name in self.maps
+        sums = sum_candidates(block, block, region, self.weights, second_moments=counted)
+        centre = sums.largest_weight if self.weights.largest_weight else self.centre_weight
+        centre = centre + _LEAST_CENTRE_WEIGHT
+        total = centre + sums.weights
+        outputs = {IMAGE: region.of(block) + sums.differences / total}
+        if counted:
+            outputs[NEIGHBOURS.name] = total**2 / (centre**2 + sums.squared_weights)
+        return outputs

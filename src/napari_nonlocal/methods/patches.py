@@ -8,7 +8,8 @@ from pydantic import Field
 
 from napari_nonlocal.kernels import patch_loops
 from napari_nonlocal.kernels.region import Reach
-from napari_nonlocal.methods.base import Method, Scene
+from napari_nonlocal.methods.base import Method
+from napari_nonlocal.methods.scene import Scene
 from napari_nonlocal.methods.settings import OddSize
 
 METRICS = {
@@ -47,7 +48,10 @@ class PatchMethod(Method):
 
 
 def noise_distances(
-    scene: Scene, patch: Reach, prefilter: tuple[float, ...] = (1.0,)
+    scene: Scene,
+    patch: Reach,
+    prefilter: tuple[float, ...] = (1.0,),
+    window: NDArray[np.float64] | None = None,
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Mean and standard deviation of the distance between two independent patches of noise.
 
@@ -55,18 +59,22 @@ def noise_distances(
     short. The distance is a quadratic form of Gaussian values, so both follow from a covariance.
     """
     size = 2 * patch.lateral + 1
-    y = _moments(size, scene.noise.correlation.y, prefilter)
-    x = _moments(size, scene.noise.correlation.x, prefilter)
-    depth_filter = prefilter if patch.depth else (1.0,)
-    t = np.array([_moments(depth, (), depth_filter) for depth in range(1, 2 * patch.depth + 2)])
-    traces, squares = (t * y * x * scene.colours).T
+    window = np.ones((size, size)) if window is None else window
+    y = covariance_along_line(size, scene.noise.correlation.y, prefilter)
+    x = covariance_along_line(size, scene.noise.correlation.x, prefilter)
+    t = covariance_along_line(2 * patch.depth + 1, (), prefilter if patch.depth else (1.0,))
+    depths = np.arange(1, len(t) + 1)
+    traces = scene.colours * depths * t[0, 0] * y[0, 0] * x[0, 0] * window.sum()
+    in_plane = scene.colours * np.sum(window * (y**2 @ window @ x**2))
+    squares = in_plane * np.array([np.sum(t[:depth, :depth] ** 2) for depth in depths])
     unit = scene.noise.law.quadratic or 1.0  # gamma distances are relative to the intensity
     return 2 * unit * traces, unit * np.sqrt(8 * squares)
 
 
-def _moments(size: int, lags: tuple[float, ...], taps: tuple[float, ...]) -> NDArray[np.float64]:
-    """The trace and the sum of squares of the covariance of `size` filtered pixels in a line."""
+def covariance_along_line(
+    size: int, lags: tuple[float, ...], taps: tuple[float, ...] = (1.0,)
+) -> NDArray[np.float64]:
+    """The covariance of `size` pixels in a line, of unit noise after a symmetric filter."""
     autocovariance = np.convolve([*lags[::-1], 1.0, *lags], np.convolve(taps, taps))
     by_distance = np.pad(autocovariance[len(autocovariance) // 2 :], (0, size))
-    covariance = by_distance[np.abs(np.subtract.outer(np.arange(size), np.arange(size)))]
-    return np.array([np.trace(covariance), np.sum(covariance**2)])
+    return by_distance[np.abs(np.subtract.outer(np.arange(size), np.arange(size)))]

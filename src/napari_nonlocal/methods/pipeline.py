@@ -8,16 +8,15 @@ from numpy.typing import NDArray
 
 from napari_nonlocal.kernels.region import Reach, Region
 from napari_nonlocal.methods import hot_pixels
-from napari_nonlocal.methods.base import IMAGE, Filter, Method, Scene
-from napari_nonlocal.methods.gaps import fill_gaps
-from napari_nonlocal.methods.maps import RESIDUAL, Map
+from napari_nonlocal.methods.base import IMAGE, Filter, Method
+from napari_nonlocal.methods.gaps import fill_gaps, valid_pixels
+from napari_nonlocal.methods.maps import RESIDUAL, RISK, Map
 from napari_nonlocal.methods.mean_keeping import MeanKeeping
+from napari_nonlocal.methods.risk import WithRisk
+from napari_nonlocal.methods.scene import Scene
 from napari_nonlocal.methods.stabilised import Stabilised
-from napari_nonlocal.noise.models import Gamma, Gaussian, NoiseModel
-from napari_nonlocal.noise.standard import StandardNoise, standard_noise, standard_units
-
-# In standard units. Float32 cannot resolve the noise beyond it, and squares must stay finite.
-_LARGEST = 1e8
+from napari_nonlocal.noise.models import NoiseModel
+from napari_nonlocal.noise.standard import StandardNoise, is_noiseless, standard_noise, standardise
 
 
 @dataclass(frozen=True)
@@ -28,9 +27,10 @@ class Pipeline:
     filter: Filter
     maps: tuple[Map, ...]
     remove_hot_pixels: bool
+    within_range: bool
 
     @classmethod
-    def prepare(cls, method: Method, noise: NoiseModel, scene: Scene) -> "Pipeline":
+    def prepare(cls, method: Method, scene: Scene) -> "Pipeline":
         maps = tuple(entry for name, entry in method._maps().items() if name in scene.maps)
         is_gaussian = scene.noise.family == "gaussian"
         denoiser: Filter
@@ -42,7 +42,9 @@ class Pipeline:
         # Within one plane of Gaussian noise, nothing favours a brighter or a darker result.
         if method.keep_mean and (scene.volumetric or not is_gaussian):
             denoiser = MeanKeeping(denoiser, scene.noise)
-        return cls(noise, denoiser, maps, method.remove_hot_pixels)
+        if RISK in maps:
+            denoiser = WithRisk(denoiser, scene.noise)
+        return cls(scene.model, denoiser, maps, method.remove_hot_pixels, method._within_range)
 
     @property
     def reach(self) -> Reach:
@@ -52,19 +54,13 @@ class Pipeline:
         """The result on `region`, and its maps, which broadcast to it."""
         values = block.astype(np.float64, order="C")
         original = region.of(values)
-        if isinstance(self.noise, Gaussian) and self.noise.sigma == 0:
+        if is_noiseless(self.noise):
             return {IMAGE: original} | {entry.name: self._idle(entry) for entry in self.maps}
 
-        valid = np.isfinite(values)
-        if isinstance(self.noise, Gamma):
-            valid &= values > 0  # speckle multiplies, so a zero is a mask and has no noise
+        valid = valid_pixels(values, self.noise)
         has_gaps = not valid.all()
-        if has_gaps:
-            values = fill_gaps(values, valid)
-        origin, unit = standard_units(self.noise, values)
-        standard = values - origin
-        standard.clip(-_LARGEST * unit, _LARGEST * unit, out=standard)
-        standard = np.divide(standard, unit, out=np.empty(block.shape, np.float32))
+        values = fill_gaps(values, valid)
+        standard, unit = standardise(values, self.noise)
 
         cleaned = standard
         if self.remove_hot_pixels:
@@ -76,6 +72,9 @@ class Pipeline:
 
         # Subtracting the change leaves untouched pixels exact, whatever their magnitude.
         result: dict[str, NDArray[Any]] = {IMAGE: original - residual * np.float64(unit)}
+        if self.within_range:
+            clipped = result[IMAGE].clip(values.min(), values.max())
+            result[IMAGE] = np.where(region.of(valid), clipped, original)
         for entry in self.maps:
             image = outputs[entry.name] * np.float64(unit) ** entry.unit_power
             result[entry.name] = (

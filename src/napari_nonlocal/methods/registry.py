@@ -2,12 +2,17 @@
 
 from napari_nonlocal.methods.auto import Auto
 from napari_nonlocal.methods.base import Method
+from napari_nonlocal.methods.local_sure import LocalSURE
+from napari_nonlocal.methods.nfpr import NFPR
+from napari_nonlocal.methods.nlm_sap import NLMSAP
 from napari_nonlocal.methods.nlmeans import NLMeans
 from napari_nonlocal.methods.rnl import RNL
 from napari_nonlocal.methods.settings import suggest
 from napari_nonlocal.methods.tv import TV
 
-METHODS: dict[str, type[Method]] = {method.name: method for method in (Auto, RNL, NLMeans, TV)}
+METHODS: dict[str, type[Method]] = {
+    method.name: method for method in (Auto, RNL, NLMeans, TV, LocalSURE, NLMSAP, NFPR)
+}
 
 
 def method_named(name: str) -> type[Method]:

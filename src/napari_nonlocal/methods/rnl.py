@@ -11,13 +11,14 @@ import numpy as np
 from pydantic import Field
 
 from napari_nonlocal.kernels.patch_average import PatchSearch, sum_candidates
-from napari_nonlocal.kernels.patch_loops import TWO_SIDED
+from napari_nonlocal.kernels.profiles import TWO_SIDED
 from napari_nonlocal.kernels.region import Block, Reach, Region
 from napari_nonlocal.kernels.smoothing import smooth
-from napari_nonlocal.methods.base import IMAGE, Filter, Scene
+from napari_nonlocal.methods.base import IMAGE, Filter
 from napari_nonlocal.methods.maps import RESIDUAL_NOISE, Map
 from napari_nonlocal.methods.patches import METRICS, PatchMethod, noise_distances
 from napari_nonlocal.methods.regularisation import AdaptiveTV, Average, dejitter, jitter_index
+from napari_nonlocal.methods.scene import Scene
 
 CONFIDENCE = Map(
     "confidence",

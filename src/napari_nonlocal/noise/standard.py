@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from napari_nonlocal.kernels.region import Block
 from napari_nonlocal.kernels.total_variation import VarianceLaw
 from napari_nonlocal.noise.models import (
     Correlation,
@@ -18,6 +19,8 @@ from napari_nonlocal.noise.models import (
 
 # Darker than this many photons, the variance is taken as constant, to avoid dividing by zero.
 _FEWEST_PHOTONS = 0.02
+# In standard units. Float32 cannot resolve the noise beyond it, and squares must stay finite.
+_LARGEST = 1e8
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,18 @@ def standard_noise(model: NoiseModel) -> StandardNoise:
     read = (model.read_sigma / model.gain) ** 2 if isinstance(model, PoissonGaussian) else 0.0
     # An estimate below the offset is noise, and says nothing of a smaller variance.
     return StandardNoise("poisson", VarianceLaw(max(read, _FEWEST_PHOTONS), 1.0), correlation, read)
+
+
+def is_noiseless(model: NoiseModel) -> bool:
+    return isinstance(model, Gaussian) and model.sigma == 0
+
+
+def standardise(values: NDArray[np.float64], model: NoiseModel) -> tuple[Block, float]:
+    """Finite values as float32 in the model's standard units, and the size of that unit."""
+    origin, unit = standard_units(model, values)
+    shifted = values - origin
+    shifted.clip(-_LARGEST * unit, _LARGEST * unit, out=shifted)
+    return np.divide(shifted, unit, out=np.empty(values.shape, np.float32)), unit
 
 
 def standard_units(model: NoiseModel, values: NDArray[np.float64]) -> tuple[float, float]:

@@ -8,24 +8,35 @@ from numpy.typing import NDArray
 from napari_nonlocal.stack.axes import Layout
 from napari_nonlocal.stack.source import Array, read
 
-_PIXELS = 1_200_000
-_CROP_SIDE = 256
-_RUN = 3  # consecutive frames
 _LONGEST_RUN = 32
 _PLACES = 8  # each may cost a slow chunk
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
-def sample_blocks(array: Array, layout: Layout) -> list[list[NDArray[np.float64]]]:
-    """For each channel, some blocks of (colours, consecutive frames, height, width)."""
-    layout = Layout.resolve(layout.shape, layout.axes)
+Sample = list[list[NDArray[np.float64]]]  # for each channel, some blocks
+
+
+def noise_sample(array: Array, layout: Layout) -> Sample:
+    """Wide blocks of a few consecutive frames."""
+    return _sample(array, Layout.resolve(layout.shape, layout.axes), 1_200_000, 256, 3)
+
+
+def tuning_sample(array: Array, layout: Layout) -> Sample:
+    """Fewer pixels, since they are denoised many times, in blocks such as the method will see."""
+    if layout.across:
+        return _sample(array, layout, 300_000, 80, 12)
+    sample = _sample(array, Layout.resolve(layout.shape, layout.axes), 270_000, 256, 1)
+    return [[block[:, :1] for block in blocks] for blocks in sample]
+
+
+def _sample(array: Array, layout: Layout, pixels: int, side: int, shortest_run: int) -> Sample:
     channels = layout.size("C")
-    budget = _PIXELS // layout.colours // min(channels, 3)
-    crops = [(y, x) for y in _spans(layout.size("Y")) for x in _spans(layout.size("X"))]
+    budget = pixels // layout.colours // min(channels, 3)
+    crops = [(y, x) for y in _spans(layout.size("Y"), side) for x in _spans(layout.size("X"), side)]
     crop_pixels = math.prod(span.stop - span.start for span in crops[0])
 
     frames = layout.size(layout.across)
-    run = min(frames, max(_RUN, min(_LONGEST_RUN, budget // (_PLACES * crop_pixels))))
+    run = min(frames, max(shortest_run, min(_LONGEST_RUN, budget // (_PLACES * crop_pixels))))
     other = next((axis for axis in "ZT" if axis in layout.axes and axis != layout.across), None)
     wanted = max(budget // (run * crop_pixels), 1)
     places = min(frames // run * layout.size(other), _PLACES, wanted)
@@ -55,6 +66,6 @@ def sample_blocks(array: Array, layout: Layout) -> list[list[NDArray[np.float64]
     ]
 
 
-def _spans(size: int) -> list[slice]:
-    side = size // math.ceil(size / _CROP_SIDE)
+def _spans(size: int, longest: int) -> list[slice]:
+    side = size // math.ceil(size / longest)
     return [slice(start, start + side) for start in range(0, size - side + 1, side)]

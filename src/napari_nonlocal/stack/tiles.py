@@ -79,9 +79,15 @@ class TilePlan:
 
     def tile_around(self, core: Index) -> Tile:
         padded = self.padded(core)
-        inner = dict(zip(self.layout.axes, relative(core, padded), strict=True))
-        spans = [inner.get(axis, slice(0, 1)) for axis in (self.layout.across or "-", "Y", "X")]
-        region = Region(tuple(span.start for span in spans), tuple(span.stop for span in spans))
+        spans = dict(zip(self.layout.axes, zip(core, padded, strict=True), strict=True))
+        one_plane = slice(0, 1), slice(0, 1)
+        inner, outer = zip(
+            spans.get(self.layout.across or "", one_plane), spans["Y"], spans["X"], strict=True
+        )
+        starts, stops = zip(
+            *((span.start, span.stop) for span in relative(inner, outer)), strict=True
+        )
+        region = Region(starts, stops, anchor=tuple(span.start for span in outer))
         channel = core[self.layout.axes.index("C")].start if "C" in self.layout.axes else 0
         return Tile(channel, core, padded, region)
 

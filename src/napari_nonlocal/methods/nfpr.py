@@ -1,0 +1,135 @@
+"""NFPR: non-linear filtering on fast patch reorderings.
+
+Bodduna and Weickert, arXiv:2002.00638, 2020. Equation numbers are theirs.
+"""
+
+from dataclasses import dataclass
+from typing import Annotated, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from napari_nonlocal.kernels.interrupt import checkpoint
+from napari_nonlocal.kernels.link_diffusion import flow_over_links, sum_over_links
+from napari_nonlocal.kernels.nearest_patches import nearest_patches
+from napari_nonlocal.kernels.region import Block, Reach, Region
+from napari_nonlocal.kernels.smoothing import gaussian_taps, smooth
+from napari_nonlocal.methods.base import IMAGE, Filter, Method
+from napari_nonlocal.methods.maps import Map
+from napari_nonlocal.methods.scene import Scene
+from napari_nonlocal.noise.standard import is_noiseless
+
+LINKS = Map("links", "How many links to other pixels each pixel diffuses along.", "viridis")
+
+_PATCH_RADIUS = _SEARCH_RADIUS = 10
+_SET_SIZE = 35  # the pixel itself included
+_PRESMOOTHING = gaussian_taps(2.5)
+_TIME_STEP = 0.95
+_REORDERINGS = 2
+
+# g(s) at 1024 steps of s² up to (4λ)², where it has fallen to 5e-5, and 0 beyond.
+_STEPS_PER_SQUARED_TOLERANCE = 64
+_CONDUCTANCE = np.append(
+    1 - np.exp(-3.31488 / ((np.arange(1024) + 0.5) / _STEPS_PER_SQUARED_TOLERANCE) ** 4), 0
+).astype(np.float32)
+
+
+class NFPR(Method):
+    """Diffusion between each pixel and those whose patches are most like its own."""
+
+    name: ClassVar[str] = "nfpr"
+    title: ClassVar[str] = "NFPR"
+    hint: ClassVar[str] = "For very strong noise, as in electron microscopy; plane by plane."
+    _own_maps: ClassVar[tuple[Map, ...]] = (LINKS,)
+    _planes_only: ClassVar[bool] = True
+    _gaussian_only: ClassVar[bool] = True
+    _within_range: ClassVar[bool] = True
+
+    patch_tolerance: Annotated[float, Field(ge=1)] | None = Field(
+        default=None,
+        description="The paper's σ, for patch distances scaled to 0–255. Automatic: 140 to 205.",
+    )
+    tonal_tolerance: Annotated[float, Field(gt=0)] | None = Field(
+        default=None,
+        description="The paper's λ: larger steps stop the diffusion. In the data's units. "
+        "Automatic: 0.18 to 0.28 times the noise.",
+    )
+    iterations: Annotated[int, Field(ge=1, le=200)] | None = Field(
+        default=None, description="Steps of diffusion. Automatic: 3 to 20, more for noisier data."
+    )
+
+    def _resolve(self, scene: Scene) -> Method:
+        if is_noiseless(scene.model) or None not in self.model_dump().values():
+            return self
+        # Fitted to the paper's Table 1, whose contrasts run from 0.35 to 1.3. Cleaner images
+        # need fewer steps.
+        contrast, sigma = scene.contrast(), scene.typical_sigma() * scene.noise.grain**0.25
+        tonal = np.clip(0.23 * contrast**0.2, 0.18, 0.28) * sigma
+        return self._with(
+            patch_tolerance=self.patch_tolerance or round(np.clip(158 / contrast**0.2, 140, 205)),
+            tonal_tolerance=self.tonal_tolerance or tonal or None,
+            iterations=self.iterations or round(np.clip(22 / contrast, 3, 20)),
+        )
+
+    def _prepare(self, scene: Scene) -> Filter:
+        # Settings are still open only if there is no noise, and then the filter never runs.
+        tonal = (self.tonal_tolerance or 1) / (scene.typical_sigma() or 1)
+        return _NFPRFilter(self.patch_tolerance or 1, tonal * self.strength, self.iterations or 1)
+
+
+@dataclass(frozen=True)
+class _Graph:
+    links: NDArray[np.int32]
+    weights: Block  # h(d)
+    weight_sums: Block
+    counts: Block  # M: the sizes of a pixel's own set and of those that it is in
+
+    @classmethod
+    def of(cls, guide: Block, patch_tolerance: float) -> "_Graph":
+        links, distances, present = nearest_patches(
+            guide, _PATCH_RADIUS, _SEARCH_RADIUS, _SET_SIZE - 1
+        )
+        farthest = np.maximum(distances.max(axis=1, keepdims=True), 1e-9)
+        distances *= 255 / patch_tolerance / farthest
+        weights = np.exp(-0.5 * np.minimum(distances**2, 60)) * present
+        ones = np.ones(len(links), np.float32)
+        weight_sums, counts = ones.copy(), ones.copy()
+        sum_over_links(ones, links, weights, weight_sums)
+        sum_over_links(ones, links, present.astype(np.float32), counts)
+        return cls(links, weights, weight_sums, counts)
+
+
+@dataclass(frozen=True)
+class _NFPRFilter:
+    patch_tolerance: float
+    tonal_tolerance: float
+    iterations: int
+
+    @property
+    def reach(self) -> Reach:
+        # In principle each step reaches 20 pixels farther. Measured, a cut this far away changes
+        # the nearest pixels by about 0.001σ, from 5 to 60 iterations.
+        return Reach(0, round(24 + 1.5 * np.sqrt(self.iterations)))
+
+    def __call__(self, block: Block, region: Region) -> dict[str, Block]:
+        image = block.reshape(len(block), -1).copy()
+        graph = _Graph.of(smooth(block, _PRESMOOTHING), self.patch_tolerance)
+        for iteration in range(self.iterations):
+            if 0 < iteration < _REORDERINGS:
+                del graph  # it is large
+                graph = _Graph.of(image.reshape(block.shape), self.patch_tolerance)
+            checkpoint()
+            image += _TIME_STEP * self._flows(image, graph) / graph.counts  # eq. 1, with a = 1/M
+        links = graph.counts.reshape(1, *block.shape[1:]) - 1
+        return {IMAGE: region.of(image.reshape(block.shape)), LINKS.name: region.of(links)}
+
+    def _flows(self, image: Block, graph: _Graph) -> Block:
+        smoothed, flows = image.copy(), np.zeros_like(image)
+        for colour, sums in zip(image, smoothed, strict=True):
+            sum_over_links(colour, graph.links, graph.weights, sums)  # eq. 2
+        to_table = (_STEPS_PER_SQUARED_TOLERANCE / len(image)) ** 0.5 / self.tonal_tolerance
+        guide = np.ascontiguousarray((smoothed * (to_table / graph.weight_sums)).T, np.float32)
+        for colour, inflow in zip(image, flows, strict=True):
+            flow_over_links(colour, guide, graph.links, graph.weights, _CONDUCTANCE, inflow)
+        return flows

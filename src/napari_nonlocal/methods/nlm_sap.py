@@ -1,0 +1,180 @@
+"""NLM-SAP: NL-means with shape-adaptive patches.
+
+Deledalle, Duval and Salmon, Journal of Mathematical Imaging and Vision 43, 2012. Equation numbers
+are theirs.
+"""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import Field, field_validator
+
+from napari_nonlocal.kernels.profiles import TRAPEZOID
+from napari_nonlocal.kernels.region import Block, Reach, Region
+from napari_nonlocal.kernels.shape_estimates import (
+    Estimates,
+    ShapeSearch,
+    shape_estimates,
+    window_shifts,
+)
+from napari_nonlocal.kernels.yaroslavsky import yaroslavsky
+from napari_nonlocal.methods import shapes
+from napari_nonlocal.methods.base import IMAGE, Filter, Method
+from napari_nonlocal.methods.maps import RISK, Map
+from napari_nonlocal.methods.mixing import mixed, mixed_average, stein_risks
+from napari_nonlocal.methods.patches import noise_distances
+from napari_nonlocal.methods.scene import Scene
+from napari_nonlocal.methods.settings import OddSize
+
+DIVERGENCE = Map(
+    "divergence",
+    "How much of a change in the noisy pixel passes into its estimates, from 0 to about 1.",
+    "magma",
+    limits=(0, 1),
+    untouched=1.0,
+)
+SHAPE_AREA = Map("shape_area", "The mean area of the shapes in use, in pixels.", "viridis")
+ORIENTATION = Map(
+    "orientation",
+    "The mean direction of the shapes in use, in degrees anticlockwise from the right.",
+    "twilight",
+    limits=(0, 360),
+)
+
+_TEMPERATURE = 0.4
+_RISK_RADIUS = {"raw": 0, "convolved": 4, "yaroslavsky": 5}
+# The authors derive this from each image. A divergence has no units, so a constant serves as well
+# and is the same in every tile.
+_DIVERGENCE_TOLERANCE = 0.15
+_WIDEST_SHAPE = 31
+
+
+class NLMSAP(Method):
+    """NL-means with many patch shapes, mixed at each pixel by their estimated risks."""
+
+    name: ClassVar[str] = "nlm-sap"
+    title: ClassVar[str] = "NLM-SAP"
+    hint: ClassVar[str] = "Clean edges of high contrast; works plane by plane."
+    _own_maps: ClassVar[tuple[Map, ...]] = (RISK, DIVERGENCE, SHAPE_AREA, ORIENTATION)
+    _planes_only: ClassVar[bool] = True
+    _gaussian_only: ClassVar[bool] = True
+
+    shapes: tuple[str | tuple[tuple[float, ...], ...], ...] = Field(
+        default=("discs", "half-pies"),
+        min_length=1,
+        max_length=64,
+        description="Any of discs, half-pies, quarter-pies and bands; in Python, 2D arrays too.",
+    )
+    aggregation: Literal["ewa", "mre", "wav", "uwa"] = Field(
+        default="ewa",
+        description="Mix shapes by their risk (ewa), take the least risky (mre), mix them by "
+        "their variance (wav), or equally (uwa).",
+    )
+    risk_filter: Literal["yaroslavsky", "convolved", "raw"] = Field(
+        default="yaroslavsky", description="How risks are smoothed: along edges, evenly, or not."
+    )
+    search_size: OddSize = Field(
+        default=11, ge=3, le=101, description="Width of the search window, in pixels."
+    )
+
+    @classmethod
+    def fast(cls, **settings: Any) -> Self:
+        """The paper's fast variant: three discs, mixed by their variance."""
+        return cls(**{"shapes": ("discs",), "aggregation": "wav"} | settings)
+
+    @field_validator("shapes", mode="before")
+    @classmethod
+    def _check_shapes(cls, given: Any) -> tuple[Any, ...]:
+        if isinstance(given, str) or getattr(given, "ndim", None) == 2:
+            given = [given]
+        return tuple(map(_checked_shape, given)) if np.iterable(given) else given
+
+    def _prepare(self, scene: Scene) -> Filter:
+        stack = shapes.stacked(
+            [
+                shape
+                for entry in self.shapes
+                for shape in (shapes.family(entry) if isinstance(entry, str) else [np.array(entry)])
+            ]
+        )
+        patch = Reach(0, stack.shape[-1] // 2)
+        # h² = 2·√(8σ⁴/|S|) is twice the deviation of the mean distance between patches of noise.
+        deviations = [noise_distances(scene, patch, window=shape)[1] for shape in stack]
+        search = ShapeSearch(
+            stack,
+            bandwidths=4 * self.strength * np.array(deviations) / np.sqrt(scene.colours),
+            offset=2.0,
+            profile=TRAPEZOID,
+            shifts=window_shifts(self.search_size, round_window=False),
+            correlation=(scene.noise.correlation.y, scene.noise.correlation.x),
+            second_moments=self.aggregation == "wav",
+        )
+        return ShapeFilter(self, search, scene.maps)
+
+
+def _checked_shape(shape: Any) -> Any:
+    if isinstance(shape, str):
+        if shape not in shapes.FAMILIES:
+            raise ValueError(f"the families are {', '.join(shapes.FAMILIES)}")
+        return shape
+    array = np.asarray(shape, float)
+    if array.ndim != 2 or not all(n % 2 and n <= _WIDEST_SHAPE for n in array.shape):
+        raise ValueError(f"a shape must be a 2D array with odd sides of {_WIDEST_SHAPE} at most")
+    if not (np.isfinite(array).all() and array.min() >= 0 and array.max() > 0):
+        raise ValueError("a shape's weights must be finite, not negative, and not all zero")
+    return tuple(map(tuple, array.tolist()))
+
+
+@dataclass(frozen=True)
+class ShapeFilter:
+    settings: NLMSAP
+    search: ShapeSearch
+    maps: frozenset[str]
+
+    @property
+    def risk_reach(self) -> Reach:
+        uses_risk = self.settings.aggregation in ("ewa", "mre")
+        return Reach(0, _RISK_RADIUS[self.settings.risk_filter] if uses_risk else 0)
+
+    @property
+    def reach(self) -> Reach:
+        return self.search.reach.plus(self.risk_reach)
+
+    def __call__(self, block: Block, region: Region) -> dict[str, Block]:
+        shares, estimates, core = self.shares(block, region)
+        average, _ = mixed_average(shares, estimates, core, region.of(block))
+        outputs = {IMAGE: average.image}
+        if self.maps:
+            areas = 1 / self.search.shapes.max(axis=(1, 2))
+            direction = np.einsum("k,ktyx->tyx", shapes.directions(self.search.shapes), shares)
+            outputs[DIVERGENCE.name] = mixed(shares, core.of(estimates.divergence))
+            outputs[SHAPE_AREA.name] = np.einsum("k,ktyx->tyx", areas, shares)[None]
+            outputs[ORIENTATION.name] = np.angle(direction, deg=True)[None] % 360
+        return outputs
+
+    def shares(self, block: Block, region: Region) -> tuple[Block, Estimates, Region]:
+        """Each shape's share of each pixel; the estimates, and where `region` lies in them."""
+        wider = region.grown(self.risk_reach, block.shape)
+        estimates, core = shape_estimates(block, wider, self.search), region.within(wider)
+        match self.settings.aggregation:
+            case "uwa":  # eq. 12
+                shares = np.ones_like(estimates.divergence[:, 0])
+            case "wav":
+                shares = 1 / estimates.squared_weights[:, 0]
+            case "mre":  # eq. 19
+                risks = self._risks(estimates, core)
+                shares = (risks == risks.min(axis=0)).astype(np.float32)
+            case "ewa":  # eq. 20
+                risks = self._risks(estimates, core)
+                shares = np.exp(np.maximum((risks.min(axis=0) - risks) / _TEMPERATURE, -30))
+        return shares / shares.sum(axis=0), estimates, core
+
+    def _risks(self, estimates: Estimates, core: Region) -> Block:
+        risks = stein_risks(estimates)  # eq. 14
+        if self.settings.risk_filter == "raw":
+            return risks
+        along_edges = self.settings.risk_filter == "yaroslavsky"
+        tolerance = _DIVERGENCE_TOLERANCE if along_edges else np.inf
+        radius = self.risk_reach.lateral
+        return yaroslavsky(risks, estimates.divergence[:, 0], core, radius, tolerance)  # eq. 18
