@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks import noise, papers, speed
+from benchmarks import events, noise, papers, speed
 from benchmarks.data import DATA_VARIABLE, data_folder
 
 BENCHMARKS = {
@@ -11,7 +11,10 @@ BENCHMARKS = {
         papers.rnl,
         papers.shapes,
         papers.nfpr,
+        papers.classic,
         papers.video,
+        events.events,
+        speed.block_matching,
         speed.scikit_image,
         noise.blind,
         noise.fluorescence,

@@ -90,6 +90,7 @@ def blind():
 
 def fluorescence():
     """Real fluorescence, blind, first frame against the mean of 50, in dB."""
-    columns = {"`rnl`": fluorescence_figures("rnl"), "ndsafir": list(SCENES.values())}
+    columns = {f"`{method}`": fluorescence_figures(method) for method in ("auto", "rnl")}
+    columns["ndsafir"] = list(SCENES.values())
     rows = [list(row) for row in zip(SCENES, *columns.values(), strict=True)]
     table(["Scene", *columns], [*rows, ["mean", *map(np.mean, columns.values())]])

@@ -3,9 +3,10 @@
 import numpy as np
 
 import napari_nonlocal as nl
-from benchmarks.data import CLIPS, flicker, psnr, read, with_gaussian_noise
+from benchmarks.data import CLASSIC, CLIPS, flicker, psnr, read, with_gaussian_noise
 from benchmarks.noise import simulate
 from benchmarks.report import table
+from napari_nonlocal.methods.registry import METHODS
 
 # Sutour, Deledalle and Aujol 2014, Table I.
 RNL_IMAGES = ("cameraman", "house", "peppers", "boat", "lena", "barbara")
@@ -29,6 +30,7 @@ NFPR_TABLE = {
     40: (nl.NFPR(patch_tolerance=140, tonal_tolerance=10.5, iterations=27), 58.77),
     100: (nl.NFPR(patch_tolerance=185, tonal_tolerance=17.5, iterations=17), 153.27),
 }
+BM4D_VIDEO = (33.51, 30.07, 33.62, 28.41, 34.56)
 
 
 def house_error(method, sigma):
@@ -98,9 +100,32 @@ def nfpr():
 
 def video():
     """The video clips at σ 20, in dB."""
-    methods = {"`rnl`": "rnl", "`rnl`, 2D patches": nl.RNL(patch_depth=1), "`nlmeans`": "nlmeans"}
+    methods = {
+        "`auto`": "auto",
+        "`rnl`": "rnl",
+        "`rnl`, 2D patches": nl.RNL(patch_depth=1),
+        "`nlmeans`": "nlmeans",
+    }
     rows = []
     for title, method in methods.items():
         figures, steadiness = video_figures(method)
         rows.append([title, *figures, np.mean(figures), steadiness])
+    rows.append(["bm4d 4.2.5", *BM4D_VIDEO, np.mean(BM4D_VIDEO), 2.57])
     table(["Method", *CLIPS, "mean", "flicker"], rows)
+
+
+def classic():
+    """Mean of the 12 classic images at σ 25, in dB, and with dejittering and adaptive TV added."""
+
+    def mean_psnr(method):
+        return np.mean([gaussian_psnr(image, method, 25) for image in CLASSIC])
+
+    rows = [
+        [
+            f"`{name}`",
+            mean_psnr(name),
+            mean_psnr(method(regularise=True)) if "regularise" in method.model_fields else "",
+        ]
+        for name, method in METHODS.items()
+    ]
+    table(["Method", "Defaults", "`regularise`"], [*rows, ["bm3d 4.0.3", 30.00, ""]])

@@ -71,3 +71,18 @@ def scikit_image():
     theirs, *times = best_seconds(peer_run, *(ours(image, name) for name in methods), rounds=3)
     rows = [[f"`{name}`", t, theirs, t / theirs] for name, t in zip(methods, times, strict=True)]
     table(["Method", "Ours, s", "scikit-image, s", "Multiple"], rows)
+
+
+def block_matching():
+    """`auto` against the bm3d and bm4d packages."""
+    rows = []
+    for name, title, file in (
+        ("bm3d", "512²", "classic/boat.png"),
+        ("bm4d", "16×144×176", "video/bus.tif"),
+    ):
+        if package := peer(name):
+            data = with_gaussian_noise(read(file), SIGMA)
+            (theirs,) = best_seconds(partial(getattr(package, name), data, SIGMA), rounds=1)
+            (mine,) = best_seconds(ours(data, "auto"), rounds=3)
+            rows.append([f"{title}, {name}", mine, theirs, theirs / mine])
+    table(["Work and peer", "Ours, s", "Peer, s", "Times as fast"], rows)

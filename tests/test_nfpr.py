@@ -26,9 +26,13 @@ def test_it_never_leaves_the_range_of_its_input(seed, noise):
 
 
 def test_the_tonal_tolerance_is_in_the_units_of_the_data():
-    data = noisy(drawing())
-    usual = nl.denoise(data, nl.NFPR(tonal_tolerance=4), noise=nl.Gaussian(10), maps="links")
-    scaled = nl.denoise(data * 50, nl.NFPR(tonal_tolerance=200), noise=nl.Gaussian(1)).image
+    data, fixed = noisy(drawing()), {"iterations": 8, "patch_tolerance": 150}
+    usual = nl.denoise(
+        data, nl.NFPR(tonal_tolerance=4, **fixed), noise=nl.Gaussian(10), maps="links"
+    )
+    scaled = nl.denoise(
+        data * 50, nl.NFPR(tonal_tolerance=200, **fixed), noise=nl.Gaussian(1)
+    ).image
     assert rms(scaled / 50 - usual.image) < 0.02
     assert usual.maps["links"].mean() == pytest.approx(2 * 34)
 

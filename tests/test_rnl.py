@@ -73,8 +73,9 @@ def test_residual_noise_is_the_noise_that_is_left():
 def test_dejittering_updates_the_squared_weights():
     weights, alpha = np.random.default_rng(0).dirichlet(np.ones(9)), 0.3
     mixed = (1 - alpha) * weights + alpha * np.eye(9)[0]
-    after = dejitter(Average(2.0, np.sum(weights**2), weights[0]), 5.0, alpha)
-    assert after == pytest.approx((2.9, np.sum(mixed**2), mixed[0]))
+    after = dejitter(Average(2.0, np.sum(weights**2), weights[0], 1.0), 5.0, alpha)
+    expected = 2.9, np.sum(mixed**2), mixed[0]
+    assert (after.image, after.squared_weights, after.centre_weight) == pytest.approx(expected)
 
 
 def test_the_calibration_matches_simulated_noise():

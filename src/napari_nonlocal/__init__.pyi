@@ -3,6 +3,7 @@ from .api.denoising import denoise as denoise
 from .api.measuring import estimate_noise as estimate_noise
 from .kernels.interrupt import Cancelled as Cancelled
 from .methods.auto import Auto as Auto
+from .methods.group_wiener import GroupWiener as GroupWiener
 from .methods.local_sure import LocalSURE as LocalSURE
 from .methods.nfpr import NFPR as NFPR
 from .methods.nlm_sap import NLMSAP as NLMSAP

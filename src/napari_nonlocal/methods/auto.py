@@ -2,9 +2,11 @@
 
 from typing import ClassVar
 
-from napari_nonlocal.methods.base import Filter, Method
+from pydantic import Field
+
+from napari_nonlocal.methods.base import KEEP_EVENTS_HELP, Filter, Method
+from napari_nonlocal.methods.group_wiener import GroupWiener
 from napari_nonlocal.methods.maps import Map
-from napari_nonlocal.methods.rnl import RNL
 from napari_nonlocal.methods.scene import Scene
 
 
@@ -13,11 +15,13 @@ class Auto(Method):
 
     name: ClassVar[str] = "auto"
     title: ClassVar[str] = "Automatic"
-    hint: ClassVar[str] = "The best general choice."
-    _own_maps: ClassVar[tuple[Map, ...]] = RNL._own_maps
+    hint: ClassVar[str] = "The best general choice; keeps brief events."
+    _own_maps: ClassVar[tuple[Map, ...]] = GroupWiener._own_maps
+
+    keep_events: bool = Field(default=True, description=KEEP_EVENTS_HELP)
 
     def _resolve(self, scene: Scene) -> Method:
-        return RNL(**self.model_dump())
+        return GroupWiener(**self.model_dump())._resolve(scene)
 
     def _prepare(self, scene: Scene) -> Filter:
         return self._resolve(scene)._prepare(scene)

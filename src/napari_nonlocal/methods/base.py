@@ -6,11 +6,12 @@ from typing import Any, ClassVar, Protocol, Self
 from pydantic import Field
 
 from napari_nonlocal.kernels.region import Block, Reach, Region
-from napari_nonlocal.methods.maps import RESIDUAL, Map
+from napari_nonlocal.methods.maps import LOST_STRUCTURE, RESIDUAL, Map
 from napari_nonlocal.methods.scene import Scene
 from napari_nonlocal.methods.settings import Settings
 
 IMAGE = "image"
+KEEP_EVENTS_HELP = "Put back what was removed but is more than noise, such as a one-frame flash."
 
 
 class Filter(Protocol):
@@ -41,6 +42,7 @@ class Method(Settings):
         le=10,
         description="How much to smooth. 1 is the recommended amount, whatever the data's units.",
     )
+    keep_events: bool = Field(default=False, description=KEEP_EVENTS_HELP)
     remove_hot_pixels: bool = Field(
         default=False, description="First replace lone pixels that are far too bright or too dark."
     )
@@ -50,7 +52,7 @@ class Method(Settings):
 
     @classmethod
     def _maps(cls) -> dict[str, Map]:
-        return {entry.name: entry for entry in (RESIDUAL, *cls._own_maps)}
+        return {entry.name: entry for entry in (RESIDUAL, LOST_STRUCTURE, *cls._own_maps)}
 
     def _with(self, **changes: Any) -> Self:
         return type(self)(**self.model_dump() | changes)

@@ -18,10 +18,11 @@ from napari_nonlocal.kernels.shape_estimates import (
     window_shifts,
 )
 from napari_nonlocal.kernels.smoothing import gaussian_taps, smooth
-from napari_nonlocal.methods.base import IMAGE, Filter, Method
+from napari_nonlocal.methods.base import Filter, Method
 from napari_nonlocal.methods.maps import RISK, Map
-from napari_nonlocal.methods.mixing import mixed, stein_risks
+from napari_nonlocal.methods.mixing import mixed, mixed_average, mixed_constants, stein_risks
 from napari_nonlocal.methods.patches import PatchSize
+from napari_nonlocal.methods.regularisation import Average, Regularise, as_filter
 from napari_nonlocal.methods.scene import Scene
 from napari_nonlocal.methods.settings import OddSize
 
@@ -56,6 +57,7 @@ class LocalSURE(Method):
         default=None,
         description="How far risks are averaged, in pixels. Automatic: wider for noisier data.",
     )
+    regularise: Regularise = False
 
     @field_validator("patch_sizes", mode="before")
     @classmethod
@@ -77,16 +79,18 @@ class LocalSURE(Method):
                 profile=SPLINE,
                 shifts=window_shifts(self.search_size, round_window=True),
                 correlation=(scene.noise.correlation.y, scene.noise.correlation.x),
+                second_moments=self.regularise,
             )
             for size in self.patch_sizes
         )
         # A disc of radius r has the spread of a Gaussian of σ = r/2.
         window = gaussian_taps((self.risk_radius or _RADII[1]) / 2, cut=2)
-        return _LocalFilter(searches, tuple(window), self.strength)
+        averager = _LocalAverager(searches, tuple(window), self.strength)
+        return as_filter(averager, scene, self.strength, regularise=self.regularise)
 
 
 @dataclass(frozen=True)
-class _LocalFilter:
+class _LocalAverager:
     searches: tuple[ShapeSearch, ...]
     window: tuple[float, ...]
     strength: float
@@ -95,33 +99,34 @@ class _LocalFilter:
     def reach(self) -> Reach:
         return max(search.reach for search in self.searches).plus(Reach(0, len(self.window) // 2))
 
-    def __call__(self, block: Block, region: Region) -> dict[str, Block]:
+    def __call__(self, block: Block, region: Region) -> Average:
         wider = region.grown(Reach(0, len(self.window) // 2), block.shape)
         core = region.within(wider)
-        best: dict[str, Block] = {}
-        least = np.full((1, *region.shape), np.inf, np.float32)
-        for search in self.searches:
-            estimates = shape_estimates(block, wider, search)
-            risk, outputs = self._choose(estimates, search, core, region.of(block))
-            best = {
-                name: np.where(risk < least, new, best.get(name, new))
-                for name, new in outputs.items()
-            }
-            least = np.minimum(least, risk)
-        return best
+        choices = [self._choose(block, wider, core, search) for search in self.searches]
+        risks, bandwidths, *fields = (np.stack(parts) for parts in zip(*choices, strict=True))
+        shares = _least(risks[:, 0])
+        sizes = np.array([search.shapes.shape[-1] for search in self.searches], np.float32)
+        average = mixed_average(
+            shares, Estimates(*fields), Region.whole(region.shape), region.of(block)
+        )
+        average.maps[BANDWIDTH.name] = mixed(shares, bandwidths)
+        average.maps[PATCH_SIZE.name] = mixed_constants(shares, sizes)
+        return average
 
     def _choose(
-        self, estimates: Estimates, search: ShapeSearch, core: Region, noisy: Block
-    ) -> tuple[Block, dict[str, Block]]:
+        self, block: Block, wider: Region, core: Region, search: ShapeSearch
+    ) -> list[Block]:
+        """For one patch size: the least risk, its bandwidth, and the fields of its estimate."""
+        estimates = shape_estimates(block, wider, search)
         # Strength makes leftover noise count for more than lost detail, or for less.
         risks = stein_risks(estimates) + 2 * (self.strength - 1) * estimates.divergence[:, 0]
         risks = smooth(risks, self.window, region=core)
-        least = risks.min(axis=0, keepdims=True)
-        shares = (risks == least).astype(np.float32)
-        shares /= shares.sum(axis=0)
-        bandwidths = np.sqrt(search.bandwidths[0] / 2).astype(np.float32)
-        return least, {
-            IMAGE: noisy + mixed(shares, core.of(estimates.change)),
-            BANDWIDTH.name: np.einsum("k,ktyx->tyx", bandwidths, shares)[None],
-            PATCH_SIZE.name: np.full_like(least, search.shapes.shape[-1]),
-        }
+        shares = _least(risks)
+        bandwidths = mixed_constants(shares, np.sqrt(search.bandwidths[0] / 2))
+        fields = (mixed(shares, core.of(field)) for field in estimates)
+        return [risks.min(axis=0, keepdims=True), bandwidths, *fields]
+
+
+def _least(risks: Block) -> Block:
+    """Shares of 1 for the least risk at each pixel, and of 0 for the others."""
+    return (np.arange(len(risks))[:, None, None, None] == risks.argmin(axis=0)).astype(np.float32)

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+SIGNIFICANT_SCORE = 4.5
+
 
 @dataclass(frozen=True)
 class Map:
@@ -22,6 +24,12 @@ RESIDUAL = Map(
     "gray",
     unit_power=1,
     signed=True,
+)
+LOST_STRUCTURE = Map(
+    "lost_structure",
+    "The z-score of the residual over a few scales. Beyond ±4.5, something real was removed.",
+    "berlin",
+    limits=(-8, 8),
 )
 RISK = Map(
     "risk",

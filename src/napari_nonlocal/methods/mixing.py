@@ -17,14 +17,17 @@ def mixed(shares: Block, values: Block) -> Block:
     return np.einsum("ktyx,kctyx->ctyx", shares, values)
 
 
-def mixed_average(
-    shares: Block, estimates: Estimates, region: Region, noisy: Block
-) -> tuple[Average, Block]:
-    """The mixture on `region` of `estimates`, and the variance of its candidates."""
+def mixed_constants(shares: Block, values: Block) -> Block:
+    """The mixture of one number for each estimate."""
+    return np.einsum("ktyx,k->tyx", shares, values)[None]
+
+
+def mixed_average(shares: Block, estimates: Estimates, region: Region, noisy: Block) -> Average:
+    """The mixture on `region` of `estimates`."""
     # The estimates draw on much the same pixels, so their noise adds up in amplitude.
     amplitude = mixed(shares, np.sqrt(region.of(estimates.squared_weights)))
     change, centre, variance = (
         mixed(shares, region.of(field))
         for field in (estimates.change, estimates.centre_weight, estimates.variance)
     )
-    return Average(noisy + change, amplitude**2, centre), variance
+    return Average(noisy + change, amplitude**2, centre, variance)

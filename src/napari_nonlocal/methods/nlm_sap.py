@@ -20,10 +20,11 @@ from napari_nonlocal.kernels.shape_estimates import (
 )
 from napari_nonlocal.kernels.yaroslavsky import yaroslavsky
 from napari_nonlocal.methods import shapes
-from napari_nonlocal.methods.base import IMAGE, Filter, Method
+from napari_nonlocal.methods.base import Filter, Method
 from napari_nonlocal.methods.maps import RISK, Map
-from napari_nonlocal.methods.mixing import mixed, mixed_average, stein_risks
+from napari_nonlocal.methods.mixing import mixed, mixed_average, mixed_constants, stein_risks
 from napari_nonlocal.methods.patches import noise_distances
+from napari_nonlocal.methods.regularisation import Average, Regularise, as_filter
 from napari_nonlocal.methods.scene import Scene
 from napari_nonlocal.methods.settings import OddSize
 
@@ -78,6 +79,8 @@ class NLMSAP(Method):
         default=11, ge=3, le=101, description="Width of the search window, in pixels."
     )
 
+    regularise: Regularise = False
+
     @classmethod
     def fast(cls, **settings: Any) -> Self:
         """The paper's fast variant: three discs, mixed by their variance."""
@@ -108,9 +111,10 @@ class NLMSAP(Method):
             profile=TRAPEZOID,
             shifts=window_shifts(self.search_size, round_window=False),
             correlation=(scene.noise.correlation.y, scene.noise.correlation.x),
-            second_moments=self.aggregation == "wav",
+            second_moments=self.aggregation == "wav" or self.regularise,
         )
-        return ShapeFilter(self, search, scene.maps)
+        averager = ShapeAverager(self, search, scene.maps)
+        return as_filter(averager, scene, self.strength, regularise=self.regularise)
 
 
 def _checked_shape(shape: Any) -> Any:
@@ -127,7 +131,7 @@ def _checked_shape(shape: Any) -> Any:
 
 
 @dataclass(frozen=True)
-class ShapeFilter:
+class ShapeAverager:
     settings: NLMSAP
     search: ShapeSearch
     maps: frozenset[str]
@@ -141,17 +145,16 @@ class ShapeFilter:
     def reach(self) -> Reach:
         return self.search.reach.plus(self.risk_reach)
 
-    def __call__(self, block: Block, region: Region) -> dict[str, Block]:
+    def __call__(self, block: Block, region: Region) -> Average:
         shares, estimates, core = self.shares(block, region)
-        average, _ = mixed_average(shares, estimates, core, region.of(block))
-        outputs = {IMAGE: average.image}
+        average = mixed_average(shares, estimates, core, region.of(block))
         if self.maps:
             areas = 1 / self.search.shapes.max(axis=(1, 2))
-            direction = np.einsum("k,ktyx->tyx", shapes.directions(self.search.shapes), shares)
-            outputs[DIVERGENCE.name] = mixed(shares, core.of(estimates.divergence))
-            outputs[SHAPE_AREA.name] = np.einsum("k,ktyx->tyx", areas, shares)[None]
-            outputs[ORIENTATION.name] = np.angle(direction, deg=True)[None] % 360
-        return outputs
+            direction = mixed_constants(shares, shapes.directions(self.search.shapes))
+            average.maps[DIVERGENCE.name] = mixed(shares, core.of(estimates.divergence))
+            average.maps[SHAPE_AREA.name] = mixed_constants(shares, areas)
+            average.maps[ORIENTATION.name] = np.angle(direction, deg=True) % 360
+        return average
 
     def shares(self, block: Block, region: Region) -> tuple[Block, Estimates, Region]:
         """Each shape's share of each pixel; the estimates, and where `region` lies in them."""

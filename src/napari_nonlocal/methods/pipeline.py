@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from napari_nonlocal.kernels.region import Reach, Region
 from napari_nonlocal.methods import hot_pixels
 from napari_nonlocal.methods.base import IMAGE, Filter, Method
+from napari_nonlocal.methods.finishing import Finished
 from napari_nonlocal.methods.gaps import fill_gaps, valid_pixels
-from napari_nonlocal.methods.maps import RESIDUAL, RISK, Map
-from napari_nonlocal.methods.mean_keeping import MeanKeeping
+from napari_nonlocal.methods.maps import LOST_STRUCTURE, RESIDUAL, RISK, Map
 from napari_nonlocal.methods.risk import WithRisk
 from napari_nonlocal.methods.scene import Scene
 from napari_nonlocal.methods.stabilised import Stabilised
@@ -40,8 +40,10 @@ class Pipeline:
         else:
             denoiser = method._prepare(scene)
         # Within one plane of Gaussian noise, nothing favours a brighter or a darker result.
-        if method.keep_mean and (scene.volumetric or not is_gaussian):
-            denoiser = MeanKeeping(denoiser, scene.noise)
+        keep_mean = method.keep_mean and (scene.volumetric or not is_gaussian)
+        steps = method.keep_events, keep_mean, LOST_STRUCTURE in maps
+        if any(steps):
+            denoiser = Finished(denoiser, scene.noise, *steps)
         if RISK in maps:
             denoiser = WithRisk(denoiser, scene.noise)
         return cls(scene.model, denoiser, maps, method.remove_hot_pixels, method._within_range)

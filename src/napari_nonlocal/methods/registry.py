@@ -2,6 +2,7 @@
 
 from napari_nonlocal.methods.auto import Auto
 from napari_nonlocal.methods.base import Method
+from napari_nonlocal.methods.group_wiener import GroupWiener
 from napari_nonlocal.methods.local_sure import LocalSURE
 from napari_nonlocal.methods.nfpr import NFPR
 from napari_nonlocal.methods.nlm_sap import NLMSAP
@@ -11,7 +12,7 @@ from napari_nonlocal.methods.settings import suggest
 from napari_nonlocal.methods.tv import TV
 
 METHODS: dict[str, type[Method]] = {
-    method.name: method for method in (Auto, RNL, NLMeans, TV, LocalSURE, NLMSAP, NFPR)
+    method.name: method for method in (Auto, GroupWiener, RNL, NLMeans, TV, LocalSURE, NLMSAP, NFPR)
 }
 
 

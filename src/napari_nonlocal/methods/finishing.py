@@ -1,0 +1,36 @@
+"""The steps after any method that look at its residual. They share one halo."""
+
+from dataclasses import dataclass
+
+from napari_nonlocal.kernels.region import Block, Reach, Region
+from napari_nonlocal.methods import lost_structure, mean_keeping
+from napari_nonlocal.methods.base import IMAGE, Filter
+from napari_nonlocal.methods.maps import LOST_STRUCTURE
+from napari_nonlocal.noise.standard import StandardNoise
+
+_REACH = max(lost_structure.REACH, mean_keeping.REACH)
+
+
+@dataclass(frozen=True)
+class Finished:
+    inner: Filter
+    noise: StandardNoise
+    keep_events: bool
+    keep_mean: bool
+    map_lost_structure: bool
+
+    @property
+    def reach(self) -> Reach:
+        return self.inner.reach.plus(_REACH)
+
+    def __call__(self, block: Block, region: Region) -> dict[str, Block]:
+        wider = region.grown(_REACH, block.shape)
+        outputs, noisy = self.inner(block, wider), wider.of(block)
+        if self.keep_events:
+            outputs[IMAGE] = lost_structure.restored_events(noisy, outputs[IMAGE], self.noise)
+        if self.keep_mean:
+            outputs[IMAGE] = mean_keeping.with_local_mean(noisy, outputs[IMAGE], self.noise)
+        if self.map_lost_structure:
+            scores = lost_structure.lost_structure(noisy, outputs[IMAGE], self.noise)
+            outputs[LOST_STRUCTURE.name] = scores
+        return {name: region.within(wider).of(image) for name, image in outputs.items()}

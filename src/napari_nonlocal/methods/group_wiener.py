@@ -1,0 +1,164 @@
+"""R-NL as a pilot, then Wiener filtering of groups of similar patches."""
+
+from dataclasses import dataclass, replace
+from typing import Annotated, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from napari_nonlocal.kernels.group_filter import Grouping, filter_groups
+from napari_nonlocal.kernels.region import Block, Reach, Region
+from napari_nonlocal.kernels.smoothing import gaussian_taps, smooth
+from napari_nonlocal.methods.base import IMAGE, Filter, Method
+from napari_nonlocal.methods.maps import RESIDUAL_NOISE, Map
+from napari_nonlocal.methods.patches import covariance_along_line
+from napari_nonlocal.methods.regularisation import Average, Regularise, as_filter
+from napari_nonlocal.methods.rnl import RNL
+from napari_nonlocal.methods.scene import Scene
+from napari_nonlocal.methods.settings import OddSize
+from napari_nonlocal.noise.stabilise import stabilise
+from napari_nonlocal.noise.standard import StandardNoise
+
+_STILL_FRAMES = 7  # on each side
+_NEIGHBOURHOOD = gaussian_taps(2.5, cut=2)
+_WHITE_SHARE = 0.05  # keeps the covariance of smoothed noise invertible
+_STRONG_GRAIN = 1.5
+
+
+class GroupWiener(Method):
+    """The best quality: groups of similar patches are filtered together, guided by R-NL."""
+
+    name: ClassVar[str] = "group-wiener"
+    title: ClassVar[str] = "Group Wiener"
+    hint: ClassVar[str] = "The least error, at several times the cost of R-NL."
+    _own_maps: ClassVar[tuple[Map, ...]] = (RESIDUAL_NOISE,)
+
+    patch_size: int = Field(default=7, ge=3, le=16, description="Width of a patch, in pixels.")
+    group_size: Annotated[int, Field(ge=2, le=256)] | None = Field(
+        default=None, description="Patches in a group. Automatic: 64 in 2D, 48 across frames."
+    )
+    search_size: Annotated[OddSize, Field(ge=3, le=101)] | None = Field(
+        default=None,
+        description="Width of the search window, in pixels. Automatic: 47 in 2D, 21 across frames.",
+    )
+    regularise: Regularise = False
+
+    def _sizes(self, scene: Scene) -> tuple[int, int]:
+        group_size, search_size = (48, 21) if scene.volumetric else (64, 47)
+        return self.group_size or group_size, self.search_size or search_size
+
+    def _resolve(self, scene: Scene) -> Method:
+        group_size, search_size = self._sizes(scene)
+        return self._with(group_size=group_size, search_size=search_size)
+
+    def _prepare(self, scene: Scene) -> Filter:
+        pilot = RNL(strength=self.strength**0.5, patch_depth=3)._prepare(
+            replace(scene, maps=frozenset())
+        )
+        averager = _GroupAverager(pilot, self._passes(scene), scene, self.regularise)
+        return as_filter(averager, scene, self.strength, regularise=self.regularise)
+
+    def _passes(self, scene: Scene) -> tuple[Grouping, ...]:
+        noise, in_depth = scene.noise, scene.volumetric
+        group_size, search_size = self._sizes(scene)
+        first = Grouping(
+            patch_size=self.patch_size,
+            patch_depth=2 if in_depth else 1,
+            group_size=group_size,
+            search=Reach(4 * in_depth, search_size // 2),
+            step=(self.patch_size + 1) // 2,
+            frame_step=2,
+            across_pixels=noise.grain > _STRONG_GRAIN,
+            ridge=self.strength * (1.2 if in_depth else 1.0),
+            precision=_precision(noise, self.patch_size),
+        )
+        if in_depth or (noise.law.is_constant and noise.grain == 1):
+            return (first,)
+        # A lone plane from a real detector leaves R-NL a rough pilot. Filtering across pixels
+        # improves on it, larger patches then smooth faint areas, and the two err differently.
+        size = self.patch_size + 4
+        second = replace(
+            first,
+            patch_size=size,
+            step=(size + 1) // 2,
+            across_pixels=False,
+            precision=_precision(noise, size),
+        )
+        return replace(first, across_pixels=True, step=first.step + 1), second
+
+
+def _precision(noise: StandardNoise, size: int) -> tuple[Block, Block] | None:
+    if not (noise.correlation.y or noise.correlation.x):
+        return None
+
+    def inverse(lags: tuple[float, ...]) -> Block:
+        powers, vectors = np.linalg.eigh(covariance_along_line(size, lags))
+        return vectors / ((1 - _WHITE_SHARE) * np.maximum(powers, 0) + _WHITE_SHARE) @ vectors.T
+
+    return inverse(noise.correlation.y), inverse(noise.correlation.x)
+
+
+@dataclass(frozen=True)
+class _GroupAverager:
+    pilot: Filter
+    passes: tuple[Grouping, ...]
+    scene: Scene
+    needs_variance: bool
+
+    @property
+    def _group_reach(self) -> Reach:
+        return max(grouping.reach for grouping in self.passes)
+
+    @property
+    def _still_reach(self) -> Reach:
+        return Reach(_STILL_FRAMES, 0) if self.scene.volumetric else Reach()
+
+    @property
+    def reach(self) -> Reach:
+        return self.pilot.reach.plus(self._group_reach).plus(self._still_reach)
+
+    def __call__(self, block: Block, region: Region) -> Average:
+        noise, grouped = self.scene.noise, region.grown(self._group_reach, block.shape)
+        piloted = grouped.grown(self._still_reach, block.shape)
+        image = self.pilot(block, piloted)[IMAGE]
+        if self.scene.volumetric:
+            image = _with_still_texture(piloted.of(block), image, noise)
+        image, noisy = grouped.within(piloted).of(image), grouped.of(block)
+
+        core, results = region.within(grouped), []
+        for grouping in self.passes:
+            variance = None if noise.law.is_constant else noise.law.at(image)
+            image, kept = filter_groups(
+                noisy, image, stabilise(image, noise), variance, core, grouping
+            )
+            results.append((image, kept))
+        image, kept = (np.mean(parts, axis=0) for parts in zip(*results, strict=True))
+
+        # The filter is close to a projection, for which Σw² is also the pixel's own weight. It has
+        # no candidates, so the residual's power stands in for their variance.
+        variance = np.zeros_like(kept)
+        if self.needs_variance:
+            power = smooth(np.sum((noisy - image) ** 2, axis=0, keepdims=True), _NEIGHBOURHOOD)
+            variance = power + kept * noise.law.at(image).sum(axis=0)
+        return Average(core.of(image), core.of(kept), core.of(kept), core.of(variance))
+
+
+def _with_still_texture(noisy: Block, pilot: Block, noise: StandardNoise) -> Block:
+    """Give the pilot back the faint texture that stays put, which R-NL takes for noise.
+
+    Such texture is what remains of the residual after a long average across frames. It returns
+    with the Wiener gain that its local power earns.
+    """
+    sigma = np.sqrt(noise.law.at(pilot))
+    frames = np.arange(pilot.shape[1])
+    last, first = (
+        np.minimum(frames + _STILL_FRAMES + 1, len(frames)),
+        np.maximum(frames - _STILL_FRAMES, 0),
+    )
+    counts = (last - first).astype(np.float32)[:, None, None]
+    residual = (noisy - pilot) / sigma
+    still = np.stack(
+        [residual[:, a:b].mean(axis=1) for a, b in zip(first, last, strict=True)], axis=1
+    )
+    power = smooth(still**2, _NEIGHBOURHOOD) * counts
+    return pilot + sigma * still * (1 - 1 / np.maximum(power, 1))
