@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks import events, noise, papers, speed
+from benchmarks import events, large, noise, papers, speed
 from benchmarks.data import DATA_VARIABLE, data_folder
 
 BENCHMARKS = {
@@ -20,6 +20,9 @@ BENCHMARKS = {
         noise.fluorescence,
         speed.opencv,
         speed.models,
+        large.scaling,
+        large.formats,
+        large.terabyte,
     )
 }
 

@@ -1,5 +1,7 @@
 from .api.denoising import Result as Result
 from .api.denoising import denoise as denoise
+from .api.files import open_stack as open_stack
+from .api.files import save_stack as save_stack
 from .api.measuring import estimate_noise as estimate_noise
 from .kernels.interrupt import Cancelled as Cancelled
 from .methods.auto import Auto as Auto

@@ -1,11 +1,15 @@
 """The settings of a run, complete enough to repeat it."""
 
+import os
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from napari_nonlocal.io import recipe_text
+from napari_nonlocal.io.names import suffix_of
 from napari_nonlocal.methods.auto import Auto
 from napari_nonlocal.methods.base import Method
 from napari_nonlocal.methods.registry import as_method
@@ -34,6 +38,25 @@ class Recipe:
         object.__setattr__(self, "noise", _checked_noise(self.noise))
         object.__setattr__(self, "maps", _checked_maps(self.maps, self.method))
         object.__setattr__(self, "dtype", _checked_dtype(self.dtype))
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Recipe":
+        """Read a TOML recipe, or the recipe inside an output."""
+        try:
+            return cls(**recipe_text.from_toml(recipe_text.read_text(Path(path))))
+        except (ValueError, TypeError) as error:
+            raise ValueError(f"Cannot load a recipe from {path}: {error}") from None
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
+        """Write a TOML file. With `noise` None, each input's noise will be measured."""
+        if suffix_of(Path(path)):
+            raise ValueError(f"{path} is an image's name; a recipe's should end in .toml.")
+        text = self._to_toml()
+        with Path(path).open("w" if overwrite else "x", encoding="utf-8") as file:
+            file.write(text)
+
+    def _to_toml(self) -> str:
+        return recipe_text.to_toml(**vars(self))
 
 
 def _checked_noise(noise: object) -> Noise | None:

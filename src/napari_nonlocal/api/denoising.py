@@ -2,17 +2,22 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 from numpy.typing import DTypeLike
 
+from napari_nonlocal.api.files import copy_of
 from napari_nonlocal.api.measuring import warn_caller
 from napari_nonlocal.api.planning import Planned, output_dtypes, plan
+from napari_nonlocal.io.opening import FilePath
+from napari_nonlocal.io.saving import save
 from napari_nonlocal.methods.base import IMAGE, Method
 from napari_nonlocal.noise.models import NoiseModel
 from napari_nonlocal.recipe import Recipe
+from napari_nonlocal.stack.job import Work
 from napari_nonlocal.stack.run import Control, Event, output_bytes, require_memory, run_in_memory
-from napari_nonlocal.stack.source import Array, Source
+from napari_nonlocal.stack.source import Array, Source, Stack
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +28,7 @@ class Result:
     maps: dict[str, Array]
     recipe: Recipe
     _pending: tuple[Planned, Control] | None = field(default=None, repr=False)
+    _stack: Stack | None = field(default=None, repr=False)  # the input, for its calibration
 
     def compute(
         self,
@@ -40,6 +46,33 @@ class Result:
         planned, control = self._pending
         control = replace(control, **_given(workers=workers, progress=progress, cancel=cancel))
         return _computed(planned, control)
+
+    def save(
+        self,
+        path: FilePath,
+        *,
+        overwrite: bool = False,
+        workers: int | None = None,
+        scheduler: Any = None,
+        progress: Callable[[int, int], object] | None = None,
+        cancel: Event | None = None,
+    ) -> None:
+        """Write the image with its calibration and recipe, and the maps beside it.
+
+        The ending chooses the format: .ome.tif, .tif (ImageJ), .ome.zarr, .mp4 or .mkv (lossless).
+        A lazy result is computed as it is written: on a cluster, if `scheduler` is a
+        dask.distributed address or client. Repeating an interrupted .ome.zarr resumes it.
+        """
+        work: Work
+        if self._pending:
+            planned, control = self._pending
+            work, source = planned.job, planned.source
+        else:
+            source, control = Source(self.image, self.recipe.axes, False, self._stack), Control()
+            work, scheduler = copy_of(source, self.maps), None
+        control = replace(control, **_given(workers=workers, progress=progress, cancel=cancel))
+        recipe = self.recipe._to_toml()
+        save(work, source, Path(path), recipe, control, overwrite=overwrite, scheduler=scheduler)
 
 
 def denoise(
@@ -84,7 +117,7 @@ def denoise(
         Called with (tiles done, tiles in all), in the calling thread.
     cancel
         A `threading.Event`. Once it is set, the run stops and raises `Cancelled`.
-        For lazy data, these last three take effect in `Result.compute`.
+        For lazy data, these last three take effect in `Result.compute` and `Result.save`.
     """
     if not isinstance(recipe, Recipe | None):
         raise TypeError(f"recipe must be a Recipe, not {recipe!r}.")
@@ -107,7 +140,7 @@ def denoise(
 
 def _computed(planned: Planned, control: Control) -> Result:
     outputs = run_in_memory(planned.job, planned.source.array, control)
-    return Result(outputs.pop(IMAGE), outputs, planned.recipe)
+    return Result(outputs.pop(IMAGE), outputs, planned.recipe, _stack=planned.source.stack)
 
 
 def _given(**arguments: Any) -> dict[str, Any]:

@@ -26,6 +26,7 @@ class Planned:
     source: Source
     job: Job
     recipe: Recipe  # resolved
+    noise: Noise
     warnings: tuple[str, ...]
 
 
@@ -64,7 +65,7 @@ def plan(source: Source, recipe: Recipe) -> Planned:
     job = Job(TilePlan.make(layout, reach), pipelines, output_dtypes(source, recipe))
     across = layout.across or "none"
     resolved = replace(recipe, method=method, noise=noise, axes=layout.axes, across=across)
-    return Planned(source, job, resolved, warnings)
+    return Planned(source, job, resolved, noise, warnings)
 
 
 def _per_channel(noise: Noise, layout: Layout) -> tuple[NoiseModel, ...]:

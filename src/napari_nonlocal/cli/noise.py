@@ -7,21 +7,27 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from napari_nonlocal.cli.options import Axes, Series
+from napari_nonlocal.cli.terminal import tell
+
 
 def noise(
     source: Annotated[Path, Argument(help="The file to measure.")],
-    axes: Annotated[str | None, Option(help="One letter for each axis, such as TYX.")] = None,
+    axes: Axes = None,
+    series: Series = None,
     as_json: Annotated[
         bool, Option("--json", help="Print JSON, with the measured points.")
     ] = False,
 ) -> None:
     """Print the measured noise model, and any doubts about the data."""
     from napari_nonlocal.api.measuring import NoiseReport, describe
-    from napari_nonlocal.io.tiff import read_tiff
+    from napari_nonlocal.io.opening import open_file
     from napari_nonlocal.stack.source import Source
 
-    pixels, file_axes = read_tiff(source)
-    report = NoiseReport.of(Source.of(pixels, axes or file_axes))
+    stack, warnings = open_file(source, axes, series)
+    for warning in warnings:
+        tell(f"Warning: {warning}")
+    report = NoiseReport.of(Source.of(stack, None))
     if not as_json:
         print(describe(report.noise), *(f"Warning: {text}" for text in report.warnings), sep="\n")
         return

@@ -1,28 +1,112 @@
 """`nl-denoise run`."""
 
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Exit, Option
 
-from napari_nonlocal.cli.terminal import progress_bar, tell
+from napari_nonlocal.cli.options import (
+    Axes,
+    Series,
+    chosen_method,
+    parse_noise,
+    with_method_settings,
+)
+from napari_nonlocal.cli.terminal import complain, progress_bar, tell
+from napari_nonlocal.methods.registry import METHODS
+from napari_nonlocal.recipe import Recipe
 
 
+@with_method_settings
 def run(
-    source: Annotated[Path, Argument(help="The TIFF file to denoise.")],
-    output: Annotated[Path, Option("--output", "-o", help="The TIFF file to write.")],
-    method: Annotated[str, Option(help="auto, rnl, nlmeans or tv.")] = "auto",
-    axes: Annotated[str | None, Option(help="One letter for each axis, such as TYX.")] = None,
-    dtype: Annotated[str, Option(help="Of the output: a NumPy type, or 'same'.")] = "float32",
+    inputs: Annotated[list[Path], Argument(help="Files or folders.", show_default=False)],
+    *,
+    output: Annotated[
+        Path,
+        Option(
+            "--output",
+            "-o",
+            help="A name ending in .tif, .ome.tif, .ome.zarr, .mp4 or .mkv, for one input (a "
+            "folder is then one stack of frames); or a folder, for many.",
+        ),
+    ],
+    method: Annotated[str | None, Option(help=f"One of {', '.join(METHODS)}.")] = None,
+    noise: Annotated[
+        str | None,
+        Option(
+            help="measure (the default), gaussian:SIGMA, poisson:GAIN, gamma:LOOKS or "
+            "poisson-gaussian:GAIN,OFFSET,READ_SIGMA."
+        ),
+    ] = None,
+    axes: Axes = None,
+    across: Annotated[str | None, Option(help="The third axis: auto, T, Z or none.")] = None,
+    maps: Annotated[
+        list[str] | None, Option(help="Maps to write beside the output, such as residual,jitter.")
+    ] = None,
+    dtype: Annotated[
+        str | None, Option(help="float32 by default; 'same' as the input rounds and clips.")
+    ] = None,
+    recipe: Annotated[
+        Path | None, Option(help="A recipe, or an earlier output. Other options override it.")
+    ] = None,
+    save_recipe: Annotated[
+        Path | None, Option(help="Also write these settings as a recipe.")
+    ] = None,
+    series: Series = None,
+    ending: Annotated[
+        str, Option("--format", help="The ending of the outputs in a folder.")
+    ] = "ome.tif",
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace outputs that exist.")] = False,
+    skip_existing: Annotated[
+        bool, Option("--skip-existing", help="Leave out inputs whose output is there.")
+    ] = False,
+    workers: Annotated[int | None, Option(min=1, help="The most threads to use.")] = None,
+    scheduler: Annotated[
+        str | None, Option(help="The address of a dask.distributed cluster to run on.")
+    ] = None,
+    **settings: Any,
 ) -> None:
-    """Denoise a stack."""
-    from napari_nonlocal.api.denoising import denoise
-    from napari_nonlocal.io.tiff import read_tiff, write_tiff
+    """Denoise stacks and videos. An interrupted run into OME-Zarr resumes when it is repeated."""
+    from napari_nonlocal.api.batch import Batch, save_planned
+    from napari_nonlocal.api.measuring import describe
+    from napari_nonlocal.stack.run import Control
 
-    if output.exists():
-        raise FileExistsError(f"{output} exists already; choose another name.")
-    pixels, file_axes = read_tiff(source)
-    with progress_bar(source.name) as progress:
-        result = denoise(pixels, method, axes=axes or file_axes, dtype=dtype, progress=progress)
-    write_tiff(output, result.image, str(result.recipe.axes))
-    tell(f"Wrote {output}. Noise: {result.recipe.noise}")
+    loaded = Recipe.load(recipe) if recipe else Recipe()
+    map_names = tuple(name for text in maps or () for name in text.replace(",", " ").split())
+    wanted = replace(
+        loaded,
+        method=chosen_method(method, loaded.method, settings),
+        noise=parse_noise(noise) if noise else loaded.noise,
+        axes=axes or loaded.axes,
+        across=across or loaded.across,
+        maps=map_names or loaded.maps,
+        dtype=dtype or loaded.dtype,
+    )
+    batch = Batch.of(inputs, output, ending)
+    if save_recipe:
+        wanted.save(save_recipe, overwrite=overwrite)
+
+    failures = []
+    for number, (source, target) in enumerate(batch.pairs, start=1):
+        title = source.name + (f" ({number} of {len(batch.pairs)})" if len(batch.pairs) > 1 else "")
+        if skip_existing and target.exists():
+            tell(f"{title}: skipped, {target} exists.")
+            continue
+        try:
+            planned = batch.prepare(source, target, wanted, series, overwrite=overwrite)
+            tell(f"{title}: axes {planned.recipe.axes}\n{describe(planned.noise)}")
+            for warning in planned.warnings:
+                tell(f"Warning: {warning}")
+            with progress_bar(source.name) as progress:
+                control = Control(workers, progress)
+                save_planned(planned, target, control, overwrite=overwrite, scheduler=scheduler)
+            tell(f"Wrote {target}")
+        except Exception as error:  # one bad file must not cost a night's batch
+            if len(batch.pairs) == 1:
+                raise
+            failures.append(f"{source}: {error}")
+            complain(f"{title} failed: {error}")
+    if failures:
+        complain("\n  ".join([f"{len(failures)} of {len(batch.pairs)} files failed:", *failures]))
+        raise Exit(1)

@@ -1,17 +1,19 @@
 """Stand-ins for NaN and infinite pixels, so that no kernel meets one."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
 from napari_nonlocal.noise.models import Gamma, NoiseModel
 
 
-def valid_pixels(block: NDArray[np.float64], model: NoiseModel) -> NDArray[np.bool_]:
+def valid_pixels(block: NDArray[Any], model: NoiseModel) -> NDArray[np.bool_]:
     # Speckle multiplies, so under it a zero is a mask and has no noise.
     return np.isfinite(block) & (block > 0) if isinstance(model, Gamma) else np.isfinite(block)
 
 
-def fill_gaps(block: NDArray[np.float64], valid: NDArray[np.bool_]) -> NDArray[np.float64]:
+def fill_gaps(block: NDArray[Any], valid: NDArray[np.bool_]) -> NDArray[Any]:
     """Mirror the valid pixels into the gaps, as at an image's border, so that noise stays noise."""
     if valid.all():
         return block

@@ -54,14 +54,13 @@ class Pipeline:
 
     def __call__(self, block: NDArray[Any], region: Region) -> dict[str, NDArray[Any]]:
         """The result on `region`, and its maps, which broadcast to it."""
-        values = block.astype(np.float64, order="C")
-        original = region.of(values)
+        original = region.of(block).astype(np.float64)
         if is_noiseless(self.noise):
             return {IMAGE: original} | {entry.name: self._idle(entry) for entry in self.maps}
 
-        valid = valid_pixels(values, self.noise)
+        valid = valid_pixels(block, self.noise)
         has_gaps = not valid.all()
-        values = fill_gaps(values, valid)
+        values = fill_gaps(block, valid)
         standard, unit = standardise(values, self.noise)
 
         cleaned = standard

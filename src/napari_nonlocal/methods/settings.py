@@ -1,7 +1,7 @@
 """Frozen, validated settings whose errors name the setting."""
 
 import difflib
-from typing import Annotated, Any
+from typing import Annotated, Any, get_origin
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
 
@@ -36,6 +36,15 @@ def _explain(settings: type[Settings], problem: Any) -> str:
     if problem["type"] == "missing":
         return f"{name} is missing"
     return f"{name}={problem['input']!r} is not valid: {message.rstrip('.')}"
+
+
+def from_text(settings: type[Settings], name: str, value: Any) -> Any:
+    """A typed-in value as validation expects it: lists split, and nothing meaning automatic."""
+    if not isinstance(value, str):
+        return value
+    if get_origin(settings.model_fields[name].annotation) is tuple:
+        return value.replace(",", " ").split()
+    return None if value.strip().lower() in ("", "auto", "automatic") else value.strip()
 
 
 def suggest(wrong: str, choices: list[str]) -> str:

@@ -13,6 +13,8 @@ from napari_nonlocal.noise.spectrum import fit_correlation, power_of
 _FEWEST_CELLS = 12
 _CELLS_PER_BIN = 100
 _MOST_BINS = 16
+_SMOOTHED_NOISE = 0.35
+_SMOOTHEST_NOISE = 0.92  # anything smoother is as likely to be the specimen
 _FEWEST_SPECKS = 0.015
 _MEDIAN_OF_ABSOLUTE_NORMAL = 0.6745
 # Texture can mimic this much correlation within a frame, and this much between frames.
@@ -58,6 +60,8 @@ def measure(blocks: list[Floats]) -> Measurement:
     trust = counts / (1 + (texture / 0.2) ** 2)
     shape = np.average(spectra / levels[:, None], axis=0, weights=trust)
     correlation = fit_correlation(shape, trust.sum(), weakest)
+    if _neighbour_correlation(correlation) > _SMOOTHEST_NOISE:
+        return Measurement(Gaussian(0), warnings=(*warnings, _NO_NOISE))
     expected = power_of(correlation or Correlation())
     # The finest frequencies that still hold a fair share of the noise have the least texture.
     audible = OFF_AXES & (expected >= 0.25 * expected[OFF_AXES].max())
@@ -66,10 +70,15 @@ def measure(blocks: list[Floats]) -> Measurement:
     error = np.hypot(np.sqrt(2 / (counts * used.sum())), 0.15 * np.minimum(texture, 2))
     model = fit_curve(intensity, variance, error, darkest=np.percentile(cells.mean, 1))
 
-    if correlation and min([*correlation.y, 0][0], [*correlation.x, 0][0]) > 0.35:
+    if _neighbour_correlation(correlation) > _SMOOTHED_NOISE:
         warnings.append(_SMOOTHED.format(correlation))
     points = tuple(zip(intensity.tolist(), variance.tolist(), strict=True))
     return Measurement(replace(model, correlation=correlation), points, tuple(warnings))
+
+
+def _neighbour_correlation(correlation: Correlation | None) -> float:
+    """Along the axis where it is weaker."""
+    return min([*correlation.y, 0][0], [*correlation.x, 0][0]) if correlation else 0.0
 
 
 def _measure_tiny(blocks: list[Floats]) -> Measurement:

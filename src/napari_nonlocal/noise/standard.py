@@ -1,7 +1,7 @@
 """Each noise model in its natural units, so that methods are free of the data's scale."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -54,15 +54,18 @@ def is_noiseless(model: NoiseModel) -> bool:
     return isinstance(model, Gaussian) and model.sigma == 0
 
 
-def standardise(values: NDArray[np.float64], model: NoiseModel) -> tuple[Block, float]:
+def standardise(values: NDArray[Any], model: NoiseModel) -> tuple[Block, float]:
     """Finite values as float32 in the model's standard units, and the size of that unit."""
     origin, unit = standard_units(model, values)
-    shifted = values - origin
-    shifted.clip(-_LARGEST * unit, _LARGEST * unit, out=shifted)
-    return np.divide(shifted, unit, out=np.empty(values.shape, np.float32)), unit
+    standard = np.empty(values.shape, np.float32)
+    for frame in np.ndindex(values.shape[:-2]):  # a whole block in float64 would be large
+        shifted = np.subtract(values[frame], origin, dtype=np.float64)
+        shifted.clip(-_LARGEST * unit, _LARGEST * unit, out=shifted)
+        np.divide(shifted, unit, out=standard[frame])
+    return standard, unit
 
 
-def standard_units(model: NoiseModel, values: NDArray[np.float64]) -> tuple[float, float]:
+def standard_units(model: NoiseModel, values: NDArray[Any]) -> tuple[float, float]:
     """The origin and unit for which (values − origin) / unit has the model's standard noise.
 
     What the model leaves free is taken from `values`. It affects only the rounding.
@@ -72,8 +75,8 @@ def standard_units(model: NoiseModel, values: NDArray[np.float64]) -> tuple[floa
     if isinstance(model, PoissonGaussian):
         # Adding its variance to the read noise makes it look like more photons.
         return model.offset - model.read_sigma**2 / model.gain, model.gain
-    some = values.flat[:: max(values.size // 1009, 1)]
+    some = values.flat[:: max(values.size // 1009, 1)].astype(np.float64)
     if isinstance(model, Gaussian):
         return float(np.median(some)), model.sigma
     positive = some[some > 0]
-    return 0.0, float(np.median(positive)) if positive.size else float(np.abs(values).max()) or 1.0
+    return 0.0, float(np.median(positive)) if positive.size else float(values.max()) or 1.0

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from napari_nonlocal.methods.base import IMAGE
 from napari_nonlocal.methods.pipeline import Pipeline
+from napari_nonlocal.stack.source import Array
 from napari_nonlocal.stack.tiles import Tile, TilePlan, relative, shape_of
 
 Outputs = dict[str, NDArray[Any]]
@@ -32,6 +33,22 @@ class Job:
         alpha = layout.as_block(piece[relative(tile.core, tile.padded)])[colours:]
         layout.as_block(outputs[IMAGE])[colours:] = _cast(alpha, self.dtypes[IMAGE])
         return outputs
+
+
+@dataclass(frozen=True)
+class Copy:
+    """A job that changes nothing, to write out an image and maps that exist already."""
+
+    plan: TilePlan
+    dtypes: dict[str, np.dtype[Any]]
+    maps: dict[str, Array]
+
+    def __call__(self, piece: NDArray[Any], tile: Tile) -> Outputs:
+        maps = {name: np.asarray(array[tile.core]) for name, array in self.maps.items()}
+        return {IMAGE: _cast(piece, self.dtypes[IMAGE]), **maps}
+
+
+Work = Job | Copy
 
 
 def _cast(values: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:

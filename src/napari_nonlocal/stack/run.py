@@ -3,7 +3,7 @@
 import itertools
 import math
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Set
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
@@ -18,11 +18,13 @@ from numpy.typing import NDArray
 
 from napari_nonlocal.kernels.interrupt import stopping_when
 from napari_nonlocal.stack.axes import Index
-from napari_nonlocal.stack.job import Job, Outputs
+from napari_nonlocal.stack.job import Job, Outputs, Work
 from napari_nonlocal.stack.source import Array, read
 from napari_nonlocal.stack.tiles import Box, Position, relative
 
 _BATCH_PIXELS_PER_WORKER = 12_000_000
+
+Sink = Callable[[Position, Outputs], None]
 
 
 class Event(Protocol):
@@ -72,8 +74,8 @@ def require_memory(needed: int) -> None:
     if needed > available:
         raise TooLargeError(
             f"The result needs {needed / 1e9:,.1f} GB of memory, but {available / 1e9:.1f} GB are "
-            "free. Write it to disk instead: pass a dask or zarr array and call "
-            "result.image.to_zarr(path)."
+            "free. Write it to disk instead: denoise(Stack(data, axes)).save('out.ome.zarr'), or "
+            "the nl-denoise command."
         )
 
 
@@ -82,17 +84,19 @@ def run_in_memory(job: Job, array: Array, control: Control) -> Outputs:
     require_memory(output_bytes(shape, job.dtypes))
     outputs = {name: np.empty(shape, dtype) for name, dtype in job.dtypes.items()}
 
-    def keep(core: Index, pieces: Outputs) -> None:
+    def keep(position: Position, pieces: Outputs) -> None:
         for name, piece in pieces.items():
-            outputs[name][core] = piece
+            outputs[name][job.plan.tile(position).core] = piece
 
     run(job, array, keep, control)
     return outputs
 
 
-def run(job: Job, array: Array, write: Callable[[Index, Outputs], None], control: Control) -> None:
-    """Denoise every tile and hand it to `write`, which is called from several threads."""
-    plan, done, failed = job.plan, itertools.count(1), threading.Event()
+def run(
+    job: Work, array: Array, write: Sink, control: Control, skip: Set[Position] = frozenset()
+) -> None:
+    """Hand every tile but those in `skip` to `write`, which is called from several threads."""
+    plan, done, failed = job.plan, itertools.count(len(skip) + 1), threading.Event()
     batches = plan.batches(_BATCH_PIXELS_PER_WORKER * control.threads)
 
     def should_stop() -> bool:
@@ -101,20 +105,24 @@ def run(job: Job, array: Array, write: Callable[[Index, Outputs], None], control
     def denoise_tile(pixels: NDArray[Any], covered: Index, position: Position) -> None:
         tile = plan.tile(position)
         with stopping_when(should_stop):
-            write(tile.core, job(pixels[relative(tile.padded, covered)], tile))
+            write(position, job(pixels[relative(tile.padded, covered)], tile))
 
     def denoise_batch(batch: Box, pool: ThreadPoolExecutor) -> None:
+        positions = [position for position in itertools.product(*batch) if position not in skip]
+        if not positions:
+            return
         covered = plan.padded(plan.core(batch))
         with stopping_when(should_stop):
             (pixels,) = read(array, [covered], control.threads)
         tasks = {
-            ("tile", *position): (partial(denoise_tile, pixels, covered, position),)
-            for position in itertools.product(*batch)
+            # Of independent tasks, dask starts the one with the highest key first.
+            ("tile", *(-n for n in position)): (partial(denoise_tile, pixels, covered, position),)
+            for position in positions
         }
         after_each = (None, None, None, lambda *_: control.report(next(done), len(plan)), None)
         dask.threaded.get(tasks, list(tasks), pool=pool, callbacks=[after_each])
 
-    control.report(0, len(plan))
+    control.report(len(skip), len(plan))
     # Leaving the pool waits for its threads, so nothing is written after an error or Ctrl-C.
     with ThreadPoolExecutor(control.threads) as pool:
         try:

@@ -1,8 +1,9 @@
 """What can be denoised: arrays in memory, lazy arrays, and stacks that know their axes."""
 
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
-from typing import Any, TypeAlias
+from dataclasses import KW_ONLY, dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple, TypeAlias
 
 import dask
 import numpy as np
@@ -13,6 +14,13 @@ from napari_nonlocal.stack.axes import Index, Layout, axes_from_names
 
 # NumPy, dask, zarr, or anything else with a shape, a dtype and slicing.
 Array: TypeAlias = Any
+
+
+class Origin(NamedTuple):
+    """The files behind a stack, and their pixels without dask, so that a box is read directly."""
+
+    pixels: Array
+    files: tuple[Path, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,15 +37,16 @@ class Stack:
     scale: tuple[float, ...] = ()
     units: tuple[str | None, ...] = ()
     channel_names: tuple[str, ...] = ()
+    _origin: Origin | None = field(default=None, init=False, repr=False)
 
     def __post_init__(self) -> None:
         axes = Layout.resolve(tuple(self.data.shape), self.axes).axes
         object.__setattr__(self, "axes", axes)
-        for field, unknown in (("scale", 1.0), ("units", None)):
-            values = tuple(getattr(self, field)) or (unknown,) * len(axes)
+        for name, unknown in (("scale", 1.0), ("units", None)):
+            values = tuple(getattr(self, name)) or (unknown,) * len(axes)
             if len(values) != len(axes):
-                raise ValueError(f"{field} needs one entry for each of the axes {axes}: {values}.")
-            object.__setattr__(self, field, values)
+                raise ValueError(f"{name} needs one entry for each of the axes {axes}: {values}.")
+            object.__setattr__(self, name, values)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,12 +54,14 @@ class Source:
     array: Array
     axes: str | None
     lazy: bool
+    stack: Stack | None = None
 
     @classmethod
     def of(cls, data: Any, axes: str | None) -> "Source":
-        lazy, own_axes = False, None
+        stack, own_axes = None, None
         if isinstance(data, Stack):
-            data, own_axes, lazy = data.data, data.axes, True
+            stack, own_axes = data, data.axes
+            data = data._origin.pixels if data._origin else data.data
         elif hasattr(data, "dims") and hasattr(data, "data"):  # xarray, without importing it
             data, own_axes = data.data, axes_from_names(data.dims)
         if isinstance(data, np.ma.MaskedArray):
@@ -59,7 +70,11 @@ class Source:
             data = np.asarray(data)
         _check(data)
         axes = own_axes if axes is None else axes
-        return cls(data, axes, lazy or not isinstance(data, np.ndarray))
+        return cls(data, axes, stack is not None or not isinstance(data, np.ndarray), stack)
+
+    @property
+    def files(self) -> tuple[Path, ...]:
+        return self.stack._origin.files if self.stack and self.stack._origin else ()
 
     def layout(self, across: str = "auto") -> Layout:
         return Layout.resolve(tuple(map(int, self.array.shape)), self.axes, across)

@@ -45,6 +45,8 @@ class TilePlan:
         if math.prod(counts.values()) == 1 and layout.size("Y") >= _SHORTEST_SPLIT:
             counts["Y"] = 2
         sides = {axis: math.ceil(layout.size(axis) / count) for axis, count in counts.items()}
+        if layout.across:  # full depth, so that memory is the same for a short stack and a long one
+            sides[layout.across] = min(_VOLUME_DEPTH, layout.size(layout.across))
         return cls(
             layout,
             tuple(sides.get(axis, 1) for axis in layout.axes),

@@ -1,0 +1,80 @@
+"""Time and peak memory from disk to disk, each run in a process of its own."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import dask.array as da
+import numpy as np
+import psutil
+
+import napari_nonlocal as nl
+from benchmarks.data import read
+from benchmarks.report import THREADS, table
+
+COMMAND = "from napari_nonlocal.cli.main import main; main()"
+TERABYTE = """
+import sys, dask.array as da, napari_nonlocal as nl
+data = da.random.default_rng(0).poisson(30, (120_000, 2048, 2048), chunks=(1, 2048, 2048))
+nl.denoise(data.astype("uint16"), "rnl").save(sys.argv[1], workers=2)
+"""
+
+
+def watch(code, *arguments, until=lambda: False):
+    """Seconds and peak resident GB of a Python process."""
+    start, peak = time.perf_counter(), 0
+    command = [sys.executable, "-c", code, *map(str, arguments)]
+    with psutil.Popen(command, stderr=subprocess.DEVNULL) as process:
+        while process.poll() is None:
+            if until():
+                process.kill()
+                break
+            peak = max(peak, process.memory_info().rss)
+            time.sleep(0.02)
+    if process.returncode > 0:
+        raise RuntimeError(f"{arguments} failed")
+    return time.perf_counter() - start, peak / 1e9
+
+
+def write_movie(path, frames, side):
+    clean = np.tile(read("classic/boat.png"), (side // 512,) * 2).astype(np.float32)
+    noise = da.random.default_rng(0).standard_normal(
+        (frames, side, side), (1, side, side), dtype="f4"
+    )
+    nl.save_stack(nl.Stack((clean + 10 * noise).clip(0, 255).astype(np.uint8), "TYX"), path)
+
+
+def disk_to_disk(cases):
+    rows = []
+    for ending, frames, side in cases:
+        with tempfile.TemporaryDirectory() as folder:
+            source, target = Path(folder, f"in{ending}"), Path(folder, f"out{ending}")
+            write_movie(source, frames, side)
+            figures = watch(
+                COMMAND, "run", source, "-o", target, "--method", "rnl", "--workers", THREADS
+            )
+        rows.append([f"{frames}×{side}², `{ending}`", *figures])
+    table(["Stack", "Seconds", "Peak GB"], rows)
+
+
+def scaling():
+    """3D `rnl` from disk to disk through the command, start-up included."""
+    disk_to_disk([(".ome.zarr", 40, 512), (".ome.zarr", 400, 512)])
+
+
+def formats():
+    """The same for other formats and for large frames."""
+    disk_to_disk([(".ome.tif", 400, 512), (".mp4", 400, 512), (".ome.tif", 24, 4096)])
+
+
+def terabyte():
+    """From starting Python to the first tile on disk, for a lazy input of 1 TB."""
+    with tempfile.TemporaryDirectory() as folder:
+        figures = watch(
+            TERABYTE,
+            Path(folder, "a.ome.zarr"),
+            until=lambda: any(Path(folder).glob(".*/outputs/*/0/c")),
+        )
+    table(["Seconds", "Peak GB"], [figures])

@@ -1,0 +1,95 @@
+"""Exact random access to the frames of a video."""
+
+import bisect
+import itertools
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import av
+
+from napari_nonlocal.io.readers.base import UnreadableError
+from napari_nonlocal.kernels.interrupt import checkpoint
+
+
+class Decoder:
+    """Numbers frames by their time stamps, since headers often lack the count or get it wrong."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._frames: Iterator[tuple[int, Any]] = iter(())
+        self._next = -1
+        with av.open(str(path)) as container:
+            if not container.streams.video:
+                raise UnreadableError(f"{path} has no video stream.")
+            stream = container.streams.video[0]
+            self.metadata = {key.lower(): text for key, text in container.metadata.items()}
+            self.rate = stream.average_rate or stream.guessed_rate
+            stamps, keys = self._scan(container, stream)
+            # AVI stores the order of decoding only, which B-frames make useless for seeking.
+            reordered = container.format.name == "avi" and stream.codec_context.has_b_frames
+            # A palette comes with the first frame only.
+            indexed = stream.format is not None and stream.format.has_palette
+        is_stamped = None not in stamps and len(set(stamps)) == len(stamps)
+        self._seekable = is_stamped and not reordered and not indexed
+        self.stamps = sorted(stamps) if self._seekable else list(range(len(stamps)))
+        self._key_stamps = sorted(keys) if self._seekable else []
+        self.keyframes = sorted(
+            {0, *(bisect.bisect_left(self.stamps, k) for k in self._key_stamps)}
+        )
+
+    def _scan(self, container: Any, stream: Any) -> tuple[list[Any], list[Any]]:
+        stamps, keys, packets, end = [], [], 0, 0
+        for packet in container.demux(stream):
+            if packet.is_corrupt:
+                raise UnreadableError(f"{self.path} is truncated or corrupt at frame {packets}.")
+            if packet.size:
+                packets, end = packets + 1, max(end, (packet.pts or 0) + (packet.duration or 0))
+                stamps += [] if packet.is_discard else [packet.pts]
+                keys += [packet.pts] if packet.is_keyframe else []
+        announced = float(stream.duration * stream.time_base) if stream.duration else 0.0
+        if len(container.streams) == 1:
+            announced = announced or (container.duration or 0) / av.time_base
+        if stream.frames and container.format.name == "avi":
+            announced = float(stream.frames * stream.time_base)
+        ends_early = bool(end) and end * stream.time_base < announced - 1.5 / (self.rate or 25)
+        if not stamps or (ends_early and packets != stream.frames):
+            raise UnreadableError(f"{self.path} is truncated: it ends after {packets} frames.")
+        return stamps, keys
+
+    def __len__(self) -> int:
+        return len(self.stamps)
+
+    def frames_up_to(self, wanted: int) -> Iterator[tuple[int, Any]]:
+        """Frames with their numbers, from wherever is cheapest to start, ending with `wanted`."""
+        keyframe = self.keyframes[bisect.bisect_right(self.keyframes, wanted) - 1]
+        if not keyframe <= self._next <= wanted:
+            self._frames = self._decode_from(keyframe)
+        self._next = -1  # should decoding fail, the next call starts afresh
+        for number, frame in self._frames:
+            if number > wanted or frame.is_corrupt:
+                break
+            self._next = number + 1
+            yield number, frame
+            if number == wanted:
+                return
+            checkpoint()
+        self._next = -1
+        raise UnreadableError(f"{self.path} is corrupt: frame {wanted} cannot be decoded.")
+
+    def _decode_from(self, first: int) -> Iterator[tuple[int, Any]]:
+        with av.open(str(self.path)) as container:
+            stream = container.streams.video[0]
+            if first:
+                container.seek(self.stamps[first], stream=stream)
+            frames = container.decode(stream)
+            if not self._seekable:
+                yield from enumerate(frames)
+                return
+            landed = list(itertools.islice(frames, 1))
+            if first and not (landed and landed[0].pts <= self.stamps[first]):  # it overshot
+                yield from self._decode_from(self.keyframes[self.keyframes.index(first) - 1])
+                return
+            for frame in itertools.chain(landed, frames):
+                if frame.pts >= self.stamps[first]:
+                    yield bisect.bisect_left(self.stamps, frame.pts), frame

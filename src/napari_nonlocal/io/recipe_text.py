@@ -1,0 +1,108 @@
+"""Recipes as versioned TOML, from a file of their own or from inside an output."""
+
+import codecs
+import tomllib
+from dataclasses import asdict, fields
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from napari_nonlocal.io import names
+from napari_nonlocal.methods.base import Method
+from napari_nonlocal.methods.registry import method_named
+from napari_nonlocal.methods.settings import suggest
+from napari_nonlocal.noise.models import MODELS, Correlation, NoiseModel
+
+RECIPE_VERSION = 1
+MEASURE = "measure"
+
+_HEADER = "# napari-nonlocal recipe\n"
+_KEYS = ["format_version", "written_by", "method", "noise", "axes", "across", "maps", "dtype"]
+
+
+def to_toml(method: Method, noise: Any, **others: Any) -> str:
+    document = {
+        "format_version": RECIPE_VERSION,
+        "written_by": version("napari-nonlocal"),
+        **{key: value for key, value in others.items() if value is not None},
+        "method": {"name": method.name, **method.model_dump(exclude_none=True)},
+        "noise": [*map(_noise_table, noise)] if isinstance(noise, tuple) else _noise_table(noise),
+    }
+    return _HEADER + tomli_w.dumps(document)
+
+
+def _noise_table(model: NoiseModel | None) -> Any:
+    if model is None:
+        return MEASURE
+    return {"model": model.name} | {k: v for k, v in asdict(model).items() if v is not None}
+
+
+def from_toml(text: str) -> dict[str, Any]:
+    """The arguments of a `Recipe`."""
+    document = tomllib.loads(text)
+    _check_keys(document, _KEYS, "the recipe")
+    format_version = document.pop("format_version", RECIPE_VERSION)
+    if format_version != RECIPE_VERSION:
+        raise ValueError(
+            f"its format_version is {format_version!r}; update napari-nonlocal to read it"
+        )
+    document.pop("written_by", None)
+    if isinstance(method := document.get("method"), dict):
+        document["method"] = method_named(str(method.pop("name", "auto")))(**method)
+    noise = document.get("noise", MEASURE)
+    document["noise"] = (
+        [*map(_noise_model, noise)] if isinstance(noise, list) else _noise_model(noise)
+    )
+    return document
+
+
+def _noise_model(table: Any) -> NoiseModel | None:
+    if table == MEASURE:
+        return None
+    if not isinstance(table, dict):
+        raise ValueError(f"noise must be {MEASURE!r} or a table with a model, not {table!r}")
+    name = str(table.get("model", "")).lower()
+    if name in MODELS:
+        _check_keys(
+            table, ["model", *(field.name for field in fields(MODELS[name]))], f"{name} noise"
+        )
+    else:
+        _check_keys(
+            table, ["model", *sorted({f.name for m in MODELS.values() for f in fields(m)})], "noise"
+        )
+        raise ValueError(f"there is no noise model {name!r}: {suggest(name, list(MODELS))}")
+    del table["model"]
+    if isinstance(lags := table.get("correlation"), dict):
+        _check_keys(lags, ["y", "x"], "a correlation")
+        table["correlation"] = Correlation(**lags)
+    return MODELS[name](**table)
+
+
+def _check_keys(table: dict[str, Any], known: list[str], owner: str) -> None:
+    for key in table:
+        if key not in known:
+            raise ValueError(f"{owner} has no key {key!r}: {suggest(key, known)}")
+
+
+def read_text(path: Path) -> str:
+    if names.suffix_of(path) or path.is_dir():
+        from napari_nonlocal.io.opening import read_contents
+
+        text = read_contents(path.resolve()).recipe or ""
+        if not text.startswith(_HEADER):
+            raise ValueError("it holds no recipe")
+        return text
+    return _decode(path.read_bytes()).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def _decode(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return data.decode("utf-32")
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16")
+    if b"\0" in data[:2]:
+        return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le")
+    # Keys and values are ASCII, so an old code page can only affect comments.
+    return data.decode("utf-8-sig", errors="replace")

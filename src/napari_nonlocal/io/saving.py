@@ -1,0 +1,182 @@
+"""Running a job into files: the image under the given name, and each map beside it."""
+
+import errno
+import hashlib
+import itertools
+import shutil
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_nonlocal.io import names
+from napari_nonlocal.io.readers.base import Calibration
+from napari_nonlocal.io.staging import Staging, check_target, staging_for
+from napari_nonlocal.io.units import symbol_of
+from napari_nonlocal.io.writers.base import Description, Writer
+from napari_nonlocal.kernels.interrupt import stopping_when
+from napari_nonlocal.methods.base import IMAGE
+from napari_nonlocal.stack.axes import Layout
+from napari_nonlocal.stack.cluster import run_on_cluster
+from napari_nonlocal.stack.job import Copy, Outputs, Work
+from napari_nonlocal.stack.run import Control, run
+from napari_nonlocal.stack.sampling import tuning_sample
+from napari_nonlocal.stack.source import Source
+from napari_nonlocal.stack.tiles import Position, TilePlan
+
+_MOST_FILES_COMPARED = 20_000
+
+
+def output_paths(path: Path, maps: tuple[str, ...]) -> dict[str, Path]:
+    """The image comes last, so that its presence means that everything is there."""
+    suffix = names.suffix_of(path)
+    if suffix not in names.WRITABLE:
+        raise ValueError(f"Cannot write {path}: its name must end in {', '.join(names.WRITABLE)}.")
+    for_maps = ".ome.tif" if suffix in names.VIDEO else suffix
+    beside = {name: path.with_name(f"{names.stem_of(path)}_{name}{for_maps}") for name in maps}
+    return beside | {IMAGE: path}
+
+
+def _writer_for(path: Path) -> Callable[[Path, Description], Writer]:
+    suffix = names.suffix_of(path)
+    if suffix in names.ZARR:
+        from napari_nonlocal.io.writers.ome_zarr import OmeZarrWriter
+
+        return OmeZarrWriter
+    if suffix in names.VIDEO:
+        from napari_nonlocal.io.writers.video import VideoWriter
+
+        return VideoWriter
+    from napari_nonlocal.io.writers.tiff import ImageJWriter, OmeTiffWriter
+
+    return OmeTiffWriter if suffix.startswith(".ome") else ImageJWriter
+
+
+@dataclass(frozen=True)
+class _TileSink:
+    plan: TilePlan
+    writers: dict[str, Writer]
+    staging: Staging | None  # where to note finished tiles
+
+    def __call__(self, position: Position, outputs: Outputs) -> None:
+        for name, tile in outputs.items():
+            self.writers[name].write(self.plan.tile(position).core, tile)
+        if self.staging:
+            self.staging.mark_done(position)
+
+
+def save(
+    work: Work,
+    source: Source,
+    path: Path,
+    recipe: str | None,
+    control: Control,
+    *,
+    overwrite: bool = False,
+    scheduler: Any = None,
+    on_start: Callable[[dict[str, Any]], object] = lambda _: None,
+) -> None:
+    """`on_start` is given the writers, through which a zarr store can be watched as it fills."""
+    path = path.expanduser().absolute()
+    targets = output_paths(path, tuple(name for name in work.dtypes if name != IMAGE))
+    for target in targets.values():
+        check_target(target, source.files, overwrite=overwrite)
+    descriptions = {name: _describe(work, source, name, recipe) for name in targets}
+    is_zarr = names.suffix_of(path) in names.ZARR
+    identity = None
+    if is_zarr and not isinstance(work, Copy):
+        identity = {"input": _fingerprint(source), "recipe": recipe, "tiling": work.plan.sides}
+
+    with staging_for(path, identity, overwrite=overwrite) as staging, ExitStack() as cleanup:
+        writers = {
+            name: _writer_for(target)(staging.path_for(target), descriptions[name])
+            for name, target in targets.items()
+        }
+        if names.suffix_of(path) in names.TIFF:
+            _require_space(path.parent, sum(d.size for d in descriptions.values()))
+        for writer in writers.values():
+            cleanup.callback(writer.close)
+            writer.start()
+        on_start(writers)
+        sink = _TileSink(work.plan, writers, staging if identity else None)
+        if scheduler is None:
+            run(work, source.array, sink, control, staging.done())
+        elif is_zarr:
+            run_on_cluster(work, source.array, sink, control, staging.done(), scheduler)
+        else:
+            _run_through_zarr(work, source, sink, staging, control, scheduler)
+        with stopping_when(control.cancelled):
+            for writer in writers.values():
+                writer.finish()
+        for target in targets.values():
+            check_target(target, source.files, overwrite=overwrite)
+            staging.publish(target)
+
+
+def _run_through_zarr(
+    work: Work, source: Source, sink: _TileSink, staging: Staging, control: Control, scheduler: Any
+) -> None:
+    """Machines cannot safely share one file, so the workers fill stores that are then copied."""
+    from napari_nonlocal.io.writers.ome_zarr import OmeZarrWriter
+
+    stores = {
+        name: OmeZarrWriter(staging.folder / name, writer.description)
+        for name, writer in sink.writers.items()
+    }
+    for store in stores.values():
+        store.start()
+    store_sink = _TileSink(work.plan, dict(stores), None)
+    run_on_cluster(work, source.array, store_sink, control, set(), scheduler)
+    views = {name: store.view() for name, store in stores.items()}
+    image = views.pop(IMAGE)
+    copy = Copy(replace(work.plan, halos=(0,) * len(work.plan.halos)), work.dtypes, views)
+    run(copy, image, sink, replace(control, progress=None))
+
+
+def _describe(work: Work, source: Source, output: str, recipe: str | None) -> Description:
+    stack, axes = source.stack, work.plan.layout.axes
+    calibration: Calibration = {}
+    if stack:
+        steps = zip(stack.axes, stack.scale, map(symbol_of, stack.units), strict=True)
+        calibration = {
+            letter: (float(step), unit)
+            for letter, step, unit in steps
+            if letter in axes and letter in "TZYX" and (unit or step != 1)
+        }
+    channel_names = stack.channel_names if stack else ()
+    if len(channel_names) != work.plan.layout.size("C"):
+        channel_names = ()
+    return Description(work.plan, work.dtypes[output], calibration, tuple(channel_names), recipe)
+
+
+def _fingerprint(source: Source) -> str:
+    """Pixels in memory are compared whole; others by a sample, and their files' sizes and dates."""
+    array, layout = source.array, source.layout()
+    digest = hashlib.sha256(f"{layout.shape} {array.dtype}".encode())
+    if isinstance(array, np.ndarray) and not isinstance(array, np.memmap):
+        pieces = list(array)
+    else:
+        pieces = list(
+            itertools.chain(*tuning_sample(array, Layout(layout.shape, layout.axes, None)))
+        )
+    for piece in pieces:
+        digest.update(np.ascontiguousarray(piece).data)
+    files = (path.rglob("*") if names.is_zarr(path) else [path] for path in source.files)
+    listed = list(itertools.islice(itertools.chain(*files), _MOST_FILES_COMPARED + 1))
+    if len(listed) <= _MOST_FILES_COMPARED:
+        states = sorted(
+            (file.stat().st_size, file.stat().st_mtime_ns) for file in listed if file.is_file()
+        )
+        digest.update(repr(states).encode())
+    return digest.hexdigest()
+
+
+def _require_space(folder: Path, needed: int) -> None:
+    if needed > (free := shutil.disk_usage(folder).free):
+        message = (
+            f"The output needs {needed / 1e9:.2f} GB, but {free / 1e9:.2f} GB are free in {folder}"
+        )
+        raise OSError(errno.ENOSPC, message)

@@ -1,0 +1,105 @@
+"""Outputs grow in a hidden folder, and get their names only once all of them are complete."""
+
+import json
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import filelock
+
+from napari_nonlocal.io import names
+from napari_nonlocal.stack.tiles import Position
+
+RUN_VERSION = 1
+
+
+def check_target(target: Path, inputs: tuple[Path, ...], *, overwrite: bool) -> None:
+    resolved = target.resolve()
+    for source in inputs:
+        is_inside = resolved.is_relative_to(source) and names.is_zarr(source)
+        is_same = target.exists() and source.exists() and target.samefile(source)
+        if is_same or is_inside or source.is_relative_to(resolved):
+            raise ValueError(f"{target} is the input, or part of it; it is never overwritten.")
+    if target.exists() and not overwrite:
+        raise FileExistsError(f"{target} exists already. Choose another name, or ask to overwrite.")
+    if target.is_dir() and not names.is_zarr(target):
+        raise FileExistsError(f"{target} is a folder of other things, and is not overwritten.")
+
+
+@dataclass(frozen=True)
+class Staging:
+    folder: Path
+
+    def path_for(self, target: Path) -> Path:
+        return self.folder / "outputs" / target.name
+
+    def mark_done(self, position: Position) -> None:
+        (self.folder / "done" / "-".join(map(str, position))).touch()
+
+    def done(self) -> set[Position]:
+        return {tuple(map(int, path.name.split("-"))) for path in (self.folder / "done").iterdir()}
+
+    def publish(self, target: Path) -> None:
+        staged = self.path_for(target)
+        if target.exists() and (target.is_dir() or staged.is_dir()):
+            target.rename(self.folder / f"old-{target.name}")
+        staged.replace(target)
+
+
+@contextmanager
+def staging_for(target: Path, run: dict[str, Any] | None, *, overwrite: bool) -> Iterator[Staging]:
+    """With `run`, which identifies it, an interrupted run's tiles are kept and taken up again."""
+    staging = Staging(target.with_name(f".{target.name}.partial"))
+    target.parent.mkdir(parents=True, exist_ok=True)
+    with _only_writer(target):
+        record = staging.folder / "run.json"
+        identity = json.loads(json.dumps({"format_version": RUN_VERSION, **(run or {})}))
+        resumes = (
+            bool(run) and record.exists() and _is_same_run(record, identity, target, overwrite)
+        )
+        if resumes:
+            for torn in list(staging.folder.rglob("*.partial")):  # chunks that were being written
+                torn.unlink()
+        else:
+            shutil.rmtree(staging.folder, ignore_errors=True)
+            for part in ("outputs", "done"):
+                (staging.folder / part).mkdir(parents=True)
+            record.with_suffix(".new").write_text(json.dumps(identity), encoding="utf-8")
+            record.with_suffix(".new").replace(record)
+        try:
+            yield staging
+        except BaseException:
+            if not (run and staging.done()):
+                shutil.rmtree(staging.folder, ignore_errors=True)
+            raise
+        shutil.rmtree(staging.folder)
+
+
+def _is_same_run(record: Path, identity: dict[str, Any], target: Path, overwrite: bool) -> bool:
+    earlier = json.loads(record.read_text(encoding="utf-8"))
+    different = [key for key, value in identity.items() if earlier.get(key) != value]
+    if different and not overwrite:
+        raise ValueError(
+            f"An interrupted run into {target} had another {different[0].replace('_', ' ')}, so it "
+            "cannot be resumed. Repeat that run, or ask to overwrite to start afresh."
+        )
+    return not different
+
+
+@contextmanager
+def _only_writer(target: Path) -> Iterator[None]:
+    path = target.with_name(f".{target.name}.lock")
+    lock = filelock.FileLock(path, blocking=False)
+    try:
+        with suppress(NotImplementedError):  # some network file systems have no locks
+            lock.acquire()
+    except filelock.Timeout:
+        raise FileExistsError(f"Another run is writing {target} right now.") from None
+    try:
+        yield
+    finally:
+        lock.release()
+        path.unlink(missing_ok=True)

@@ -1,0 +1,78 @@
+"""What every writer is told, and what it offers."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from napari_nonlocal.io.readers.base import Calibration
+from napari_nonlocal.stack.axes import Index
+from napari_nonlocal.stack.tiles import TilePlan
+
+
+@dataclass(frozen=True)
+class Description:
+    plan: TilePlan
+    dtype: np.dtype[Any]
+    calibration: Calibration
+    channel_names: tuple[str, ...]
+    recipe: str | None
+
+    @property
+    def axes(self) -> str:
+        return self.plan.layout.axes
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.plan.layout.shape) * self.dtype.itemsize
+
+
+class Writer(ABC):
+    """Takes tiles in any order, from any thread. Making one only checks that it can."""
+
+    order = "TZCYXS"  # of the axes in the file
+
+    def __init__(self, path: Path, description: Description) -> None:
+        self.path, self.description = path, description
+        self.axes = "".join(letter for letter in self.order if letter in description.axes)
+        self._permutation = tuple(map(description.axes.index, self.axes))
+        self.shape = self._reordered(description.plan.layout.shape)
+
+    def _reordered(self, values: tuple[Any, ...]) -> tuple[Any, ...]:
+        return tuple(values[n] for n in self._permutation)
+
+    def write(self, core: Index, tile: NDArray[Any]) -> None:
+        self._write(self._reordered(core), tile.transpose(self._permutation))
+
+    @abstractmethod
+    def start(self) -> None: ...
+
+    @abstractmethod
+    def _write(self, box: Index, tile: NDArray[Any]) -> None: ...
+
+    def finish(self) -> None:  # noqa: B027 - optional
+        """Called once every tile is written."""
+
+    def close(self) -> None:  # noqa: B027 - optional
+        """Called last, also after a failure."""
+
+
+def write_box(
+    path: Path, offset: int, shape: tuple[int, ...], box: Index, tile: NDArray[Any]
+) -> None:
+    """Put a tile into an array that lies uncompressed in a file.
+
+    Through a memory map, a full disk would kill the process instead of raising an error.
+    """
+    run_axis = max((n for n, size in enumerate(shape) if tile.shape[n] != size), default=0)
+    corners = np.ix_(*(range(span.start, span.stop) for span in box[:run_axis]))
+    starts = np.ravel_multi_index((*corners, *(span.start for span in box[run_axis:])), shape)
+    runs = np.ascontiguousarray(tile).reshape(np.size(starts), -1)
+    with path.open("r+b") as file:
+        for start, run in zip(np.ravel(starts).tolist(), runs, strict=True):
+            file.seek(offset + start * tile.itemsize)
+            file.write(run)

@@ -1,0 +1,118 @@
+"""Video: H.264 in .mp4 for viewing, and lossless FFV1 in .mkv."""
+
+import json
+import math
+import threading
+from collections import Counter
+from contextlib import suppress
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import av
+import numpy as np
+from numpy.typing import NDArray
+
+from napari_nonlocal.io.readers.video import CALIBRATION_TAG, RECIPE_TAG
+from napari_nonlocal.io.units import SIZES
+from napari_nonlocal.io.writers.base import Description, Writer, write_box
+from napari_nonlocal.kernels.interrupt import checkpoint
+from napari_nonlocal.stack.axes import Index
+
+_USUAL_RATE = 25
+_PLAYABLE_RATES = (0.5, 1000)
+
+
+class VideoWriter(Writer):
+    """Tiles gather in a file for each run of frames, which is encoded as soon as it is whole."""
+
+    def __init__(self, path: Path, description: Description) -> None:
+        super().__init__(path, description)
+        layout, self._lossless = description.plan.layout, path.suffix.lower() == ".mkv"
+        leading = [letter for letter in self.axes if letter in "TZC" and layout.size(letter) > 1]
+        if len(leading) > 1 or layout.size("S") % 2 == 0:
+            raise ValueError(
+                f"A video holds one series of grey or RGB frames, not axes {layout.axes} of shape "
+                f"{layout.shape}. Write .ome.tif or .ome.zarr instead."
+            )
+        if description.dtype.name not in ("uint8", "uint16")[: 1 + self._lossless]:
+            raise ValueError(
+                f"{path.suffix} cannot hold {description.dtype}: .mp4 takes uint8, and .mkv "
+                "uint8 or uint16. Ask for such a dtype, which rounds and clips, or write TIFF."
+            )
+        self._frame_axis = self.axes.index(leading[0]) if leading else None
+        self._frame_shape = (layout.size("Y"), layout.size("X"), layout.size("S"))
+        self._container: Any = None
+
+    def start(self) -> None:
+        self._lock, self._filled, self._encoded = threading.Lock(), Counter[int](), 0
+        self._lengths: dict[int, int] = {}
+        self._container = av.open(str(self.path), "w", "matroska" if self._lossless else "mp4")
+        calibration = {"format_version": 1, "calibration": self.description.calibration}
+        self._container.metadata[CALIBRATION_TAG] = json.dumps(calibration)
+        self._container.metadata[RECIPE_TAG] = self.description.recipe or ""
+
+        height, width, samples = self._frame_shape
+        deep = self.description.dtype.itemsize > 1
+        self._source_format = [["gray", "gray16le"], ["rgb24", "rgb48le"]][samples > 1][deep]
+        stream = self._container.add_stream("ffv1" if self._lossless else "libx264", self._rate())
+        stream.height, stream.width = height, width
+        if self._lossless:
+            stream.pix_fmt = [["gray", "gray16le"], ["bgr0", "gbrp16le"]][samples > 1][deep]
+        else:
+            stream.pix_fmt = "yuv444p" if height % 2 or width % 2 else "yuv420p"
+            stream.codec_context.color_range, stream.codec_context.colorspace = 1, 6  # BT.601
+            # A long look-ahead holds gigabytes of large frames.
+            stream.options = {"crf": "12", "preset": "veryfast", "tune": "zerolatency", "g": "50"}
+        self._stream = stream
+
+    def _rate(self) -> Fraction:
+        """The true rate if players can show it. The true interval is in the metadata anyway."""
+        step, unit = self.description.calibration.get("T", (1.0, None))
+        rate = 1 / (step * SIZES[unit]) if unit in SIZES else 0
+        is_playable = _PLAYABLE_RATES[0] <= rate <= _PLAYABLE_RATES[1]
+        return Fraction(rate if is_playable else _USUAL_RATE).limit_denominator(10_000)
+
+    def _spool(self, first: int) -> Path:
+        return self.path.with_name(f"{self.path.name}.{first}")
+
+    def _write(self, box: Index, tile: NDArray[Any]) -> None:
+        frames = slice(0, 1) if self._frame_axis is None else box[self._frame_axis]
+        rows, columns = (box[self.axes.index(letter)] for letter in "YX")
+        length, samples = frames.stop - frames.start, self._frame_shape[2]
+        tile = tile.reshape(length, rows.stop - rows.start, -1, samples)
+        self._spool(frames.start).touch()
+        within = slice(0, length), rows, columns, slice(0, samples)
+        write_box(self._spool(frames.start), 0, (length, *self._frame_shape), within, tile)
+        with self._lock:
+            self._lengths[frames.start] = length
+            self._filled[frames.start] += tile.size
+            pixels = math.prod(self._frame_shape)
+            while self._filled[self._encoded] == self._lengths.get(self._encoded, -1) * pixels:
+                self._encode_run(self._encoded)
+
+    def _encode_run(self, first: int) -> None:
+        del self._filled[first]
+        with self._spool(first).open("rb") as file:
+            for _ in range(self._lengths.pop(first)):
+                checkpoint()
+                pixels = np.fromfile(file, self.description.dtype, math.prod(self._frame_shape))
+                shape = self._frame_shape[: 2 + (self._frame_shape[2] > 1)]
+                frame = av.VideoFrame.from_ndarray(pixels.reshape(shape), self._source_format)
+                if not self._lossless:
+                    ranges: Any = {"src_color_range": "JPEG", "dst_color_range": "MPEG"}
+                    frame = frame.reformat(
+                        format=self._stream.pix_fmt, dst_colorspace="ITU601", **ranges
+                    )
+                frame.pts, self._encoded = self._encoded, self._encoded + 1
+                self._container.mux(self._stream.encode(frame))
+        self._spool(first).unlink()
+
+    def finish(self) -> None:
+        self._container.mux(self._stream.encode())
+        self._container.close()
+
+    def close(self) -> None:
+        if self._container is not None:
+            with suppress(av.FFmpegError):  # the error that stopped the run says more
+                self._container.close()

@@ -1,0 +1,33 @@
+import sys
+from fractions import Fraction
+
+import av
+import pytest
+
+from napari_nonlocal.cli.main import main
+
+
+@pytest.fixture
+def command(monkeypatch, capsys):
+    """Run `nl-denoise` in this process; returns its exit code and all that it printed."""
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["nl-denoise", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stopped:
+            main()
+        return stopped.value.code or 0, "".join(capsys.readouterr())
+
+    return run
+
+
+def write_video(
+    path, frames, pix_fmt="yuv420p", codec="libx264", container_options=None, **options
+):
+    with av.open(str(path), "w", options=container_options) as container:
+        stream = container.add_stream(codec, Fraction(30000, 1001), options=options)
+        (stream.height, stream.width), stream.pix_fmt = frames[0].shape[:2], pix_fmt
+        for pixels in frames:
+            kind = "rgb24" if pixels.ndim == 3 else "gray"
+            container.mux(stream.encode(av.VideoFrame.from_ndarray(pixels, kind)))
+        container.mux(stream.encode())
+    return path
