@@ -9,6 +9,21 @@ contributions:
     - id: napari-nonlocal.noise
       title: Noise
       python_name: napari_nonlocal.gui.noise_widget:NoiseWidget
+    - id: napari-nonlocal.compare
+      title: Compare
+      python_name: napari_nonlocal.gui.compare_widget:CompareWidget
+    - id: napari-nonlocal.inspect
+      title: Inspect a pixel
+      python_name: napari_nonlocal.gui.inspect_widget:InspectWidget
+    - id: napari-nonlocal.open_stack
+      title: Open stack
+      python_name: napari_nonlocal.gui.file_commands:OpenStackWidget
+    - id: napari-nonlocal.read_video
+      title: Read a video lazily
+      python_name: napari_nonlocal.gui.file_commands:video_reader
+    - id: napari-nonlocal.write
+      title: Write with calibration
+      python_name: napari_nonlocal.gui.file_commands:write_layer
     - id: napari-nonlocal.time_lapse
       title: Simulate a time-lapse
       python_name: napari_nonlocal.gui.sample_data:time_lapse
@@ -20,7 +35,27 @@ contributions:
       display_name: Denoise
     - command: napari-nonlocal.noise
       display_name: Noise
+    - command: napari-nonlocal.compare
+      display_name: Compare
+    - command: napari-nonlocal.inspect
+      display_name: Inspect a pixel
+    - command: napari-nonlocal.open_stack
+      display_name: Open stack
+  readers:
+    - command: napari-nonlocal.read_video
+      filename_patterns: ["*.mp4", "*.mov", "*.avi", "*.mkv", "*.webm", "*.m4v", "*.mpg", "*.mpeg", "*.wmv", "*.mts"]
+  # Plain .tif is left to napari: claiming it would take over every TIFF that is opened or saved.
+  writers:
+    - command: napari-nonlocal.write
+      display_name: OME-TIFF, OME-Zarr or video
+      layer_types: [image]
+      filename_extensions: [.ome.tif, .ome.zarr, .mp4, .mkv]
   menus:
+    napari/file/io_utilities:
+      - command: napari-nonlocal.open_stack
+    napari/layers/visualize:
+      - command: napari-nonlocal.compare
+      - command: napari-nonlocal.inspect
     napari/layers/measure:
       - command: napari-nonlocal.noise
     napari/layers/filter:

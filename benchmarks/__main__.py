@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks import events, large, noise, papers, speed
+from benchmarks import events, large, noise, papers, speed, viewer
 from benchmarks.data import DATA_VARIABLE, data_folder
 
 BENCHMARKS = {
@@ -23,6 +23,10 @@ BENCHMARKS = {
         large.scaling,
         large.formats,
         large.terabyte,
+        large.start_up,
+        speed.threads,
+        speed.ndsafir,
+        viewer.viewer,
     )
 }
 

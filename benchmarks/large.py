@@ -9,24 +9,20 @@ from pathlib import Path
 import dask.array as da
 import numpy as np
 import psutil
+import tifffile
 
 import napari_nonlocal as nl
 from benchmarks.data import read
 from benchmarks.report import THREADS, table
 
 COMMAND = "from napari_nonlocal.cli.main import main; main()"
-TERABYTE = """
-import sys, dask.array as da, napari_nonlocal as nl
-data = da.random.default_rng(0).poisson(30, (120_000, 2048, 2048), chunks=(1, 2048, 2048))
-nl.denoise(data.astype("uint16"), "rnl").save(sys.argv[1], workers=2)
-"""
 
 
 def watch(code, *arguments, until=lambda: False):
     """Seconds and peak resident GB of a Python process."""
     start, peak = time.perf_counter(), 0
     command = [sys.executable, "-c", code, *map(str, arguments)]
-    with psutil.Popen(command, stderr=subprocess.DEVNULL) as process:
+    with psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         while process.poll() is None:
             if until():
                 process.kill()
@@ -70,11 +66,36 @@ def formats():
 
 
 def terabyte():
-    """From starting Python to the first tile on disk, for a lazy input of 1 TB."""
+    """From starting the command to the first tile on disk, for a 1 TB input (a sparse file)."""
     with tempfile.TemporaryDirectory() as folder:
+        source, target = Path(folder, "in.tif"), Path(folder, "out.ome.zarr")
+        shape, frame = (120_000, 2048, 2048), np.random.default_rng(0).poisson(30, (2048, 2048))
+        options = {"imagej": True, "truncate": True, "metadata": {"axes": "TYX"}}
+        pixels = tifffile.memmap(source, shape=shape, dtype=np.uint16, **options)
+        for number in range(48):
+            pixels[number] = np.roll(frame, 31 * number, axis=1)
+        del pixels
+        arguments = "--method", "rnl", "--noise", "poisson:1", "--workers", THREADS
         figures = watch(
-            TERABYTE,
-            Path(folder, "a.ome.zarr"),
+            COMMAND,
+            "run",
+            source,
+            "-o",
+            target,
+            *arguments,
             until=lambda: any(Path(folder).glob(".*/outputs/*/0/c")),
         )
     table(["Seconds", "Peak GB"], [figures])
+
+
+def start_up():
+    """Seconds in a new process: importing, the command's help, and the first and second run."""
+    tiny_run = "import numpy, napari_nonlocal as nl; nl.denoise(numpy.random.rand(4, 40, 40))"
+    with tempfile.TemporaryDirectory() as cache:
+        fresh = f"import os; os.environ['NUMBA_CACHE_DIR'] = {cache!r}; {tiny_run}"
+        first, second = (watch(fresh)[0] for _ in range(2))
+    imported, helped = (
+        min(watch(*run)[0] for _ in range(3))
+        for run in (["import napari_nonlocal"], [COMMAND, "--help"])
+    )
+    table(["import", "`--help`", "First `auto` run", "Second"], [[imported, helped, first, second]])

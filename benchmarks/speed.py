@@ -86,3 +86,25 @@ def block_matching():
             (mine,) = best_seconds(ours(data, "auto"), rounds=3)
             rows.append([f"{title}, {name}", mine, theirs, theirs / mine])
     table(["Work and peer", "Ours, s", "Peer, s", "Times as fast"], rows)
+
+
+def threads():
+    """How many times as fast two threads are as one."""
+    image = eight_bit(np.tile(read("classic/boat.png"), (2, 2)))
+    video = eight_bit(np.stack([read("classic/boat.png")] * 8))
+    rows = []
+    for method, data in (("nlmeans", image), ("rnl", image), ("rnl", video), ("auto", image)):
+        one, two = best_seconds(ours(data, method, workers=1), ours(data, method), rounds=3)
+        rows.append([f"`{method}`, {'×'.join(map(str, data.shape))}", one / two])
+    table(["Work", "Speed-up"], rows)
+
+
+def ndsafir():
+    """Blind on a real 512² frame, against ndsafir."""
+    if package := peer("ndsafir"):
+        image = read("fluorescence/Confocal_BPAE_G_repeats.tif")[0].astype(np.float32)
+        peer_run = partial(
+            package.denoise, image, mode="poisson-gaussian", axes="YX", nthreads=THREADS
+        )
+        mine, theirs = best_seconds(partial(nl.denoise, image, workers=THREADS), peer_run, rounds=2)
+        table(["`auto`, s", "ndsafir, s", "Times as fast"], [[mine, theirs, theirs / mine]])

@@ -1,3 +1,8 @@
+from .api.comparing import Comparison as Comparison
+from .api.comparing import compare as compare
+from .api.comparing import fourier_ring_correlation as fourier_ring_correlation
+from .api.comparing import psnr as psnr
+from .api.comparing import ssim as ssim
 from .api.denoising import Result as Result
 from .api.denoising import denoise as denoise
 from .api.files import open_stack as open_stack

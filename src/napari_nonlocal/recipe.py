@@ -35,7 +35,7 @@ class Recipe:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "method", as_method(self.method))
-        object.__setattr__(self, "noise", _checked_noise(self.noise))
+        object.__setattr__(self, "noise", checked_noise(self.noise))
         object.__setattr__(self, "maps", _checked_maps(self.maps, self.method))
         object.__setattr__(self, "dtype", _checked_dtype(self.dtype))
 
@@ -59,7 +59,7 @@ class Recipe:
         return recipe_text.to_toml(**vars(self))
 
 
-def _checked_noise(noise: object) -> Noise | None:
+def checked_noise(noise: object) -> Noise | None:
     if noise is None or isinstance(noise, NoiseModel):
         return noise
     if isinstance(noise, list | tuple) and all(isinstance(model, NoiseModel) for model in noise):

@@ -15,7 +15,7 @@ from napari_nonlocal.io.saving import save
 from napari_nonlocal.methods.base import IMAGE, Method
 from napari_nonlocal.noise.models import NoiseModel
 from napari_nonlocal.recipe import Recipe
-from napari_nonlocal.stack.job import Work
+from napari_nonlocal.stack.job import Copy, Job
 from napari_nonlocal.stack.run import Control, Event, output_bytes, require_memory, run_in_memory
 from napari_nonlocal.stack.source import Array, Source, Stack
 
@@ -63,7 +63,7 @@ class Result:
         A lazy result is computed as it is written: on a cluster, if `scheduler` is a
         dask.distributed address or client. Repeating an interrupted .ome.zarr resumes it.
         """
-        work: Work
+        work: Job | Copy
         if self._pending:
             planned, control = self._pending
             work, source = planned.job, planned.source

@@ -8,7 +8,7 @@ import numpy as np
 
 from napari_nonlocal.api.measuring import NoiseReport
 from napari_nonlocal.kernels.region import Reach
-from napari_nonlocal.methods.base import IMAGE
+from napari_nonlocal.methods.base import IMAGE, Method
 from napari_nonlocal.methods.pipeline import Pipeline
 from napari_nonlocal.methods.scene import Scene
 from napari_nonlocal.noise.models import NoiseModel
@@ -28,6 +28,7 @@ class Planned:
     recipe: Recipe  # resolved
     noise: Noise
     warnings: tuple[str, ...]
+    channels: tuple[tuple[Method, Scene], ...]
 
 
 def output_dtypes(source: Source, recipe: Recipe) -> dict[str, np.dtype[Any]]:
@@ -43,7 +44,7 @@ def plan(source: Source, recipe: Recipe) -> Planned:
     if noise is None:
         report = NoiseReport.of(source)
         noise, warnings = report.noise, report.warnings
-    models = _per_channel(noise, layout)
+    models = per_channel(noise, layout)
 
     sample = cache(partial(tuning_sample, source.array, layout))
     scenes = [
@@ -65,10 +66,10 @@ def plan(source: Source, recipe: Recipe) -> Planned:
     job = Job(TilePlan.make(layout, reach), pipelines, output_dtypes(source, recipe))
     across = layout.across or "none"
     resolved = replace(recipe, method=method, noise=noise, axes=layout.axes, across=across)
-    return Planned(source, job, resolved, noise, warnings)
+    return Planned(source, job, resolved, noise, warnings, tuple(zip(methods, scenes, strict=True)))
 
 
-def _per_channel(noise: Noise, layout: Layout) -> tuple[NoiseModel, ...]:
+def per_channel(noise: Noise, layout: Layout) -> tuple[NoiseModel, ...]:
     channels = layout.size("C")
     if isinstance(noise, NoiseModel):
         return (noise,) * channels

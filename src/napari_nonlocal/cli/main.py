@@ -4,6 +4,7 @@ import sys
 
 import typer
 
+from napari_nonlocal.cli.compare import compare
 from napari_nonlocal.cli.noise import noise
 from napari_nonlocal.cli.run import run
 from napari_nonlocal.cli.terminal import EXPECTED_ERRORS, complain
@@ -11,6 +12,7 @@ from napari_nonlocal.cli.terminal import EXPECTED_ERRORS, complain
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command()(run)
 app.command()(noise)
+app.command()(compare)
 
 
 @app.callback()

@@ -1,6 +1,7 @@
 """`nl-denoise run`."""
 
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,8 +15,11 @@ from napari_nonlocal.cli.options import (
     with_method_settings,
 )
 from napari_nonlocal.cli.terminal import complain, progress_bar, tell
+from napari_nonlocal.kernels.jit import on_first_compile
 from napari_nonlocal.methods.registry import METHODS
 from napari_nonlocal.recipe import Recipe
+
+_COMPILING = "Compiling for this processor. This takes some seconds, the first time only."
 
 
 @with_method_settings
@@ -98,7 +102,7 @@ def run(
             tell(f"{title}: axes {planned.recipe.axes}\n{describe(planned.noise)}")
             for warning in planned.warnings:
                 tell(f"Warning: {warning}")
-            with progress_bar(source.name) as progress:
+            with progress_bar(source.name) as progress, on_first_compile(partial(tell, _COMPILING)):
                 control = Control(workers, progress)
                 save_planned(planned, target, control, overwrite=overwrite, scheduler=scheduler)
             tell(f"Wrote {target}")

@@ -27,6 +27,20 @@ class Task:
         self.messages.put(partial(callback, *arguments))
 
 
+class CloseWatcher(QObject):
+    """Closing a dock does not destroy its widget, but takes the widget's parent away."""
+
+    def __init__(self, panel: QWidget, callback: Callable[[], object]) -> None:
+        super().__init__(panel)
+        self._callback = callback
+        panel.installEventFilter(self)
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:  # noqa: N802
+        if event.type() == QEvent.Type.ParentChange and watched.parent() is None:
+            self._callback()
+        return False
+
+
 class Worker(QObject):
     """Runs one task at a time. Starting another cancels the last and drops its answers.
 
@@ -43,7 +57,7 @@ class Worker(QObject):
         self._timer.setInterval(_POLL_MILLISECONDS)
         self._timer.timeout.connect(self._deliver)
         owner.destroyed.connect(partial(_cancel_all, self._tasks))
-        owner.installEventFilter(self)
+        self._close_watcher = CloseWatcher(owner, self.cancel)
 
     @property
     def busy(self) -> bool:
@@ -84,12 +98,6 @@ class Worker(QObject):
         if self._tasks:
             _cancel_all(self._tasks)
             self._on_stop()
-
-    def eventFilter(self, watched: QObject, event: QEvent) -> bool:  # noqa: N802
-        # Closing a dock does not destroy its widget, but takes the widget's parent away.
-        if event.type() == QEvent.Type.ParentChange and watched.parent() is None:
-            self.cancel()
-        return False
 
     def _deliver(self) -> None:
         while self._tasks and not self._tasks[0].messages.empty():

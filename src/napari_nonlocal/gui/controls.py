@@ -1,13 +1,16 @@
 """Small controls that the widgets share."""
 
+from collections.abc import Callable
 from typing import Any
 
 import napari
-from magicgui.widgets import ComboBox, Container, Label, LineEdit, Widget
+from magicgui.widgets import ComboBox, Container, Label, LineEdit, PushButton, Widget
 from napari.layers import Image
+from psygnal import Signal
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QComboBox, QScrollArea, QSizePolicy
 
+from napari_nonlocal.gui.background import CloseWatcher
 from napari_nonlocal.gui.layers_in import is_temporary
 
 WARNING_COLOUR = "#d9822b"  # legible in both themes
@@ -20,7 +23,9 @@ class Note(Label):
         super().__init__()
         self.native.setTextFormat(Qt.TextFormat.PlainText)
         self.native.setWordWrap(True)
-        self.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        policy = QSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Minimum)
+        policy.setHeightForWidth(True)
+        self.native.setSizePolicy(policy)
         if colour:
             self.native.setStyleSheet(f"color: {colour}")
         self.native.setVisible(False)
@@ -64,11 +69,47 @@ class Panel(Container):
         self._contents.native.layout().addStretch()
         area = QScrollArea(widgetResizable=True, minimumWidth=320)
         area.setFrameShape(QScrollArea.Shape.NoFrame)
+        area.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
         area.setWidget(self._contents.native)
         self.native.layout().addWidget(area)
 
     def reset_choices(self, *_: Any) -> None:
         self._contents.reset_choices()
+
+    def on_close(self, callback: Callable[[], object]) -> None:
+        self._close_watcher = CloseWatcher(self.native, callback)
+
+
+class Toggle(PushButton):
+    """A button that stays down."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self.native.setCheckable(True)
+
+
+class Fold(Container):
+    """Widgets that fold away under a title."""
+
+    opened = Signal()
+
+    def __init__(self, title: str, *widgets: Widget) -> None:
+        self._title, self.header, self._body = title, Toggle(), group(*widgets)
+        super().__init__(widgets=[self.header, self._body], labels=False)
+        self.margins = (0, 0, 0, 0)
+        self.header.native.setStyleSheet("text-align: left; background: transparent")
+        self.header.native.toggled.connect(self._fold)
+        self._fold(False)
+
+    @property
+    def is_open(self) -> bool:
+        return self.header.native.isChecked()
+
+    def _fold(self, is_open: bool) -> None:
+        self.header.text = f"{'▾' if is_open else '▸'} {self._title}"
+        self._body.native.setVisible(is_open)
+        if is_open:
+            self.opened.emit()
 
 
 class Number(LineEdit):

@@ -9,24 +9,28 @@ from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
 from matplotlib.figure import Figure
 from napari.utils.theme import get_theme
 
-BLUE, ORANGE, GREEN = "#3d9be9", "#f28e2b", "#59a14f"
+from napari_nonlocal.gui.subscriptions import Subscriptions
+
+BLUE, ORANGE = "#3d9be9", "#f28e2b"
 
 
 class Plot(Container):
     def __init__(self, viewer: napari.Viewer, height: int = 210) -> None:
         super().__init__(labels=False)
         self._viewer = viewer
-        self._figure = Figure(layout="constrained")
+        self._figure = Figure((3, 2), layout="constrained")
         self._canvas = FigureCanvasQTAgg(self._figure)
         self._canvas.setFixedHeight(height)
         self.axes = self._figure.add_subplot()
         self.margins = (0, 0, 0, 0)
         self.native.layout().addWidget(self._canvas)
-        viewer.events.theme.connect(self._paint)
+        self._subscriptions = Subscriptions(self.native)
+        self._subscriptions.add(viewer.events.theme, self._paint)
         self.draw(lambda _: None)
 
     def draw(self, plot: Callable[[Any], object], x_label: str = "", y_label: str = "") -> None:
         self.axes.clear()
+        self.axes.set_aspect("auto")
         plot(self.axes)
         self.axes.set_xlabel(x_label, fontsize=8, parse_math=False)
         self.axes.set_ylabel(y_label, fontsize=8, parse_math=False)

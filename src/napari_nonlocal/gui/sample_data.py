@@ -1,10 +1,7 @@
 """The simulated samples as layers."""
 
-from typing import Any
-
 from napari_nonlocal import samples
-
-LayerData = tuple[Any, dict[str, Any], str]
+from napari_nonlocal.gui.layers_out import LayerData
 
 
 def time_lapse() -> list[LayerData]:

@@ -21,7 +21,7 @@ from napari_nonlocal.kernels.interrupt import stopping_when
 from napari_nonlocal.methods.base import IMAGE
 from napari_nonlocal.stack.axes import Layout
 from napari_nonlocal.stack.cluster import run_on_cluster
-from napari_nonlocal.stack.job import Copy, Outputs, Work
+from napari_nonlocal.stack.job import Copy, Job, Outputs
 from napari_nonlocal.stack.run import Control, run
 from napari_nonlocal.stack.sampling import tuning_sample
 from napari_nonlocal.stack.source import Source
@@ -69,7 +69,7 @@ class _TileSink:
 
 
 def save(
-    work: Work,
+    work: Job | Copy,
     source: Source,
     path: Path,
     recipe: str | None,
@@ -117,7 +117,12 @@ def save(
 
 
 def _run_through_zarr(
-    work: Work, source: Source, sink: _TileSink, staging: Staging, control: Control, scheduler: Any
+    work: Job | Copy,
+    source: Source,
+    sink: _TileSink,
+    staging: Staging,
+    control: Control,
+    scheduler: Any,
 ) -> None:
     """Machines cannot safely share one file, so the workers fill stores that are then copied."""
     from napari_nonlocal.io.writers.ome_zarr import OmeZarrWriter
@@ -136,7 +141,7 @@ def _run_through_zarr(
     run(copy, image, sink, replace(control, progress=None))
 
 
-def _describe(work: Work, source: Source, output: str, recipe: str | None) -> Description:
+def _describe(work: Job | Copy, source: Source, output: str, recipe: str | None) -> Description:
     stack, axes = source.stack, work.plan.layout.axes
     calibration: Calibration = {}
     if stack:

@@ -41,9 +41,14 @@ class Grouping:
     precision: tuple[Block, Block] | None = None
 
     @property
-    def reach(self) -> Reach:
-        """To the patches that can share a group with one that covers a pixel."""
+    def member_reach(self) -> Reach:
+        """To the reference patches whose groups can cover a pixel."""
         return self.search.plus(Reach(self.patch_depth - 1, self.patch_size - 1))
+
+    @property
+    def reach(self) -> Reach:
+        """Those groups search as far again. Measured, that matters across frames only."""
+        return self.member_reach.plus(Reach(self.search.depth * 3 // 4, 0))
 
 
 class _Images(NamedTuple):
@@ -241,9 +246,7 @@ def filter_groups(
         min(grouping.step, patch[2]),
         min(grouping.step, patch[3]),
     )
-    # Groups from farther away seldom have a member in the region.
-    near = Reach(grouping.search.depth // 2 + patch[1], grouping.search.lateral // 2 + size)
-    useful = region.grown(near, shape)
+    useful = region.grown(grouping.member_reach, shape)
     frames, rows, columns = map(_grid, last, steps, region.anchor, useful.slices)
     settings = precision, grouping.across_pixels, float(grouping.ridge), work
     for frame in frames.tolist():

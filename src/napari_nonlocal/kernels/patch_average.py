@@ -36,6 +36,7 @@ class PatchSearch:
     blockwise: bool = False
     window: Block | None = None  # the weights of a patch that is not a plain square
     largest_weight: bool = False
+    only_shift: tuple[int, ...] | None = None
 
     @property
     def reach(self) -> Reach:
@@ -45,6 +46,8 @@ class PatchSearch:
     @cached_property
     def shifts(self) -> NDArray[np.int64]:
         """One of each pair of opposite shifts in the search window."""
+        if self.only_shift:
+            return np.array([self.only_shift], np.int64)
         depth, radius = self.search
         dy, dt, dx = np.mgrid[: radius + 1, -depth : depth + 1, -radius : radius + 1]
         kept = (dy > 0) | (dt > 0) | ((dt == 0) & (dx > 0))

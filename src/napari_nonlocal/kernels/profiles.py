@@ -1,6 +1,7 @@
 """How a weight falls with the standardised distance z between two patches."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from napari_nonlocal.kernels.jit import inlined, kernel
 from napari_nonlocal.kernels.region import Block
@@ -47,10 +48,11 @@ def weight_and_slope(z: Vector, profile: int) -> tuple[Vector, Vector]:
 
 @kernel
 def _weigh(distances: Block, profile: int) -> None:
-    store(distances, 0, weight(load(distances, 0), profile))
+    for index in range(0, len(distances), LANES):
+        store(distances, index, weight(load(distances, index), profile))
 
 
-def weight_at(z: float, profile: int) -> float:
-    vector = np.full(LANES, z, np.float32)
-    _weigh(vector, profile)
-    return float(vector[0])
+def weights_at(z: ArrayLike, profile: int) -> Block:
+    padded = np.append(z, np.zeros(-np.size(z) % LANES)).astype(np.float32)
+    _weigh(padded, profile)
+    return padded[: np.size(z)].reshape(np.shape(z))

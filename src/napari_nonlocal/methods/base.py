@@ -9,6 +9,7 @@ from napari_nonlocal.kernels.region import Block, Reach, Region
 from napari_nonlocal.methods.maps import LOST_STRUCTURE, RESIDUAL, Map
 from napari_nonlocal.methods.scene import Scene
 from napari_nonlocal.methods.settings import Settings
+from napari_nonlocal.methods.weights import PixelWeights
 
 IMAGE = "image"
 KEEP_EVENTS_HELP = "Put back what was removed but is more than noise, such as a one-frame flash."
@@ -60,6 +61,10 @@ class Method(Settings):
     def _resolve(self, scene: Scene) -> "Method":
         """The method that really runs, with whatever it takes from the data filled in."""
         return self
+
+    def _weights_at(self, scene: Scene, block: Block, pixel: Region) -> PixelWeights:
+        """How the pixels of `block` are averaged into `pixel`, before any total variation."""
+        raise ValueError(f"{self.title} does not average pixels, so it has no weights to show.")
 
     @abstractmethod
     def _prepare(self, scene: Scene) -> Filter: ...

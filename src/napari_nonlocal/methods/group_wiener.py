@@ -16,6 +16,7 @@ from napari_nonlocal.methods.regularisation import Average, Regularise, as_filte
 from napari_nonlocal.methods.rnl import RNL
 from napari_nonlocal.methods.scene import Scene
 from napari_nonlocal.methods.settings import OddSize
+from napari_nonlocal.methods.weights import PixelWeights
 from napari_nonlocal.noise.stabilise import stabilise
 from napari_nonlocal.noise.standard import StandardNoise
 
@@ -23,6 +24,7 @@ _STILL_FRAMES = 7  # on each side
 _NEIGHBOURHOOD = gaussian_taps(2.5, cut=2)
 _WHITE_SHARE = 0.05  # keeps the covariance of smoothed noise invertible
 _STRONG_GRAIN = 1.5
+_IMPULSE = 100.0  # large against rounding
 
 
 class GroupWiener(Method):
@@ -51,12 +53,28 @@ class GroupWiener(Method):
         group_size, search_size = self._sizes(scene)
         return self._with(group_size=group_size, search_size=search_size)
 
+    def _averager(self, scene: Scene) -> "_GroupAverager":
+        pilot = RNL(strength=self.strength**0.5, patch_depth=3)
+        pilot_filter = pilot._prepare(replace(scene, maps=frozenset()))
+        return _GroupAverager(pilot_filter, self._passes(scene), scene, self.regularise)
+
     def _prepare(self, scene: Scene) -> Filter:
-        pilot = RNL(strength=self.strength**0.5, patch_depth=3)._prepare(
-            replace(scene, maps=frozenset())
+        return as_filter(self._averager(scene), scene, self.strength, regularise=self.regularise)
+
+    def _weights_at(self, scene: Scene, block: Block, pixel: Region) -> PixelWeights:
+        # Given the pilot, the filter is linear and nearly symmetric: what the pixel gives to the
+        # others is what it takes from them.
+        averager = self._averager(scene)
+        grouping, grouped = averager.passes[0], pixel.grown(averager.group_reach, block.shape)
+        pilot, core = averager.pilot_on(block, grouped), pixel.within(grouped)
+        impulse = np.zeros_like(pilot)
+        core.of(impulse)[...] = _IMPULSE
+        given, rest = (
+            averager.filtered(x, pilot, core, grouping)[0] for x in (pilot + impulse, pilot)
         )
-        averager = _GroupAverager(pilot, self._passes(scene), scene, self.regularise)
-        return as_filter(averager, scene, self.strength, regularise=self.regularise)
+        weights = np.zeros(block.shape[1:])
+        grouped.of(weights)[...] = (given - rest).mean(axis=0) / _IMPULSE
+        return PixelWeights.within(weights, pixel, grouping.search)
 
     def _passes(self, scene: Scene) -> tuple[Grouping, ...]:
         noise, in_depth = scene.noise, scene.volumetric
@@ -106,7 +124,7 @@ class _GroupAverager:
     needs_variance: bool
 
     @property
-    def _group_reach(self) -> Reach:
+    def group_reach(self) -> Reach:
         return max(grouping.reach for grouping in self.passes)
 
     @property
@@ -115,22 +133,28 @@ class _GroupAverager:
 
     @property
     def reach(self) -> Reach:
-        return self.pilot.reach.plus(self._group_reach).plus(self._still_reach)
+        return self.pilot.reach.plus(self.group_reach).plus(self._still_reach)
 
-    def __call__(self, block: Block, region: Region) -> Average:
-        noise, grouped = self.scene.noise, region.grown(self._group_reach, block.shape)
-        piloted = grouped.grown(self._still_reach, block.shape)
+    def pilot_on(self, block: Block, region: Region) -> Block:
+        piloted = region.grown(self._still_reach, block.shape)
         image = self.pilot(block, piloted)[IMAGE]
         if self.scene.volumetric:
-            image = _with_still_texture(piloted.of(block), image, noise)
-        image, noisy = grouped.within(piloted).of(image), grouped.of(block)
+            image = _with_still_texture(piloted.of(block), image, self.scene.noise)
+        return region.within(piloted).of(image)
 
+    def filtered(
+        self, noisy: Block, pilot: Block, core: Region, grouping: Grouping
+    ) -> tuple[Block, Block]:
+        noise = self.scene.noise
+        variance = None if noise.law.is_constant else noise.law.at(pilot)
+        return filter_groups(noisy, pilot, stabilise(pilot, noise), variance, core, grouping)
+
+    def __call__(self, block: Block, region: Region) -> Average:
+        noise, grouped = self.scene.noise, region.grown(self.group_reach, block.shape)
+        image, noisy = self.pilot_on(block, grouped), grouped.of(block)
         core, results = region.within(grouped), []
         for grouping in self.passes:
-            variance = None if noise.law.is_constant else noise.law.at(image)
-            image, kept = filter_groups(
-                noisy, image, stabilise(image, noise), variance, core, grouping
-            )
+            image, kept = self.filtered(noisy, image, core, grouping)
             results.append((image, kept))
         image, kept = (np.mean(parts, axis=0) for parts in zip(*results, strict=True))
 

@@ -3,7 +3,7 @@
 Duval, Aujol and Gousseau, "On the parameter choice for the non-local means", 2010, Algorithm 1.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, ClassVar
 
 import numpy as np
@@ -25,6 +25,7 @@ from napari_nonlocal.methods.patches import PatchSize
 from napari_nonlocal.methods.regularisation import Average, Regularise, as_filter
 from napari_nonlocal.methods.scene import Scene
 from napari_nonlocal.methods.settings import OddSize
+from napari_nonlocal.methods.weights import PixelWeights, shape_weights
 
 BANDWIDTH = Map("bandwidth", "The bandwidth h that each pixel got, over σ.", "viridis")
 PATCH_SIZE = Map("patch_size", "The width of the patch that each pixel got.", "viridis")
@@ -70,7 +71,7 @@ class LocalSURE(Method):
         radius = np.clip(_RADIUS_TIMES_CONTRAST / scene.contrast(), *_RADII)
         return self._with(risk_radius=round(radius))
 
-    def _prepare(self, scene: Scene) -> Filter:
+    def _averager(self, scene: Scene) -> "_LocalAverager":
         searches = tuple(
             ShapeSearch(
                 np.full((1, size, size), 1 / size**2),
@@ -85,8 +86,18 @@ class LocalSURE(Method):
         )
         # A disc of radius r has the spread of a Gaussian of σ = r/2.
         window = gaussian_taps((self.risk_radius or _RADII[1]) / 2, cut=2)
-        averager = _LocalAverager(searches, tuple(window), self.strength)
-        return as_filter(averager, scene, self.strength, regularise=self.regularise)
+        return _LocalAverager(searches, tuple(window), self.strength)
+
+    def _prepare(self, scene: Scene) -> Filter:
+        return as_filter(self._averager(scene), scene, self.strength, regularise=self.regularise)
+
+    def _weights_at(self, scene: Scene, block: Block, pixel: Region) -> PixelWeights:
+        averager = self._averager(scene)
+        chosen = averager(block, pixel).maps
+        search = averager.searches[self.patch_sizes.index(chosen[PATCH_SIZE.name].item())]
+        search = replace(search, bandwidths=2 * chosen[BANDWIDTH.name].reshape(1, 1) ** 2)
+        weights = shape_weights(block, pixel, search, np.ones(1))
+        return PixelWeights.within(weights, pixel, Reach(0, self.search_size // 2))
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,8 @@
 Bodduna and Weickert, arXiv:2002.00638, 2020. Equation numbers are theirs.
 """
 
+from collections import deque
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Annotated, ClassVar
 
@@ -15,9 +17,10 @@ from napari_nonlocal.kernels.link_diffusion import flow_over_links, sum_over_lin
 from napari_nonlocal.kernels.nearest_patches import nearest_patches
 from napari_nonlocal.kernels.region import Block, Reach, Region
 from napari_nonlocal.kernels.smoothing import gaussian_taps, smooth
-from napari_nonlocal.methods.base import IMAGE, Filter, Method
+from napari_nonlocal.methods.base import IMAGE, Method
 from napari_nonlocal.methods.maps import Map
 from napari_nonlocal.methods.scene import Scene
+from napari_nonlocal.methods.weights import PixelWeights
 from napari_nonlocal.noise.standard import is_noiseless
 
 LINKS = Map("links", "How many links to other pixels each pixel diffuses along.", "viridis")
@@ -72,10 +75,20 @@ class NFPR(Method):
             iterations=self.iterations or round(np.clip(22 / contrast, 3, 20)),
         )
 
-    def _prepare(self, scene: Scene) -> Filter:
+    def _prepare(self, scene: Scene) -> "_NFPRFilter":
         # Settings are still open only if there is no noise, and then the filter never runs.
         tonal = (self.tonal_tolerance or 1) / (scene.typical_sigma() or 1)
         return _NFPRFilter(self.patch_tolerance or 1, tonal * self.strength, self.iterations or 1)
+
+    def _weights_at(self, scene: Scene, block: Block, pixel: Region) -> PixelWeights:
+        # Each step is linear once its conductances are known, so run their transposes backwards.
+        steps = [(graph, guide) for _, graph, guide in self._prepare(scene).steps(block)]
+        weights = np.zeros(block.shape[1:], np.float32)
+        weights[pixel.start] = 1
+        flat = weights.reshape(-1)
+        for graph, guide in reversed(steps):
+            flat += _TIME_STEP * graph.inflow(flat / graph.counts, guide)
+        return PixelWeights.within(weights, pixel, Reach(0, _SEARCH_RADIUS))
 
 
 @dataclass(frozen=True)
@@ -99,6 +112,11 @@ class _Graph:
         sum_over_links(ones, links, present.astype(np.float32), counts)
         return cls(links, weights, weight_sums, counts)
 
+    def inflow(self, values: Block, guide: Block) -> Block:
+        flows = np.zeros_like(values)
+        flow_over_links(values, guide, self.links, self.weights, _CONDUCTANCE, flows)
+        return flows
+
 
 @dataclass(frozen=True)
 class _NFPRFilter:
@@ -113,23 +131,27 @@ class _NFPRFilter:
         return Reach(0, round(24 + 1.5 * np.sqrt(self.iterations)))
 
     def __call__(self, block: Block, region: Region) -> dict[str, Block]:
+        ((image, graph, _),) = deque(self.steps(block), maxlen=1)
+        links = graph.counts.reshape(1, *block.shape[1:]) - 1
+        return {IMAGE: region.of(image.reshape(block.shape)), LINKS.name: region.of(links)}
+
+    def steps(self, block: Block) -> Iterator[tuple[Block, _Graph, Block]]:
+        """After each step: the image, and the graph and the guide that made it."""
         image = block.reshape(len(block), -1).copy()
         graph = _Graph.of(smooth(block, _PRESMOOTHING), self.patch_tolerance)
         for iteration in range(self.iterations):
             if 0 < iteration < _REORDERINGS:
-                del graph  # it is large
                 graph = _Graph.of(image.reshape(block.shape), self.patch_tolerance)
             checkpoint()
-            image += _TIME_STEP * self._flows(image, graph) / graph.counts  # eq. 1, with a = 1/M
-        links = graph.counts.reshape(1, *block.shape[1:]) - 1
-        return {IMAGE: region.of(image.reshape(block.shape)), LINKS.name: region.of(links)}
+            guide = self._guide(image, graph)
+            for colour in image:  # eq. 1, with a = 1/M
+                colour += _TIME_STEP * graph.inflow(colour, guide) / graph.counts
+            yield image, graph, guide
 
-    def _flows(self, image: Block, graph: _Graph) -> Block:
-        smoothed, flows = image.copy(), np.zeros_like(image)
+    def _guide(self, image: Block, graph: _Graph) -> Block:
+        """The smoothed image of eq. 2, in the units of the conductance table."""
+        smoothed = image.copy()
         for colour, sums in zip(image, smoothed, strict=True):
-            sum_over_links(colour, graph.links, graph.weights, sums)  # eq. 2
+            sum_over_links(colour, graph.links, graph.weights, sums)
         to_table = (_STEPS_PER_SQUARED_TOLERANCE / len(image)) ** 0.5 / self.tonal_tolerance
-        guide = np.ascontiguousarray((smoothed * (to_table / graph.weight_sums)).T, np.float32)
-        for colour, inflow in zip(image, flows, strict=True):
-            flow_over_links(colour, guide, graph.links, graph.weights, _CONDUCTANCE, inflow)
-        return flows
+        return np.ascontiguousarray((smoothed * (to_table / graph.weight_sums)).T, np.float32)

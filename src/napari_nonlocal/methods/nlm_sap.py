@@ -27,6 +27,7 @@ from napari_nonlocal.methods.patches import noise_distances
 from napari_nonlocal.methods.regularisation import Average, Regularise, as_filter
 from napari_nonlocal.methods.scene import Scene
 from napari_nonlocal.methods.settings import OddSize
+from napari_nonlocal.methods.weights import PixelWeights, shape_weights
 
 DIVERGENCE = Map(
     "divergence",
@@ -93,7 +94,7 @@ class NLMSAP(Method):
             given = [given]
         return tuple(map(_checked_shape, given)) if np.iterable(given) else given
 
-    def _prepare(self, scene: Scene) -> Filter:
+    def _averager(self, scene: Scene) -> "_ShapeAverager":
         stack = shapes.stacked(
             [
                 shape
@@ -113,8 +114,17 @@ class NLMSAP(Method):
             correlation=(scene.noise.correlation.y, scene.noise.correlation.x),
             second_moments=self.aggregation == "wav" or self.regularise,
         )
-        averager = ShapeAverager(self, search, scene.maps)
-        return as_filter(averager, scene, self.strength, regularise=self.regularise)
+        return _ShapeAverager(self, search, scene.maps)
+
+    def _prepare(self, scene: Scene) -> Filter:
+        return as_filter(self._averager(scene), scene, self.strength, regularise=self.regularise)
+
+    def _weights_at(self, scene: Scene, block: Block, pixel: Region) -> PixelWeights:
+        averager = self._averager(scene)
+        shares = averager.shares(block, pixel)[0].ravel()
+        weights = shape_weights(block, pixel, averager.search, shares)
+        mean_shape = np.tensordot(shares, averager.search.shapes, 1)  # Fig. 9
+        return PixelWeights.within(weights, pixel, Reach(0, self.search_size // 2), mean_shape)
 
 
 def _checked_shape(shape: Any) -> Any:
@@ -131,7 +141,7 @@ def _checked_shape(shape: Any) -> Any:
 
 
 @dataclass(frozen=True)
-class ShapeAverager:
+class _ShapeAverager:
     settings: NLMSAP
     search: ShapeSearch
     maps: frozenset[str]

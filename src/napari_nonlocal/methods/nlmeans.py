@@ -13,12 +13,13 @@ from pydantic import Field
 from napari_nonlocal.kernels import profiles
 from napari_nonlocal.kernels.patch_average import PatchSearch, sum_candidates
 from napari_nonlocal.kernels.region import Block, Reach, Region
-from napari_nonlocal.methods.base import IMAGE, Filter, Method
+from napari_nonlocal.methods.base import IMAGE, Method
 from napari_nonlocal.methods.maps import RISK, Map
 from napari_nonlocal.methods.patches import METRICS, PatchMethod, noise_distances
 from napari_nonlocal.methods.risk import pixel_risk
 from napari_nonlocal.methods.scene import Scene
 from napari_nonlocal.methods.shapes import disc
+from napari_nonlocal.methods.weights import PixelWeights, patch_weights
 
 NEIGHBOURS = Map(
     "neighbours",
@@ -118,17 +119,26 @@ class NLMeans(PatchMethod):
         )
         return weights, float(np.sqrt(widths[-1] / mean[-1]))
 
-    def _prepare(self, scene: Scene) -> Filter:
+    def _prepare(self, scene: Scene) -> "_NLMeansFilter":
         weights = self._search(scene)[0]
         if self.centre_weight == "max":
             return _NLMeansFilter(replace(weights, largest_weight=True), 0.0, scene.maps)
         mean = noise_distances(scene, weights.patch, window=self._window())[0][-1]
         distance = mean if self.centre_weight == "stein" else 0.0
         z = (distance - weights.offsets[-1]) / weights.bandwidths[-1]
-        centre = 0.0 if self.centre_weight == "zero" else profiles.weight_at(z, weights.profile)
+        centre = (
+            0.0 if self.centre_weight == "zero" else profiles.weights_at(z, weights.profile).item()
+        )
         if weights.blockwise:
             centre *= self._window().sum() * len(weights.offsets)
         return _NLMeansFilter(weights, float(centre), scene.maps)
+
+    def _weights_at(self, scene: Scene, block: Block, pixel: Region) -> PixelWeights:
+        denoiser = self._prepare(scene)
+        weights = patch_weights(block, pixel, denoiser.weights)
+        centre = weights.max() if self.centre_weight == "max" else denoiser.centre_weight
+        weights[pixel.start] += centre + _LEAST_CENTRE_WEIGHT
+        return PixelWeights.within(weights / weights.sum(), pixel, denoiser.weights.search)
 
 
 @dataclass(frozen=True)

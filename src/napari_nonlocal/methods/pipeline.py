@@ -19,6 +19,13 @@ from napari_nonlocal.noise.models import NoiseModel
 from napari_nonlocal.noise.standard import StandardNoise, is_noiseless, standard_noise, standardise
 
 
+def method_scene(method: Method, scene: Scene) -> Scene:
+    """The scene after any stabilising of its noise."""
+    if not method._gaussian_only:
+        return scene
+    return replace(scene, noise=StandardNoise(correlation=scene.noise.correlation))
+
+
 @dataclass(frozen=True)
 class Pipeline:
     """Denoises the blocks of one channel."""
@@ -33,12 +40,9 @@ class Pipeline:
     def prepare(cls, method: Method, scene: Scene) -> "Pipeline":
         maps = tuple(entry for name, entry in method._maps().items() if name in scene.maps)
         is_gaussian = scene.noise.family == "gaussian"
-        denoiser: Filter
+        denoiser = method._prepare(method_scene(method, scene))
         if method._gaussian_only and not is_gaussian:
-            stabilised = replace(scene, noise=StandardNoise(correlation=scene.noise.correlation))
-            denoiser = Stabilised(method._prepare(stabilised), scene.noise, maps)
-        else:
-            denoiser = method._prepare(scene)
+            denoiser = Stabilised(denoiser, scene.noise, maps)
         # Within one plane of Gaussian noise, nothing favours a brighter or a darker result.
         keep_mean = method.keep_mean and (scene.volumetric or not is_gaussian)
         steps = method.keep_events, keep_mean, LOST_STRUCTURE in maps

@@ -25,6 +25,7 @@ from napari_nonlocal.methods.regularisation import (
     Regularised,
 )
 from napari_nonlocal.methods.scene import Scene
+from napari_nonlocal.methods.weights import PixelWeights, patch_weights
 
 _PREFILTER = (0.094, 0.812, 0.094)
 
@@ -51,10 +52,10 @@ class RNL(PatchMethod):
         description="How closely total variation keeps to the average: the paper's γ, over σ.",
     )
 
-    def _prepare(self, scene: Scene) -> Filter:
+    def _search(self, scene: Scene) -> PatchSearch:
         patch, search = self._windows(scene)
         mean, deviation = noise_distances(scene, patch, _PREFILTER)
-        weights = PatchSearch(  # eq. 7, with h² = strength
+        return PatchSearch(  # eq. 7, with h² = strength
             patch,
             search,
             offsets=tuple(mean),
@@ -64,10 +65,26 @@ class RNL(PatchMethod):
             round_search=True,
             blockwise=True,
         )
+
+    def _prepare(self, scene: Scene) -> Filter:
+        weights = self._search(scene)
         fidelity = self.fidelity / self.strength
         return Regularised(
             _PatchAverager(weights), scene, fidelity, self.dejitter, self.regularisation
         )
+
+    def _weights_at(self, scene: Scene, block: Block, pixel: Region) -> PixelWeights:
+        search = self._search(scene)
+        weights = patch_weights(_guide(block, search), pixel, search)
+        weights[pixel.start] += 1
+        jitter = self._prepare(scene)(block, pixel)[JITTER.name].item()
+        weights *= (1 - jitter) / weights.sum()
+        weights[pixel.start] += jitter  # eq. 14
+        return PixelWeights.within(weights, pixel, search.search)
+
+
+def _guide(block: Block, search: PatchSearch) -> Block:
+    return smooth(block, _PREFILTER, _PREFILTER if search.patch.depth else (1.0,))
 
 
 @dataclass(frozen=True)
@@ -79,7 +96,7 @@ class _PatchAverager:
         return self.weights.reach.plus(Reach(min(self.weights.patch.depth, 1), 1))
 
     def __call__(self, block: Block, region: Region) -> Average:
-        guide = smooth(block, _PREFILTER, _PREFILTER if self.weights.patch.depth else (1.0,))
+        guide = _guide(block, self.weights)
         sums = sum_candidates(block, guide, region, self.weights, second_moments=True)
         centre_weight = 1 / (1 + sums.weights)
         change = sums.differences * centre_weight

@@ -1,7 +1,7 @@
 """Everything needed to denoise any tile of one stack. It pickles, so it runs on any worker."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,7 +48,13 @@ class Copy:
         return {IMAGE: _cast(piece, self.dtypes[IMAGE]), **maps}
 
 
-Work = Job | Copy
+class Work(Protocol):
+    """Whatever can be run tile by tile."""
+
+    @property
+    def plan(self) -> TilePlan: ...
+
+    def __call__(self, piece: NDArray[Any], tile: Tile) -> Outputs: ...
 
 
 def _cast(values: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:

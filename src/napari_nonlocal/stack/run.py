@@ -92,6 +92,22 @@ def run_in_memory(job: Job, array: Array, control: Control) -> Outputs:
     return outputs
 
 
+def run_boxes(
+    job: Job, array: Array, box: Index, parts: list[Index], control: Control
+) -> list[Outputs]:
+    """Denoise parts of `box` side by side, whatever the tile plan."""
+    covered = job.plan.padded(box)
+    (pixels,) = read(array, [covered], control.threads)
+
+    def denoise_part(core: Index) -> Outputs:
+        tile = job.plan.tile_around(core)
+        with stopping_when(control.cancelled):
+            return job(pixels[relative(tile.padded, covered)], tile)
+
+    with ThreadPoolExecutor(control.threads) as pool:
+        return list(pool.map(denoise_part, parts))
+
+
 def run(
     job: Work, array: Array, write: Sink, control: Control, skip: Set[Position] = frozenset()
 ) -> None:

@@ -65,10 +65,10 @@ class LazyPixels(ABC):
     def _read(self, box: Index) -> NDArray[Any]: ...
 
     def __getitem__(self, index: Any) -> NDArray[Any]:
-        given = index if isinstance(index, tuple) else (index,)
-        box, picks = [], []
+        given: Any = index if isinstance(index, tuple) else (index,)
+        box, picks = [], list[Any]()
         for size, one in itertools.zip_longest(self.shape, given, fillvalue=slice(None)):
-            chosen = range(size)[one]
+            chosen: Any = range(size)[one]
             span = range(chosen, chosen + 1) if isinstance(chosen, int) else chosen
             ends = sorted((span[0], span[-1])) if span else (0, -1)
             box.append(slice(ends[0], ends[1] + 1))

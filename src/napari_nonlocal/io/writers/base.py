@@ -75,4 +75,4 @@ def write_box(
     with path.open("r+b") as file:
         for start, run in zip(np.ravel(starts).tolist(), runs, strict=True):
             file.seek(offset + start * tile.itemsize)
-            file.write(run)
+            file.write(run.data)

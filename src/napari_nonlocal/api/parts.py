@@ -1,0 +1,98 @@
+"""Small parts of a planned run, for the viewer: a preview, a cost, one pixel's weights."""
+
+import math
+import time
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from napari_nonlocal.api.planning import Planned
+from napari_nonlocal.kernels.region import Reach, Region
+from napari_nonlocal.methods.base import IMAGE
+from napari_nonlocal.methods.gaps import fill_gaps, valid_pixels
+from napari_nonlocal.methods.pipeline import method_scene
+from napari_nonlocal.noise.stabilise import stabilise
+from napari_nonlocal.noise.standard import is_noiseless, standardise
+from napari_nonlocal.stack.axes import Index
+from napari_nonlocal.stack.run import Control, run_boxes
+from napari_nonlocal.stack.source import read
+
+_SHORTEST_STRIP = 64
+_PROBE_SHAPES = {False: (1, 160, 160), True: (10, 80, 80)}
+_DIAGRAM_PATCH = 7
+
+
+def preview(planned: Planned, box: Index, control: Control) -> NDArray[Any]:
+    """What the full run gives in `box`, which lies in one plane."""
+    axis = planned.job.plan.layout.axes.index("Y")
+    rows = box[axis]
+    count = max(min(control.threads, (rows.stop - rows.start) // _SHORTEST_STRIP), 1)
+    edges = np.linspace(rows.start, rows.stop, count + 1).astype(int).tolist()
+    strips = [(*box[:axis], slice(a, b), *box[axis + 1 :]) for a, b in pairwise(edges)]
+    outputs = run_boxes(planned.job, planned.source.array, box, strips, control)
+    return np.concatenate([output[IMAGE] for output in outputs], axis)
+
+
+def expected_seconds(planned: Planned, control: Control) -> float:
+    """Times the method on a small block of noise. The first call for a method compiles it."""
+    plan, pipeline = planned.job.plan, planned.job.pipelines[0]
+    shape = (plan.layout.colours, *_PROBE_SHAPES[plan.layout.across is not None])
+    block = np.random.default_rng(0).normal(30, 1, shape).astype(np.float32)
+    pipeline.filter(block[..., :16, :16], Region.whole(block[..., :16, :16].shape))
+    start = time.thread_time()
+    pipeline.filter(block, Region.whole(shape))
+    per_pixel = (time.thread_time() - start) / block.size
+    # About half of a halo is only read, and the other half computed.
+    overlap = math.prod(
+        1 + halo * (count - 1) / size
+        for halo, count, size in zip(plan.halos, plan.counts, plan.layout.shape, strict=True)
+    )
+    return per_pixel * math.prod(plan.layout.shape) * overlap / min(control.threads, len(plan))
+
+
+@dataclass(frozen=True)
+class Inspection:
+    box: Index  # of the stack
+    weights: NDArray[Any]  # over the box, with one colour
+    shape: NDArray[Any] | None  # the mean patch shape, for a method that has one
+    # Duval's similarity diagram: for each candidate, how its patch and its centre differ.
+    patch_distances: NDArray[Any]
+    centre_differences: NDArray[Any]
+    candidate_weights: NDArray[Any]
+
+
+def inspect_pixel(planned: Planned, pixel: Index) -> Inspection:
+    """Which pixels are averaged into `pixel`, a box of one pixel with all its colours."""
+    plan = planned.job.plan
+    layout, tile = plan.layout, plan.tile_around(pixel)
+    method, scene = planned.channels[tile.channel]
+    if is_noiseless(scene.model):
+        raise ValueError("These data have no noise, so nothing is averaged.")
+    (piece,) = read(planned.source.array, [tile.padded])
+    raw = layout.as_block(piece)[: layout.colours]
+    raw = fill_gaps(raw, valid_pixels(raw, scene.model)).astype(float)
+    block = standardise(raw, scene.model)[0]
+    if method._gaussian_only:
+        block = stabilise(block, scene.noise)
+    found = method._weights_at(
+        method_scene(method, replace(scene, maps=frozenset())), block, tile.region
+    )
+
+    box = layout.index(**dict(zip(layout.axes, tile.padded, strict=True)) | {"S": slice(0, 1)})
+    weights = np.zeros([span.stop - span.start for span in box], np.float32)
+    layout.as_block(weights)[0] = found.weights
+
+    radius = _DIAGRAM_PATCH // 2
+    padded = Region.whole(raw.shape).mirrored_of(raw, Reach(0, radius))
+    patches = sliding_window_view(padded, (_DIAGRAM_PATCH,) * 2, axis=(2, 3))
+    frame, y, x = tile.region.start
+    differences = patches[:, found.candidates] - patches[:, None, frame, y, x]
+    distances = np.sqrt(np.mean(differences**2, axis=(0, 2, 3)))
+    centres = differences[..., radius, radius].mean(axis=0)
+    return Inspection(
+        box, weights, found.shape, distances, centres, found.weights[found.candidates]
+    )
