@@ -103,8 +103,6 @@ def ndsafir():
     """Blind on a real 512² frame, against ndsafir."""
     if package := peer("ndsafir"):
         image = read("fluorescence/Confocal_BPAE_G_repeats.tif")[0].astype(np.float32)
-        peer_run = partial(
-            package.denoise, image, mode="poisson-gaussian", axes="YX", nthreads=THREADS
-        )
+        peer_run = partial(package.denoise_poisson_gaussian, image, axes="YX", nthreads=THREADS)
         mine, theirs = best_seconds(partial(nl.denoise, image, workers=THREADS), peer_run, rounds=2)
         table(["`auto`, s", "ndsafir, s", "Times as fast"], [[mine, theirs, theirs / mine]])

@@ -65,7 +65,7 @@ install_project() {
         "$bin/python" -m pip install --quiet --disable-pip-version-check uv
     fi
     export VIRTUAL_ENV="$PWD/.venv" PATH="$PWD/$bin:$PATH"
-    uv pip install --quiet --editable '.[all]' "$@"
+    uv pip install --quiet --compile-bytecode --editable '.[all]' "$@"
 }
 
 on_virtual_screen() {

@@ -8,7 +8,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from napari_nonlocal.cli.options import Axes
+from napari_nonlocal.cli.inputs import Axes
 
 
 def compare(

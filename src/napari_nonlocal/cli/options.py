@@ -14,11 +14,6 @@ from napari_nonlocal.noise.models import MODELS, NoiseModel
 
 Command = TypeVar("Command", bound=Callable[..., None])
 
-Axes = Annotated[
-    str | None, Option(help="One letter for each axis, from TZCYXS. By default, the file's.")
-]
-Series = Annotated[int | None, Option(min=0, help="Which image of a file with several, from 0.")]
-
 
 def with_method_settings(command: Command) -> Command:
     """Replace the command's **settings by one option for each setting of any method."""

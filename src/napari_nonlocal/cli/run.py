@@ -7,9 +7,10 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
+from napari_nonlocal.api.batch import Batch, save_planned
+from napari_nonlocal.api.measuring import describe
+from napari_nonlocal.cli.inputs import Axes, Series
 from napari_nonlocal.cli.options import (
-    Axes,
-    Series,
     chosen_method,
     parse_noise,
     with_method_settings,
@@ -18,6 +19,7 @@ from napari_nonlocal.cli.terminal import complain, progress_bar, tell
 from napari_nonlocal.kernels.jit import on_first_compile
 from napari_nonlocal.methods.registry import METHODS
 from napari_nonlocal.recipe import Recipe
+from napari_nonlocal.stack.run import Control
 
 _COMPILING = "Compiling for this processor. This takes some seconds, the first time only."
 
@@ -72,10 +74,6 @@ def run(
     **settings: Any,
 ) -> None:
     """Denoise stacks and videos. An interrupted run into OME-Zarr resumes when it is repeated."""
-    from napari_nonlocal.api.batch import Batch, save_planned
-    from napari_nonlocal.api.measuring import describe
-    from napari_nonlocal.stack.run import Control
-
     loaded = Recipe.load(recipe) if recipe else Recipe()
     map_names = tuple(name for text in maps or () for name in text.replace(",", " ").split())
     wanted = replace(

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_nonlocal.kernels.jit import inlined, kernel
-from napari_nonlocal.kernels.profiles import weight
+from napari_nonlocal.kernels.profiles import EXPONENTIAL, TWO_SIDED, weight
 from napari_nonlocal.kernels.region import Block
 from napari_nonlocal.kernels.simd import LANES, Vector, add, load, maximum, splat, store
 from napari_nonlocal.kernels.vector_math import log
@@ -51,11 +51,12 @@ class Loop(NamedTuple):
 
 @inlined
 def _sum_taps(source: Block, start: int, step: int, count: int) -> Vector:
+    if count == 7:  # the usual patch, as a tree whose additions need not wait for each other
+        near = load(source, start) + load(source, start + step)
+        middle = load(source, start + 2 * step) + load(source, start + 3 * step)
+        far = load(source, start + 4 * step) + load(source, start + 5 * step)
+        return (near + middle) + (far + load(source, start + 6 * step))
     total = load(source, start)
-    if count == 7:  # the usual patch: a constant count unrolls
-        for tap in range(1, 7):
-            total += load(source, start + tap * step)
-        return total
     for tap in range(1, count):
         total += load(source, start + tap * step)
     return total
@@ -126,28 +127,40 @@ def _sum_columns(
 
 
 @inlined
+def _weigh_row(
+    work: Block, row: tuple[int, int, int], taps: int, offset: float, factor: float, profile: int
+) -> None:
+    source, target, length = row
+    for x in range(0, length, LANES):
+        z = _sum_taps(work, source + x, 1, taps) * factor - offset * factor
+        store(work, target + x, weight(z, profile))
+
+
+@inlined
 def _accumulate(
     loop: Loop, values: Block, sums: Block, here: int, shift: int, work: Block, pair: Span
 ) -> None:
     """Add the candidates at `shift` and `-shift`, whose weights start at `pair` in `work`."""
-    for x in range(loop.first_frame * loop.row, loop.last_frame * loop.row, LANES):
-        ahead, behind = load(work, pair[0] + x), load(work, pair[1] + x)
-        index = here + x
-        add(sums, index, ahead + behind)
-        total, squares = _weighted_differences(values, index, shift, ahead, behind)
-        add(sums, DIFFERENCES * loop.volume + index, total)
-        pixel = index + loop.volume
-        while pixel < loop.colours * loop.volume:
-            total, more_squares = _weighted_differences(values, pixel, shift, ahead, behind)
-            add(sums, DIFFERENCES * loop.volume + pixel, total)
-            squares += more_squares
-            pixel += loop.volume
-        if loop.largest_weight:
-            target = LARGEST_WEIGHT * loop.volume + index
-            store(sums, target, maximum(load(sums, target), maximum(ahead, behind)))
-        if loop.second_moments:
-            add(sums, SQUARED_WEIGHTS * loop.volume + index, ahead * ahead + behind * behind)
-            add(sums, SQUARED_DIFFERENCES * loop.volume + index, squares)
+    start, stop = loop.first_frame * loop.row, loop.last_frame * loop.row
+    for colour in range(loop.colours):
+        plane = colour * loop.volume
+        for x in range(start, stop, LANES):
+            ahead, behind, index = load(work, pair[0] + x), load(work, pair[1] + x), here + x
+            total, squares = _weighted_differences(values, plane + index, shift, ahead, behind)
+            add(sums, DIFFERENCES * loop.volume + plane + index, total)
+            if colour == 0:
+                add(sums, WEIGHTS * loop.volume + index, ahead + behind)
+            if loop.second_moments:
+                add(sums, SQUARED_DIFFERENCES * loop.volume + index, squares)
+                if colour == 0:
+                    add(
+                        sums, SQUARED_WEIGHTS * loop.volume + index, ahead * ahead + behind * behind
+                    )
+    if loop.largest_weight:
+        for x in range(start, stop, LANES):
+            larger = maximum(load(work, pair[0] + x), load(work, pair[1] + x))
+            target = LARGEST_WEIGHT * loop.volume + here + x
+            store(sums, target, maximum(load(sums, target), larger))
 
 
 @inlined
@@ -207,9 +220,14 @@ def accumulate_shifts(
             for frame in range(weighed[0], weighed[1]):
                 first, last = _widen((frame, frame + 1), loop.patch_half_depth, existing)
                 offset, factor = calibration[last - first - 1, 0], calibration[last - first - 1, 1]
-                for x in range(frame * loop.row, (frame + 1) * loop.row, LANES):
-                    z = (_sum_taps(work, columns + x, 1, 2 * left + 1) - offset) * factor
-                    store(work, slot + x, weight(z, loop.profile))
+                row = columns + frame * loop.row, slot + frame * loop.row, loop.row
+                # With constant arguments, the defaults compile to loops without a branch.
+                if left == 3 and loop.profile == TWO_SIDED:
+                    _weigh_row(work, row, 7, offset, factor, TWO_SIDED)
+                elif left == 3 and loop.profile == EXPONENTIAL:
+                    _weigh_row(work, row, 7, offset, factor, EXPONENTIAL)
+                else:
+                    _weigh_row(work, row, 2 * left + 1, offset, factor, loop.profile)
             centre = y - radius - spread
             if centre < top:
                 continue
