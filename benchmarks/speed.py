@@ -103,6 +103,12 @@ def ndsafir():
     """Blind on a real 512² frame, against ndsafir."""
     if package := peer("ndsafir"):
         image = read("fluorescence/Confocal_BPAE_G_repeats.tif")[0].astype(np.float32)
-        peer_run = partial(package.denoise_poisson_gaussian, image, axes="YX", nthreads=THREADS)
+
+        def peer_run():
+            gains, offsets = package.calibrate_poisson_gaussian(image, "YX")
+            package.denoise_poisson_gaussian(
+                image, axes="YX", gains=gains, offsets=offsets, nthreads=THREADS
+            )
+
         mine, theirs = best_seconds(partial(nl.denoise, image, workers=THREADS), peer_run, rounds=2)
         table(["`auto`, s", "ndsafir, s", "Times as fast"], [[mine, theirs, theirs / mine]])

@@ -19,7 +19,7 @@ def process_events(until=lambda: True, at_least=0.4):
 
 def open_demo():
     viewer = napari.Viewer(title="napari-nonlocal demo")
-    viewer.window.resize(1500, 850)
+    viewer.window.resize(1400, 720)
     truth, _ = viewer.open_sample(PLUGIN, "time_lapse")
     viewer.layers.remove(truth)
     _, widget = viewer.window.add_plugin_dock_widget(PLUGIN, "Denoise")

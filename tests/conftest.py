@@ -1,7 +1,10 @@
+import sys
+
 import pytest
 from hypothesis import settings
 
 from benchmarks.data import DATA_VARIABLE, data_folder
+from napari_nonlocal.cli.main import main
 from napari_nonlocal.methods.registry import METHODS
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=20, database=None)
@@ -18,3 +21,16 @@ def data():
 @pytest.fixture(params=METHODS)
 def method(request):
     return request.param
+
+
+@pytest.fixture
+def command(monkeypatch, capsys):
+    """Run `nl-denoise` in this process; returns its exit code and all that it printed."""
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["nl-denoise", *map(str, arguments)])
+        with pytest.raises(SystemExit) as stopped:
+            main()
+        return stopped.value.code or 0, "".join(capsys.readouterr())
+
+    return run

@@ -29,7 +29,7 @@ def test_the_wheel_holds_the_manifest_and_the_stub(tmp_path):
 
 def test_the_library_and_the_command_import_no_qt():
     code = """
-import sys, napari_nonlocal as nl, napari_nonlocal.cli.main
+import sys, napari_nonlocal as nl, napari_nonlocal.cli.main, napari_nonlocal.cli.run
 [getattr(nl, name) for name in nl.__all__]
 print({"napari", "qtpy", "PyQt6", "PySide6", "magicgui"} & set(sys.modules))"""
     assert python(code) == "set()"

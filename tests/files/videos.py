@@ -1,23 +1,6 @@
-import sys
 from fractions import Fraction
 
 import av
-import pytest
-
-from napari_nonlocal.cli.main import main
-
-
-@pytest.fixture
-def command(monkeypatch, capsys):
-    """Run `nl-denoise` in this process; returns its exit code and all that it printed."""
-
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["nl-denoise", *map(str, arguments)])
-        with pytest.raises(SystemExit) as stopped:
-            main()
-        return stopped.value.code or 0, "".join(capsys.readouterr())
-
-    return run
 
 
 def write_video(

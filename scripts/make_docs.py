@@ -1,0 +1,84 @@
+"""Remake docs/settings.md from the methods' declarations, and the pictures from the samples."""
+
+from pathlib import Path
+from typing import Literal, get_args, get_origin
+
+import napari_nonlocal as nl
+from napari_nonlocal import samples
+from napari_nonlocal.methods.base import Method
+from napari_nonlocal.methods.registry import METHODS
+
+DOCS = Path(__file__).parents[1] / "docs"
+
+
+def section(title, fields, maps):
+    lines = [f"## {title}", ""]
+    if fields:
+        lines += ["| Setting | Default | Meaning |", "|---|---|---|"]
+        for name, field in fields.items():
+            default = "automatic" if field.default is None else f"`{field.default!r}`"
+            choices = get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
+            listed = f" One of {', '.join(f'`{choice}`' for choice in choices)}." if choices else ""
+            lines.append(f"| `{name}` | {default} | {field.description}{listed} |")
+        lines.append("")
+    if maps:
+        lines += ["| Map | Meaning |", "|---|---|"]
+        lines += [*(f"| `{entry.name}` | {entry.description} |" for entry in maps), ""]
+    return lines if fields or maps else [*lines, "It has only what all methods have.", ""]
+
+
+def settings_page():
+    common = {name: field.default for name, field in Method.model_fields.items()}
+    lines = ["# Settings", "", "<!-- Made by scripts/make_docs.py. -->", ""]
+    lines += section("All methods", Method.model_fields, Method._maps().values())
+    for name, method in METHODS.items():
+        own = {
+            key: f for key, f in method.model_fields.items() if common.get(key, ...) != f.default
+        }
+        lines += section(f"`{name}`: `{method.__name__}`", own, method._own_maps)
+    return "\n".join(lines)
+
+
+def maps_picture():
+    from matplotlib.figure import Figure
+
+    sample, names = samples.time_lapse(), ["residual", "confidence", "lost_structure"]
+    result = nl.denoise(sample.noisy, "rnl", maps=names)
+    panels = [("raw", sample.noisy, "gray", (95, 190)), ("rnl", result.image, "gray", (95, 190))]
+    for entry in map(nl.RNL._maps().get, names):
+        panels.append(
+            (entry.name, result.maps[entry.name], entry.colormap, entry.limits or (None, None))
+        )
+    figure = Figure((12, 2.7), layout="constrained")
+    for axes, (title, image, colormap, limits) in zip(figure.subplots(1, 5), panels, strict=True):
+        axes.imshow(image[12, :128, :128], cmap=colormap, vmin=limits[0], vmax=limits[1])
+        axes.set(title=title, xticks=[], yticks=[])
+    figure.savefig(DOCS / "images/maps.png", dpi=80)
+
+
+def screenshots():
+    from scripts.demo import PLUGIN, open_demo, process_events
+
+    def save(name):
+        process_events(at_least=1)
+        viewer.screenshot(str(DOCS / "images" / name), canvas_only=False, flash=False)
+
+    viewer, widget = open_demo()
+    process_events(until=lambda: widget.run_button.enabled and "Takes" in widget.cost.value)
+    save("demo.png")
+    viewer.window.remove_dock_widget("all")
+    compare = viewer.window.add_plugin_dock_widget(PLUGIN, "Compare")[1]
+    compare.source.layer.value = viewer.layers[0]
+    compare.mode.native.setCurrentText("Curtain")
+    viewer.reset_view()
+    compare.figures.header.native.click()
+    compare.figures.measure_button.native.click()
+    process_events(until=lambda: compare.figures.export_button.enabled)
+    save("compare.png")
+    viewer.close()
+
+
+if __name__ == "__main__":
+    (DOCS / "settings.md").write_text(settings_page(), encoding="utf-8")
+    maps_picture()
+    screenshots()
