@@ -68,7 +68,6 @@ def screenshots():
     save("demo.png")
     viewer.window.remove_dock_widget("all")
     compare = viewer.window.add_plugin_dock_widget(PLUGIN, "Compare")[1]
-    compare.source.layer.value = viewer.layers[0]
     compare.mode.native.setCurrentText("Curtain")
     viewer.reset_view()
     compare.figures.header.native.click()

@@ -50,10 +50,11 @@ def test_workers_batches_and_schedulers_do_not_change_the_result(monkeypatch):
     np.testing.assert_array_equal(lazy.image.compute(scheduler="synchronous"), expected)
 
 
-def test_image_and_maps_share_one_pass(monkeypatch):
+@pytest.mark.parametrize("lazy", [da.from_array, zarr.array])
+def test_image_and_maps_share_one_pass(monkeypatch, lazy):
     calls, original = [], Pipeline.__call__
     monkeypatch.setattr(Pipeline, "__call__", lambda *a: calls.append(1) or original(*a))
-    result = nl.denoise(da.from_array(noisy(drawing())), "rnl", maps=METHODS["rnl"]._maps())
+    result = nl.denoise(lazy(noisy(drawing())), "rnl", maps=METHODS["rnl"]._maps())
     assert not calls
     dask.compute(result.image, result.maps)
     assert len(calls) == 1

@@ -1,7 +1,8 @@
 """`denoise` and its result."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -15,20 +16,45 @@ from napari_nonlocal.io.saving import save
 from napari_nonlocal.methods.base import IMAGE, Method
 from napari_nonlocal.noise.models import NoiseModel
 from napari_nonlocal.recipe import Recipe
-from napari_nonlocal.stack.job import Copy, Job
+from napari_nonlocal.stack.job import Copy, Job, Outputs
 from napari_nonlocal.stack.run import Control, Event, output_bytes, require_memory, run_in_memory
-from napari_nonlocal.stack.source import Array, Source, Stack
+from napari_nonlocal.stack.source import Array, Source
 
 
-@dataclass(frozen=True, eq=False)
 class Result:
-    """A denoised image, its maps (each of the image's shape), and the recipe that repeats it."""
+    """What `denoise` returns: an image, its maps, and the recipe that repeats it."""
 
-    image: Array
-    maps: dict[str, Array]
-    recipe: Recipe
-    _pending: tuple[Planned, Control] | None = field(default=None, repr=False)
-    _stack: Stack | None = field(default=None, repr=False)  # the input, for its calibration
+    def __init__(self, planned: Planned, control: Control, outputs: Outputs | None) -> None:
+        self._control, self._computed = control, outputs
+        self._recipe = planned.recipe
+        self._planned = planned if outputs is None else None  # only a lazy result needs its input
+        self._stack = planned.source.stack
+
+    @property
+    def image(self) -> Array:
+        """A NumPy array, or a dask array if the input was lazy."""
+        return self._outputs[IMAGE]
+
+    @property
+    def maps(self) -> dict[str, Array]:
+        """The maps that were asked for, each of the image's shape."""
+        return {name: self._outputs[name] for name in self.recipe.maps}
+
+    @property
+    def recipe(self) -> Recipe:
+        return self._recipe
+
+    @cached_property
+    def _outputs(self) -> dict[str, Array]:
+        """Built on demand: `compute` and `save` need no graph, and a terabyte's can be large."""
+        if self._planned is None:
+            return self._computed or {}
+        from napari_nonlocal.stack.graph import lazy_outputs  # dask.array is slow to import
+
+        return lazy_outputs(self._planned.job, self._planned.source.array)
+
+    def __repr__(self) -> str:
+        return f"<{'lazy ' * bool(self._planned)}Result of {self.recipe!r}>"
 
     def compute(
         self,
@@ -41,11 +67,10 @@ class Result:
 
         The arguments default to those that `denoise` was given.
         """
-        if self._pending is None:
+        if self._planned is None:
             return self
-        planned, control = self._pending
-        control = replace(control, **_given(workers=workers, progress=progress, cancel=cancel))
-        return _computed(planned, control)
+        given = _given(workers=workers, progress=progress, cancel=cancel)
+        return _computed(self._planned, replace(self._control, **given))
 
     def save(
         self,
@@ -64,9 +89,8 @@ class Result:
         dask.distributed address or client. Repeating an interrupted .ome.zarr resumes it.
         """
         work: Job | Copy
-        if self._pending:
-            planned, control = self._pending
-            work, source = planned.job, planned.source
+        if self._planned:
+            work, source, control = self._planned.job, self._planned.source, self._control
         else:
             source, control = Source(self.image, self.recipe.axes, False, self._stack), Control()
             work, scheduler = copy_of(source, self.maps), None
@@ -129,18 +153,11 @@ def denoise(
         require_memory(output_bytes(source.layout().shape, output_dtypes(source, recipe)))
     planned = plan(source, recipe)
     warn_caller(planned.warnings)
-    if not source.lazy:
-        return _computed(planned, control)
-
-    from napari_nonlocal.stack.graph import lazy_outputs  # dask.array takes a second to import
-
-    outputs = lazy_outputs(planned.job, source.array)
-    return Result(outputs.pop(IMAGE), outputs, planned.recipe, (planned, control))
+    return Result(planned, control, None) if source.lazy else _computed(planned, control)
 
 
 def _computed(planned: Planned, control: Control) -> Result:
-    outputs = run_in_memory(planned.job, planned.source.array, control)
-    return Result(outputs.pop(IMAGE), outputs, planned.recipe, _stack=planned.source.stack)
+    return Result(planned, Control(), run_in_memory(planned.job, planned.source.array, control))
 
 
 def _given(**arguments: Any) -> dict[str, Any]:

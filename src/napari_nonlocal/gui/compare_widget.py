@@ -32,11 +32,19 @@ class CompareWidget(Panel):
         self.fill(self.source, self.status, self.figures, self.traces, self.rings)
         self.view: View | None = None
         self._worker = Worker(self.native)
+        self._start_from_raw()
         self._suggest_second()
         self.source.layer.changed.connect(self._suggest_second)
         for control in (self.source.layer, self.second, self.mode):
             control.changed.connect(self._switch)
         self.on_close(lambda: setattr(self.mode, "value", View))
+
+    def _start_from_raw(self) -> None:
+        """The topmost layer is usually a result, and the first should be its source."""
+        top = self.source.layer.value
+        for layer in self.source.layer.choices:
+            if notes_of(top).get("source") == identity_of(layer):
+                self.source.layer.value = layer
 
     def _suggest_second(self) -> None:
         """The first layer's latest result, or else any other layer."""

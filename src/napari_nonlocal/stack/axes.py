@@ -95,10 +95,15 @@ def _checked_axes(shape: tuple[int, ...], axes: str) -> str:
     return letters
 
 
-def _third_axis(sizes: dict[str, int], across: str) -> str | None:
+def checked_across(across: object) -> str:
     choice = across.upper() if isinstance(across, str) else None
     if choice not in ("AUTO", "T", "Z", "NONE"):
         raise ValueError(f"across must be 'auto', 'T', 'Z' or 'none', not {across!r}.")
+    return choice
+
+
+def _third_axis(sizes: dict[str, int], across: str) -> str | None:
+    choice = checked_across(across)
     if choice in ("T", "Z") and choice not in sizes:
         raise ValueError(f"across={across!r}, but the axes {''.join(sizes)} have no {choice}.")
     candidates = {"AUTO": "TZ", "NONE": ""}.get(choice, choice)

@@ -3,6 +3,7 @@
 import bisect
 import itertools
 import operator
+import uuid
 from functools import partial
 from typing import Any
 
@@ -20,34 +21,49 @@ from napari_nonlocal.stack.tiles import Position, relative, shape_of
 
 def lazy_outputs(job: Job, array: Array) -> dict[str, da.Array]:
     plan = job.plan
-    source = array
-    if not isinstance(array, da.Array):
-        meta = np.empty((0,) * len(plan.sides), array.dtype)
-        source = da.from_array(array, chunks=plan.sides, name=False, meta=meta)
+    chunks = da.core.normalize_chunks(plan.sides, plan.layout.shape)
+    empty = (0,) * len(chunks)
+    # Each block of `tiles` is a dictionary of one tile's outputs.
+    if isinstance(array, da.Array):
+        name = f"denoise-{tokenize(array.name, job)}"
+        graph = HighLevelGraph.from_collections(name, _tasks(name, job, array), [array])
+        tiles = da.Array(graph, name, chunks, meta=np.empty(empty, object))
+    else:
+        tiles = da.map_blocks(_Reading(job, array), chunks=chunks, meta=np.empty(empty, object))
+    return {
+        output: tiles.map_blocks(operator.getitem, output, dtype=dtype, meta=np.empty(empty, dtype))
+        for output, dtype in job.dtypes.items()
+    }
+
+
+class _Reading:
+    """A task that reads its own tile and halo, so the graph stays small however large the stack."""
+
+    __name__ = "denoise"
+
+    def __init__(self, job: Job, array: Array) -> None:
+        self._job, self._array, self._token = job, array, uuid.uuid4().hex
+
+    def __dask_tokenize__(self) -> str:
+        return self._token  # the same path may hold other pixels next time
+
+    def __call__(self, block_id: Position) -> Outputs:
+        tile = self._job.plan.tile(block_id)
+        return self._job(np.asarray(self._array[tile.padded]), tile)
+
+
+def _tasks(name: str, job: Job, source: da.Array) -> dict[Any, Any]:
     edges = tuple((0, *itertools.accumulate(sizes)) for sizes in source.chunks)
-    token = tokenize(source.name, job)
-    tiles = f"denoise-{token}"
-    positions = list(itertools.product(*plan.everything))
-
-    tasks = {}
-    for position in positions:
-        chunks = _chunks_under(plan.tile(position).padded, edges)
-        work = partial(_denoise_chunks, job, position, edges)
-        tasks[(tiles, *position)] = (work, [(source.name, *chunk) for chunk in chunks])
-    shared = HighLevelGraph.from_collections(tiles, tasks, dependencies=[source])
-
-    outputs = {}
-    for output, dtype in job.dtypes.items():
-        name, pick = f"{output}-{token}", operator.itemgetter(output)
-        layer = {(name, *position): (pick, (tiles, *position)) for position in positions}
-        graph = HighLevelGraph(
-            {**shared.layers, name: layer}, {**shared.dependencies, name: {tiles}}
+    return {
+        (name, *position): (
+            partial(_denoise_chunks, job, position, edges),
+            [
+                (source.name, *chunk)
+                for chunk in _chunks_under(job.plan.tile(position).padded, edges)
+            ],
         )
-        chunk_sizes = da.core.normalize_chunks(plan.sides, plan.layout.shape)
-        outputs[output] = da.Array(
-            graph, name, chunk_sizes, meta=np.empty((0,) * len(edges), dtype)
-        )
-    return outputs
+        for position in itertools.product(*job.plan.everything)
+    }
 
 
 def _chunks_under(index: Index, edges: tuple[tuple[int, ...], ...]) -> list[Position]:

@@ -1,6 +1,5 @@
 """What every reader gives: pixels that are read on demand, and what the file says about them."""
 
-import itertools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -67,7 +66,8 @@ class LazyPixels(ABC):
     def __getitem__(self, index: Any) -> NDArray[Any]:
         given: Any = index if isinstance(index, tuple) else (index,)
         box, picks = [], list[Any]()
-        for size, one in itertools.zip_longest(self.shape, given, fillvalue=slice(None)):
+        whole = [slice(None)] * (self.ndim - len(given))
+        for size, one in zip(self.shape, [*given, *whole], strict=True):
             chosen: Any = range(size)[one]
             span = range(chosen, chosen + 1) if isinstance(chosen, int) else chosen
             ends = sorted((span[0], span[-1])) if span else (0, -1)
