@@ -108,6 +108,9 @@ def test_the_preview_follows_and_matches_the_full_run(viewer, dock, qtbot):
     data = noisy(movie(14, 96, 140))
     source = viewer.add_image(data, scale=(1, 2, 2), translate=(0, 7, 9))
     widget = dock("Denoise")
+    viewer.window.resize(1300, 800)
+    qtbot.wait(200)
+    viewer.reset_view()
     widget.preview_button.native.click()
 
     def check(method, frame):

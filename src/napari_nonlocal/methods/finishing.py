@@ -8,8 +8,6 @@ from napari_nonlocal.methods.base import IMAGE, Filter
 from napari_nonlocal.methods.maps import LOST_STRUCTURE
 from napari_nonlocal.noise.standard import StandardNoise
 
-_REACH = max(lost_structure.REACH, mean_keeping.REACH)
-
 
 @dataclass(frozen=True)
 class Finished:
@@ -20,11 +18,16 @@ class Finished:
     map_lost_structure: bool
 
     @property
+    def _own_reach(self) -> Reach:
+        lateral = max(lost_structure.REACH.lateral, mean_keeping.REACH.lateral)
+        return Reach(lost_structure.REACH.depth if self.keep_events else 0, lateral)
+
+    @property
     def reach(self) -> Reach:
-        return self.inner.reach.plus(_REACH)
+        return self.inner.reach.plus(self._own_reach)
 
     def __call__(self, block: Block, region: Region) -> dict[str, Block]:
-        wider = region.grown(_REACH, block.shape)
+        wider = region.grown(self._own_reach, block.shape)
         outputs, noisy = self.inner(block, wider), wider.of(block)
         if self.keep_events:
             outputs[IMAGE] = lost_structure.restored_events(noisy, outputs[IMAGE], self.noise)

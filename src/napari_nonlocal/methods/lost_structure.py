@@ -11,11 +11,14 @@ from napari_nonlocal.kernels.smoothing import gaussian_taps, smooth
 from napari_nonlocal.methods.patches import covariance_along_line
 from napari_nonlocal.noise.standard import StandardNoise
 
-REACH = Reach(0, 16)
+REACH = Reach(1, 16)
 
 _SCALES = (0.9, 1.6, 3.0)  # in pixels
 _CUT = 2.5
-_RESTORED_FROM, _RESTORED_FULLY = 4.4, 4.7  # z-scores
+# The z-scores from which structure returns. A single plane's residual holds less of the noise.
+_THRESHOLD_IN_A_PLANE, _THRESHOLD_ACROSS_FRAMES = 4.4, 5.0
+_RAMP = 0.3
+_MOST_SUPPORT = 2.0
 _DETAIL = gaussian_taps(1.0)
 # The spread of a photomultiplier's or an EMCCD's pulses lengthens Poisson's tail by up to this.
 _EXCESS_SKEW = 1.5
@@ -32,10 +35,8 @@ def lost_structure(noisy: Block, image: Block, noise: StandardNoise) -> Block:
 def restored_events(noisy: Block, image: Block, noise: StandardNoise) -> Block:
     """`image` with the lightly smoothed residual added around every significant score."""
     mask = np.zeros_like(image)
-    for scale, score in _scores(noisy, image, noise):
-        flagged = np.clip(
-            (np.abs(score) - _RESTORED_FROM) / (_RESTORED_FULLY - _RESTORED_FROM), 0, 1
-        )
+    for scale, excess in _evidence(noisy, image, noise):
+        flagged = np.clip(excess / _RAMP, 0, 1)
         taps = gaussian_taps(min(1.5 * scale, _SCALES[-1]), _CUT)
         frames = flagged.any(axis=(0, 2, 3))
         if frames.any():  # one flagged pixel is enough to cover the whole of a spot
@@ -45,6 +46,23 @@ def restored_events(noisy: Block, image: Block, noise: StandardNoise) -> Block:
     # Smoothing twice and extrapolating keeps a spot's peak, which smoothing once would flatten.
     once = smooth(noisy - image, _DETAIL)
     return image + np.minimum(mask, 1) * (2 * once - smooth(once, _DETAIL))
+
+
+def _evidence(noisy: Block, image: Block, noise: StandardNoise) -> Iterator[tuple[float, Block]]:
+    """At each scale, how far the z-score lies beyond the threshold."""
+    if image.shape[1] == 1:
+        for scale, score in _scores(noisy, image, noise):
+            yield scale, np.abs(score) - _THRESHOLD_IN_A_PLANE
+        return
+    # The part of a flash that the method kept is evidence too, which allows a threshold that noise
+    # hardly ever reaches. Its support is capped, since motion also makes frames differ.
+    padded = Region.whole(image.shape).mirrored_of(image, Reach(1, 0))
+    before, after = padded[:, :-2], padded[:, 2:]
+    steady = image.clip(np.minimum(before, after), np.maximum(before, after))
+    both = zip(_scores(noisy, image, noise), _scores(noisy, steady, noise), strict=True)
+    for (scale, lost), (_, whole) in both:
+        supported = np.clip(np.abs(whole), np.abs(lost), np.abs(lost) + _MOST_SUPPORT)
+        yield scale, supported - _THRESHOLD_ACROSS_FRAMES
 
 
 def _scores(noisy: Block, image: Block, noise: StandardNoise) -> Iterator[tuple[float, Block]]:

@@ -4,6 +4,7 @@ The centre weights are those of Salmon (2010). The compact kernels and the globa
 bandwidth follow Duval, Aujol and Gousseau (2010).
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Annotated, ClassVar, Literal
 
@@ -38,7 +39,7 @@ _KERNELS = {
     "spline": (profiles.SPLINE, 1.25, 4.0),
     "trapezoid": (profiles.TRAPEZOID, 0.0, 4.0),
 }
-_SEARCH_STEP = 0.2  # a long probe gives a smoother curve, and its bias hardly moves the minimum
+_SEARCH_STEP = 0.06  # a longer probe gives a smoother curve, but favours too wide a bandwidth
 _LEAST_CENTRE_WEIGHT = 1e-12  # so that a pixel with no candidate keeps its value
 
 
@@ -71,8 +72,6 @@ class NLMeans(PatchMethod):
     def _resolve(self, scene: Scene) -> Method:
         if self.bandwidth != "sure":
             return self
-        from scipy.optimize import minimize_scalar
-
         samples = scene.standard_sample()
 
         def risk(log_bandwidth: float) -> float:
@@ -85,9 +84,8 @@ class NLMeans(PatchMethod):
             return total
 
         usual = self._with(bandwidth=None, strength=1)._search(scene)[1]
-        bounds = np.log(usual / 2.5), np.log(usual * 2)
-        best = minimize_scalar(risk, bounds=bounds, options={"xatol": 0.02}).x
-        return self._with(bandwidth=round(float(np.exp(best) if samples else usual), 4))
+        best = _smooth_minimum(risk, np.log(usual)) if samples else np.log(usual)
+        return self._with(bandwidth=round(float(np.exp(best)), 4))
 
     def _window(self) -> Block:
         if self.patch_shape == "disc":
@@ -139,6 +137,14 @@ class NLMeans(PatchMethod):
         centre = weights.max() if self.centre_weight == "max" else denoiser.centre_weight
         weights[pixel.start] += centre + _LEAST_CENTRE_WEIGHT
         return PixelWeights.within(weights / weights.sum(), pixel, denoiser.weights.search)
+
+
+def _smooth_minimum(noisy: Callable[[float], float], guess: float) -> float:
+    """The minimum of a cubic through a rough curve, which a descent would get stuck on."""
+    coarse = guess + np.linspace(-0.75, 0.6, 10)
+    fine = min(coarse, key=noisy) + np.linspace(-0.14, 0.14, 9)
+    points, values = np.polynomial.Polynomial.fit(fine, list(map(noisy, fine)), 3).linspace()
+    return float(points[values.argmin()])
 
 
 @dataclass(frozen=True)
