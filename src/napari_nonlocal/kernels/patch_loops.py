@@ -95,16 +95,34 @@ def _pixel_distances(
 
 
 @inlined
-def _sum_columns(
-    loop: Loop, window: Block, work: Block, ring: int, newest: int, frames: Span, existing: Span
-) -> int:
-    """Sum a ring of slabs over the patch's rows and frames; return where the result is.
+def _distances_and_rows(
+    loop: Loop, guide: Block, y: int, shift: int, frames: Span, work: Block, ring: int
+) -> None:
+    """`_pixel_distances` and `_sum_rows` in one pass, for grey 7×7 patches of Gaussian noise."""
+    newest = ring + y % 7 * loop.slab
+    a, b, c = _slots(ring, y + 1, loop.slab)
+    d, e, f = _slots(ring, y + 4, loop.slab)
+    for x in range(frames[0] * loop.row, frames[1] * loop.row, LANES):
+        distance = _pixel_distance(guide, y * loop.slab + x, shift, GAUSSIAN)
+        older = load(work, a + x) + load(work, b + x) + load(work, c + x)
+        newer = load(work, d + x) + load(work, e + x) + load(work, f + x)
+        store(work, newest + x, distance)
+        store(work, loop.slab + x, older + newer + distance)
+
+
+@inlined
+def _slots(ring: int, y: int, slab: int) -> tuple[int, int, int]:
+    return ring + y % 7 * slab, ring + (y + 1) % 7 * slab, ring + (y + 2) % 7 * slab
+
+
+@inlined
+def _sum_rows(loop: Loop, window: Block, work: Block, ring: int, newest: int, frames: Span) -> None:
+    """Sum a ring of slabs over the patch's rows, into the second slab of `work`.
 
     A shaped patch is not separable, so it is summed over its columns here as well.
     """
-    size = 2 * loop.patch_radius + 1
-    over_rows, over_frames = loop.slab, 2 * loop.slab
-    first, last = _widen(frames, loop.patch_half_depth, existing)
+    size, over_rows = 2 * loop.patch_radius + 1, loop.slab
+    first, last = frames
     if loop.shaped:
         for x in range(first * loop.row, last * loop.row, LANES):
             total = splat(0.0)
@@ -116,6 +134,12 @@ def _sum_columns(
     else:
         for x in range(first * loop.row, last * loop.row, LANES):
             store(work, over_rows + x, _sum_taps(work, ring + x, loop.slab, size))
+
+
+@inlined
+def _sum_frames(loop: Loop, work: Block, frames: Span, existing: Span) -> int:
+    """Go on to sum over the patch's frames, and return where the result is."""
+    over_rows, over_frames = loop.slab, 2 * loop.slab
     if loop.patch_half_depth == 0:
         return over_rows
     for frame in range(frames[0], frames[1]):
@@ -193,6 +217,7 @@ def accumulate_shifts(
     distance_ring, weight_ring = 3 * loop.slab, (3 + size) * loop.slab
     final_ring = (4 + 2 * size) * loop.slab
     left = 0 if loop.shaped else radius  # the columns that remain to be summed on each side
+    usual = size == 7 and loop.colours == 1 and loop.metric == GAUSSIAN and not loop.shaped
     spread = radius if loop.blockwise else 0
     spread_depth = loop.patch_half_depth if loop.blockwise else 0
 
@@ -210,11 +235,16 @@ def accumulate_shifts(
 
         for y in range(top - spread - radius, loop.last_slab + spread + radius):
             slot = distance_ring + y % size * loop.slab
-            _pixel_distances(loop, guide, y * loop.slab, shift, compared, work, slot)
+            if usual:
+                _distances_and_rows(loop, guide, y, shift, compared, work, distance_ring)
+            else:
+                _pixel_distances(loop, guide, y * loop.slab, shift, compared, work, slot)
             if y - radius < top - spread:
                 continue
 
-            columns = _sum_columns(loop, window, work, distance_ring, y, weighed, existing) - left
+            if not usual:
+                _sum_rows(loop, window, work, distance_ring, y, compared)
+            columns = _sum_frames(loop, work, weighed, existing) - left
             final = final_ring + y % (dy + 1) * loop.slab
             slot = weight_ring + y % size * loop.slab if loop.blockwise else final
             for frame in range(weighed[0], weighed[1]):
@@ -233,7 +263,8 @@ def accumulate_shifts(
                 continue
 
             if loop.blockwise:
-                columns = _sum_columns(loop, window, work, weight_ring, y, paired, existing) - left
+                _sum_rows(loop, window, work, weight_ring, y, weighed)
+                columns = _sum_frames(loop, work, paired, existing) - left
                 for x in range(paired[0] * loop.row, paired[1] * loop.row, LANES):
                     store(work, final + x, _sum_taps(work, columns + x, 1, 2 * left + 1))
 
