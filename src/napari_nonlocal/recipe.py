@@ -15,7 +15,7 @@ from napari_nonlocal.methods.base import Method
 from napari_nonlocal.methods.registry import as_method
 from napari_nonlocal.methods.settings import suggest
 from napari_nonlocal.noise.models import NoiseModel
-from napari_nonlocal.stack.axes import checked_across
+from napari_nonlocal.stack.axes import checked_across, checked_letters
 
 Noise = NoiseModel | tuple[NoiseModel, ...]
 
@@ -36,6 +36,8 @@ class Recipe:
 
     def __post_init__(self) -> None:
         checked_across(self.across)
+        if self.axes is not None:
+            object.__setattr__(self, "axes", checked_letters(self.axes))
         object.__setattr__(self, "method", as_method(self.method))
         object.__setattr__(self, "noise", checked_noise(self.noise))
         object.__setattr__(self, "maps", _checked_maps(self.maps, self.method))

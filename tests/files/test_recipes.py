@@ -54,6 +54,8 @@ def test_version_1_loads_however_it_was_saved(tmp_path, encoding, newline):
         ('model = "g', 'modle = "g', "'modle'"),
         ("version = 1", "version = 2", "update napari-nonlocal"),
         ("0.8", "0,8", "line"),
+        ("TCYX", "TCYX.", "unknown letter"),
+        (STORED.read_text("utf-8"), "", "empty"),
     ],
 )
 def test_mistakes_are_named(tmp_path, old, new, cause):

@@ -42,11 +42,14 @@ def _noise_table(model: NoiseModel | None) -> Any:
 def from_toml(text: str) -> dict[str, Any]:
     """The arguments of a `Recipe`."""
     document = tomllib.loads(text)
+    if not document:
+        raise ValueError("it is empty")
     _check_keys(document, _KEYS, "the recipe")
     format_version = document.pop("format_version", RECIPE_VERSION)
     if format_version != RECIPE_VERSION:
         raise ValueError(
-            f"its format_version is {format_version!r}; update napari-nonlocal to read it"
+            f"its format_version is {format_version!r}, not {RECIPE_VERSION}; if it is from a later "
+            "release, update napari-nonlocal"
         )
     document.pop("written_by", None)
     if isinstance(method := document.get("method"), dict):

@@ -70,18 +70,24 @@ def sum_candidates(
     values: Block, guide: Block, region: Region, search: PatchSearch, *, second_moments: bool
 ) -> CandidateSums:
     """Sum `values` over the candidates of each pixel of `region`, comparing patches of `guide`."""
-    sums = np.empty((patch_loops.DIFFERENCES + len(values), *region.shape), np.float32)
     if search.metric != patch_loops.GAUSSIAN:
         guide = np.maximum(guide, 0)  # the likelihoods are defined for intensities only
     frames = region.grown(search.reach, values.shape).shape[0]
     widest = max(_SLAB_SIZE // frames, _NARROWEST_STRIP, 4 * search.reach.lateral)
     strips = -(-region.shape[2] // widest)
     edges = np.linspace(region.start[2], region.stop[2], strips + 1).astype(int).tolist()
-    for left, right in pairwise(edges):
-        strip = Region((*region.start[:2], left), (*region.stop[:2], right))
-        strip.within(region).of(sums)[...] = _sum_strip(
-            values, guide, strip, search, second_moments
+    parts = [
+        _sum_strip(
+            values,
+            guide,
+            Region((*region.start[:2], left), (*region.stop[:2], right)),
+            search,
+            second_moments,
         )
+        for left, right in pairwise(edges)
+    ]
+    # A lone strip is not copied: touching fresh memory costs as much as several shifts.
+    sums = parts[0] if strips == 1 else np.concatenate(parts, axis=-1)
     return CandidateSums(*np.split(sums, range(1, patch_loops.DIFFERENCES + 1)))
 
 

@@ -93,7 +93,7 @@ class Regularised:
             left = average.squared_weights
             average = replace(average, squared_weights=grain * left / (1 + (grain - 1) * left))
 
-        noise_variance = law.at(average.image)
+        noise_variance = law.at(average.image[..., :1, :1] if law.is_constant else average.image)
         jitter = np.zeros_like(average.variance)
         if self.dejitter:
             expected = noise_variance.sum(axis=0, keepdims=True)

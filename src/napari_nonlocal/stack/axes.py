@@ -74,7 +74,7 @@ def _default_axes(shape: tuple[int, ...]) -> str:
     )
 
 
-def _checked_axes(shape: tuple[int, ...], axes: str) -> str:
+def checked_letters(axes: object) -> str:
     if not isinstance(axes, str):
         raise TypeError(f"axes must be a string such as 'TYX', not {axes!r}.")
     letters = axes.upper()
@@ -82,6 +82,11 @@ def _checked_axes(shape: tuple[int, ...], axes: str) -> str:
         raise ValueError(f"axes {axes!r} has the unknown letter {unknown[0]!r}; use {LETTERS}.")
     if len(set(letters)) < len(letters):
         raise ValueError(f"axes {axes!r} repeats a letter; each axis needs its own.")
+    return letters
+
+
+def _checked_axes(shape: tuple[int, ...], axes: str) -> str:
+    letters = checked_letters(axes)
     if len(letters) != len(shape):
         raise ValueError(
             f"axes {axes!r} names {len(letters)} axes, but the data have {len(shape)}: {shape}."
