@@ -50,7 +50,7 @@ def candidate_sums(values, guide, search):
     sums, largest = [0, 0, 0, 0], 0
     frames, pixels = (range(-n, n + 1) for n in search.search)
     for dt, dy, dx in itertools.product(frames, pixels, pixels):
-        outside = search.round_search and np.hypot(dy, dx) > search.search.lateral + 0.5
+        outside = search.round_search and dy**2 + dx**2 > search.search.lateral**2 + 1
         if outside or dt == dy == dx == 0:
             continue
         shifted_guide, shifted = (np.roll(a, (-dt, -dy, -dx), (1, 2, 3)) for a in (guide, values))

@@ -60,6 +60,25 @@ def test_sums_match_the_reference(case):
 
 
 @pytest.mark.parametrize("blockwise", [False, True])
+@pytest.mark.parametrize("profile", [profiles.TWO_SIDED, profiles.EXPONENTIAL])
+@pytest.mark.parametrize("depth", [0, 1])
+def test_the_fused_loops_for_the_usual_patch(blockwise, profile, depth):
+    block = np.random.default_rng(0).standard_normal((1, 1 + 3 * depth, 9, 40)).astype(np.float32)
+    search = PatchSearch(
+        Reach(depth, 3),
+        Reach(depth, 2),
+        (98, 196, 294),
+        (40.0,) * 3,
+        profile,
+        blockwise=blockwise,
+        largest_weight=True,
+    )
+    sums = sum_candidates(block, block, Region.whole(block.shape), search, second_moments=True)
+    for ours, expected in zip(sums, reference.candidate_sums(block, block, search), strict=True):
+        np.testing.assert_allclose(ours, expected, atol=1e-3 * np.abs(expected).max())
+
+
+@pytest.mark.parametrize("blockwise", [False, True])
 def test_strips_leave_no_trace(monkeypatch, blockwise):
     block = np.random.default_rng(0).standard_normal((1, 4, 9, 100)).astype(np.float32)
     search = PatchSearch(Reach(1, 1), Reach(1, 2), (18.0,) * 3, (30.0,) * 3, 0, blockwise=blockwise)

@@ -48,8 +48,8 @@ def from_toml(text: str) -> dict[str, Any]:
     format_version = document.pop("format_version", RECIPE_VERSION)
     if format_version != RECIPE_VERSION:
         raise ValueError(
-            f"its format_version is {format_version!r}, not {RECIPE_VERSION}; if it is from a later "
-            "release, update napari-nonlocal"
+            f"its format_version is {format_version!r}, not {RECIPE_VERSION}; if it is from a "
+            "later release, update napari-nonlocal"
         )
     document.pop("written_by", None)
     if isinstance(method := document.get("method"), dict):

@@ -52,7 +52,7 @@ class PatchSearch:
         dy, dt, dx = np.mgrid[: radius + 1, -depth : depth + 1, -radius : radius + 1]
         kept = (dy > 0) | (dt > 0) | ((dt == 0) & (dx > 0))
         if self.round_search:
-            kept &= dy**2 + dx**2 <= (radius + 0.5) ** 2
+            kept &= dy**2 + dx**2 <= radius**2 + 1  # the 1 blunts the disc's four tips
         return np.stack([dt[kept], dy[kept], dx[kept]], axis=1).astype(np.int64)
 
 
@@ -129,7 +129,7 @@ def _sum_strip(
     window = np.array([[1]] if search.window is None else search.window, np.float32, order="C")
     calibration = np.stack([search.offsets, np.reciprocal(search.bandwidths)], 1).astype(np.float32)
     sums = layout.zeros(patch_loops.DIFFERENCES + len(values))
-    work = aligned_zeros(4 * search.patch.lateral + search.search.lateral + 9, layout.slab)
+    work = aligned_zeros(4 * search.patch.lateral + search.search.lateral + 10, layout.slab)
     shifts = search.shifts[np.abs(search.shifts[:, 0]) < layout.depth]
     for first in range(0, len(shifts), _SHIFTS_PER_CALL):
         checkpoint()

@@ -24,6 +24,9 @@ GAUSSIAN, POISSON, GAMMA = range(3)
 WEIGHTS, SQUARED_WEIGHTS, SQUARED_DIFFERENCES, LARGEST_WEIGHT, DIFFERENCES = range(5)
 
 
+# The slabs of the `work` buffer. Rings of distances, weights and summed weights follow.
+_DISTANCE_ROWS, _WEIGHT_ROWS, _FRAME_SUMS, _RINGS = range(1, 5)
+
 Span = tuple[int, int]
 
 
@@ -99,29 +102,62 @@ def _distances_and_rows(
     loop: Loop, guide: Block, y: int, shift: int, frames: Span, work: Block, ring: int
 ) -> None:
     """`_pixel_distances` and `_sum_rows` in one pass, for grey 7×7 patches of Gaussian noise."""
-    newest = ring + y % 7 * loop.slab
-    a, b, c = _slots(ring, y + 1, loop.slab)
-    d, e, f = _slots(ring, y + 4, loop.slab)
+    slots = _slots(ring, y, loop.slab)
     for x in range(frames[0] * loop.row, frames[1] * loop.row, LANES):
         distance = _pixel_distance(guide, y * loop.slab + x, shift, GAUSSIAN)
-        older = load(work, a + x) + load(work, b + x) + load(work, c + x)
-        newer = load(work, d + x) + load(work, e + x) + load(work, f + x)
-        store(work, newest + x, distance)
-        store(work, loop.slab + x, older + newer + distance)
+        _push(work, slots, x, distance, _DISTANCE_ROWS * loop.slab)
 
 
 @inlined
-def _slots(ring: int, y: int, slab: int) -> tuple[int, int, int]:
-    return ring + y % 7 * slab, ring + (y + 1) % 7 * slab, ring + (y + 2) % 7 * slab
+def _weights_and_rows(
+    loop: Loop,
+    work: Block,
+    columns: int,
+    ring: int,
+    y: int,
+    start: int,
+    offset: float,
+    factor: float,
+) -> None:
+    """`_weigh_row` and `_sum_rows` in one pass, for R-NL's 7×7 patches."""
+    slots = _slots(ring, y, loop.slab)
+    for x in range(start, start + loop.row, LANES):
+        z = _sum_taps(work, columns + x, 1, 7) * factor - offset * factor
+        _push(work, slots, x, weight(z, TWO_SIDED), _WEIGHT_ROWS * loop.slab)
 
 
 @inlined
-def _sum_rows(loop: Loop, window: Block, work: Block, ring: int, newest: int, frames: Span) -> None:
-    """Sum a ring of slabs over the patch's rows, into the second slab of `work`.
+def _slots(ring: int, y: int, slab: int) -> tuple[int, ...]:
+    """A ring of seven slabs, the one for row `y` first."""
+    return (
+        ring + y % 7 * slab,
+        ring + (y + 1) % 7 * slab,
+        ring + (y + 2) % 7 * slab,
+        ring + (y + 3) % 7 * slab,
+        ring + (y + 4) % 7 * slab,
+        ring + (y + 5) % 7 * slab,
+        ring + (y + 6) % 7 * slab,
+    )
+
+
+@inlined
+def _push(work: Block, slots: tuple[int, ...], x: int, newest: Vector, to: int) -> None:
+    """Put a vector into the ring, and the ring's sum into the slab at `to`."""
+    older = load(work, slots[1] + x) + load(work, slots[2] + x) + load(work, slots[3] + x)
+    newer = load(work, slots[4] + x) + load(work, slots[5] + x) + load(work, slots[6] + x)
+    store(work, slots[0] + x, newest)
+    store(work, to + x, older + newer + newest)
+
+
+@inlined
+def _sum_rows(
+    loop: Loop, window: Block, work: Block, ring: int, newest: int, frames: Span, over_rows: int
+) -> None:
+    """Sum a ring of slabs over the patch's rows, into the slab at `over_rows`.
 
     A shaped patch is not separable, so it is summed over its columns here as well.
     """
-    size, over_rows = 2 * loop.patch_radius + 1, loop.slab
+    size = 2 * loop.patch_radius + 1
     first, last = frames
     if loop.shaped:
         for x in range(first * loop.row, last * loop.row, LANES):
@@ -137,9 +173,9 @@ def _sum_rows(loop: Loop, window: Block, work: Block, ring: int, newest: int, fr
 
 
 @inlined
-def _sum_frames(loop: Loop, work: Block, frames: Span, existing: Span) -> int:
+def _sum_frames(loop: Loop, work: Block, over_rows: int, frames: Span, existing: Span) -> int:
     """Go on to sum over the patch's frames, and return where the result is."""
-    over_rows, over_frames = loop.slab, 2 * loop.slab
+    over_frames = _FRAME_SUMS * loop.slab
     if loop.patch_half_depth == 0:
         return over_rows
     for frame in range(frames[0], frames[1]):
@@ -214,10 +250,14 @@ def accumulate_shifts(
     n frames into z: patches are cut short at the ends of a stack.
     """
     radius, size = loop.patch_radius, 2 * loop.patch_radius + 1
-    distance_ring, weight_ring = 3 * loop.slab, (3 + size) * loop.slab
-    final_ring = (4 + 2 * size) * loop.slab
+    distance_rows, weight_rows = _DISTANCE_ROWS * loop.slab, _WEIGHT_ROWS * loop.slab
+    distance_ring, weight_ring = _RINGS * loop.slab, (_RINGS + size) * loop.slab
+    final_ring = (_RINGS + 2 * size + 1) * loop.slab
     left = 0 if loop.shaped else radius  # the columns that remain to be summed on each side
-    usual = size == 7 and loop.colours == 1 and loop.metric == GAUSSIAN and not loop.shaped
+    fused_distances = (
+        size == 7 and loop.colours == 1 and loop.metric == GAUSSIAN and not loop.shaped
+    )
+    fused_weights = left == 3 and loop.blockwise and loop.profile == TWO_SIDED
     spread = radius if loop.blockwise else 0
     spread_depth = loop.patch_half_depth if loop.blockwise else 0
 
@@ -235,27 +275,27 @@ def accumulate_shifts(
 
         for y in range(top - spread - radius, loop.last_slab + spread + radius):
             slot = distance_ring + y % size * loop.slab
-            if usual:
+            if fused_distances:
                 _distances_and_rows(loop, guide, y, shift, compared, work, distance_ring)
             else:
                 _pixel_distances(loop, guide, y * loop.slab, shift, compared, work, slot)
             if y - radius < top - spread:
                 continue
 
-            if not usual:
-                _sum_rows(loop, window, work, distance_ring, y, compared)
-            columns = _sum_frames(loop, work, weighed, existing) - left
+            if not fused_distances:
+                _sum_rows(loop, window, work, distance_ring, y, compared, distance_rows)
+            columns = _sum_frames(loop, work, distance_rows, weighed, existing) - left
             final = final_ring + y % (dy + 1) * loop.slab
             slot = weight_ring + y % size * loop.slab if loop.blockwise else final
             for frame in range(weighed[0], weighed[1]):
                 first, last = _widen((frame, frame + 1), loop.patch_half_depth, existing)
                 offset, factor = calibration[last - first - 1, 0], calibration[last - first - 1, 1]
                 row = columns + frame * loop.row, slot + frame * loop.row, loop.row
-                # With constant arguments, the defaults compile to loops without a branch.
-                if left == 3 and loop.profile == TWO_SIDED:
-                    _weigh_row(work, row, 7, offset, factor, TWO_SIDED)
+                if fused_weights:
+                    start = frame * loop.row
+                    _weights_and_rows(loop, work, columns, weight_ring, y, start, offset, factor)
                 elif left == 3 and loop.profile == EXPONENTIAL:
-                    _weigh_row(work, row, 7, offset, factor, EXPONENTIAL)
+                    _weigh_row(work, row, 7, offset, factor, EXPONENTIAL)  # has no branches
                 else:
                     _weigh_row(work, row, 2 * left + 1, offset, factor, loop.profile)
             centre = y - radius - spread
@@ -263,8 +303,9 @@ def accumulate_shifts(
                 continue
 
             if loop.blockwise:
-                _sum_rows(loop, window, work, weight_ring, y, weighed)
-                columns = _sum_frames(loop, work, paired, existing) - left
+                if not fused_weights:
+                    _sum_rows(loop, window, work, weight_ring, y, weighed, weight_rows)
+                columns = _sum_frames(loop, work, weight_rows, paired, existing) - left
                 for x in range(paired[0] * loop.row, paired[1] * loop.row, LANES):
                     store(work, final + x, _sum_taps(work, columns + x, 1, 2 * left + 1))
 
