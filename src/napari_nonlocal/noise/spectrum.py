@@ -25,7 +25,7 @@ def power_of(correlation: Correlation) -> Floats:
     return np.outer(y, x).ravel()
 
 
-def fit_correlation(spectrum: Floats, cells: int, weakest: float) -> Correlation | None:
+def fit_correlation(spectrum: Floats, cells: float, weakest: float) -> Correlation | None:
     """The correlation behind the mean spectrum of some quiet cells, if it reaches `weakest`."""
     spectrum = np.maximum(spectrum / spectrum[OFF_AXES].mean(), 1e-3)
     rough = optimize.least_squares(
