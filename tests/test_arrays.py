@@ -42,7 +42,9 @@ def test_scale_and_offset_pass_through(method, factor, offset, measured):
     assert rms((image.astype(float) - offset) / factor - expected) < 0.002 * SIGMA
 
 
-@pytest.mark.parametrize("clean", [np.zeros((3, 20, 20)), np.full((20, 20), 7.3), drawing()])
+@pytest.mark.parametrize(
+    "clean", [np.zeros((3, 20, 20)), np.full((20, 20), 7.3), drawing(), np.pad([[255]], 20)]
+)
 def test_noise_free_images_come_back_as_they_are(method, clean):
     result = nl.denoise(clean, method, maps=METHODS[method]._maps())
     np.testing.assert_array_equal(result.image, clean.astype(np.float32))
@@ -61,6 +63,12 @@ def test_a_blank_channel_stays_blank(method):
     image = nl.denoise([noisy(drawing()), 0 * drawing()], method, axes="CYX").image
     assert rms(image[0] - drawing()) < 0.65 * SIGMA
     assert not image[1].any()
+
+
+def test_a_small_specimen_in_a_large_mask_is_found():
+    data = np.zeros((2048, 2048), np.float32)
+    data[1700:1900, 100:300] = noisy(drawing(200, 200))
+    assert nl.estimate_noise(data).sigma == pytest.approx(SIGMA, rel=0.08)
 
 
 def test_noise_is_measured_on_the_unmasked_half():

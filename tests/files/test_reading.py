@@ -120,6 +120,12 @@ def test_a_few_frames_saved_without_care_are_not_taken_for_rgb(tmp_path, frames)
     assert nl.open_stack(tmp_path / "a.tif").axes == "TYX"
 
 
+def test_a_movie_appended_frame_by_frame_is_one_stack(tmp_path):
+    for frame in COUNTS[:7]:
+        tifffile.imwrite(tmp_path / "a.tif", frame, append=True)
+    np.testing.assert_array_equal(pixels_of(tmp_path / "a.tif"), COUNTS[:7])
+
+
 def test_plain_zarr_and_deep_png(tmp_path):
     zarr.create_array(tmp_path / "a.zarr", data=COUNTS, dimension_names=("z", "y", "x"))
     assert nl.open_stack(tmp_path / "a.zarr").axes == "ZYX"

@@ -116,6 +116,11 @@ def test_what_a_format_cannot_hold_is_refused(tmp_path, name, cause):
     assert not list(tmp_path.iterdir())
 
 
+def test_a_dtype_that_tiff_cannot_hold_is_named(tmp_path):
+    with pytest.raises(ValueError, match="cannot hold int64"):
+        nl.save_stack(nl.Stack(np.zeros((8, 8), np.int64), "YX"), tmp_path / "a.tif")
+
+
 @pytest.mark.parametrize("name", ["a.tif", "a.ome.zarr"])
 def test_nothing_is_overwritten_unasked_and_the_input_never(tmp_path, name):
     path, other = tmp_path / name, nl.Stack(movie(), "TYX")

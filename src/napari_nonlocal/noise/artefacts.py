@@ -7,6 +7,7 @@ from napari_nonlocal.noise.cells import Cells, Floats
 
 _AROUND = np.array([[[[1, 1, 1], [1, 0, 1], [1, 1, 1]]]], bool)
 _JPEG_BLOCK = 8
+_MOST_DRAWN_LEVELS = 8
 
 
 def speck_share(blocks: list[Floats]) -> float:
@@ -22,6 +23,13 @@ def speck_share(blocks: list[Floats]) -> float:
         specks += int(np.sum((frame[inner] > highest) | (frame[inner] < lowest)))
         uneven += int(np.sum((frame[inner] > lowest) | (frame[inner] < highest)))
     return specks / max(uneven, 1)
+
+
+def is_dotted_drawing(blocks: list[Floats]) -> bool:
+    """Whether a few dots on a blank are all there is: too few to be photons worth averaging."""
+    frames = np.concatenate([block[0, 0].ravel() for block in blocks])
+    _, counts = np.unique(frames[np.isfinite(frames)], return_counts=True)
+    return 0 < len(counts) <= _MOST_DRAWN_LEVELS and counts.max() > 0.996 * counts.sum()
 
 
 def without_repeated_lines(block: Floats) -> Floats:

@@ -36,6 +36,8 @@ def measure(blocks: list[Floats]) -> Measurement:
     blocks = [np.where(np.abs(block) < 1e19, block, np.nan) for block in blocks]
     if min(blocks[0].shape[-2:]) < SIDE:
         return _measure_tiny(blocks)
+    if artefacts.is_dotted_drawing(blocks):
+        return Measurement(Gaussian(0))
     specks = artefacts.speck_share(blocks)
     if specks < _FEWEST_SPECKS:
         warnings = [_NO_NOISE] if specks > 0.002 else []

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from napari_nonlocal.stack.axes import Layout
 from napari_nonlocal.stack.source import Array, read
 
+_NOISE_PIXELS = 1_200_000
 _LONGEST_RUN = 32
 _PLACES = 8  # each may cost a slow chunk
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -18,7 +19,20 @@ Sample = list[list[NDArray[np.float64]]]  # for each channel, some blocks
 
 def noise_sample(array: Array, layout: Layout) -> Sample:
     """Wide blocks of a few consecutive frames."""
-    return _sample(array, Layout.resolve(layout.shape, layout.axes), 1_200_000, 256, 3)
+    layout = Layout.resolve(layout.shape, layout.axes)
+    sample = _sample(array, layout, _NOISE_PIXELS, 256, 3)
+    if all(any(map(_varies, blocks)) for blocks in sample):
+        return sample
+    # A mask can hide all but a small specimen, so look once more, harder.
+    wider = _sample(array, layout, 8 * _NOISE_PIXELS, 256, 3)
+    return [
+        blocks if any(map(_varies, blocks)) else [*filter(_varies, more)][: len(blocks)] or blocks
+        for blocks, more in zip(sample, wider, strict=True)
+    ]
+
+
+def _varies(block: NDArray[np.float64]) -> bool:
+    return bool(np.fmax.reduce(block, None) > np.fmin.reduce(block, None))
 
 
 def tuning_sample(array: Array, layout: Layout) -> Sample:

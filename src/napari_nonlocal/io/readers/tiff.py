@@ -56,12 +56,22 @@ def read_tiff(path: Path, number: int | None) -> Contents:
 
 
 def _open(path: Path) -> tifffile.TiffFile:
-    # Read as OME-TIFF, Micro-Manager's stage positions are series and not a sixth axis.
     tiff = tifffile.TiffFile(path)
+    flags = {}
     if tiff.is_mmstack and tiff.is_ome:
-        tiff.close()
-        return tifffile.TiffFile(path, is_mmstack=False)
-    return tiff
+        flags["is_mmstack"] = False  # as OME-TIFF, stage positions are series and not a sixth axis
+    elif tiff.is_shaped and not tiff.is_ome and _is_one_series_per_frame(tiff.series):
+        flags["is_shaped"] = False
+    if not flags:
+        return tiff
+    tiff.close()
+    return tifffile.TiffFile(path, **flags)
+
+
+def _is_one_series_per_frame(series: list[Any]) -> bool:
+    """As tifffile leaves a movie that was appended frame by frame."""
+    alike = len({(one.shape, one.dtype) for one in series}) == 1
+    return len(series) > 1 and alike and series[0].shape == series[0].keyframe.shape
 
 
 @contextmanager

@@ -1,19 +1,28 @@
 """OME-TIFF and ImageJ TIFF. Both are uncompressed, so that tiles can land in any order."""
 
 import math
+from pathlib import Path
 from typing import Any
 
 import tifffile
 from numpy.typing import NDArray
 
 from napari_nonlocal.io.units import SIZES
-from napari_nonlocal.io.writers.base import Writer, write_box
+from napari_nonlocal.io.writers.base import Description, Writer, write_box
 from napari_nonlocal.stack.axes import Index
 
 _CLASSIC_LIMIT = 2**32 - 2**28  # bytes of pixels, which leaves room for the directories
 
 
 class OmeTiffWriter(Writer):
+    def __init__(self, path: Path, description: Description) -> None:
+        super().__init__(path, description)
+        if description.dtype.name in ("float16", "int64", "uint64"):
+            raise ValueError(
+                f"OME-TIFF and ImageJ cannot hold {description.dtype}. Ask for another dtype, "
+                "or write .ome.zarr."
+            )
+
     def _options(self) -> dict[str, Any]:
         description = self.description
         metadata: dict[str, Any] = {"axes": self.axes}
