@@ -7,13 +7,31 @@ import napari
 from magicgui.widgets import ComboBox, Container, Label, LineEdit, PushButton, Widget
 from napari.layers import Image
 from psygnal import Signal
-from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QComboBox, QScrollArea, QSizePolicy
+from qtpy.QtCore import QEvent, QObject, Qt
+from qtpy.QtWidgets import QComboBox, QLabel, QScrollArea, QSizePolicy
 
 from napari_nonlocal.gui.background import CloseWatcher
 from napari_nonlocal.gui.layers_in import is_temporary
 
 WARNING_COLOUR = "#d9822b"  # legible in both themes
+
+
+class _HeightFitter(QObject):
+    """Qt's layouts squeeze wrapped text when a plot shares the column, so give it a floor."""
+
+    def __init__(self, label: QLabel) -> None:
+        super().__init__(label)
+        label.installEventFilter(self)
+
+    def eventFilter(self, _: QObject, event: QEvent) -> bool:  # noqa: N802
+        if event.type() == QEvent.Type.Resize and event.size().width() != event.oldSize().width():
+            self.fit()
+        return False
+
+    def fit(self) -> None:
+        label = self.parent()
+        label.setMinimumHeight(0)
+        label.setMinimumHeight(max(label.heightForWidth(label.width()), 0))
 
 
 class Note(Label):
@@ -28,11 +46,13 @@ class Note(Label):
         self.native.setSizePolicy(policy)
         if colour:
             self.native.setStyleSheet(f"color: {colour}")
+        self._fitter = _HeightFitter(self.native)
         self.native.setVisible(False)
 
     def say(self, text: str) -> None:
         self.value = text
         self.native.setVisible(bool(text))
+        self._fitter.fit()
 
 
 class Choice(ComboBox):

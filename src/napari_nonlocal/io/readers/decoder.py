@@ -29,7 +29,8 @@ class Decoder:
             # AVI stores the order of decoding only, which B-frames make useless for seeking.
             reordered = container.format.name == "avi" and stream.codec_context.has_b_frames
             # A palette comes with the first frame only.
-            indexed = stream.format is not None and stream.format.has_palette
+            pixel_format = stream.codec_context.format
+            indexed = pixel_format is not None and pixel_format.has_palette
         is_stamped = None not in stamps and len(set(stamps)) == len(stamps)
         self._seekable = is_stamped and not reordered and not indexed
         self.stamps = sorted(stamps) if self._seekable else list(range(len(stamps)))

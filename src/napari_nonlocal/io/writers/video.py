@@ -56,14 +56,15 @@ class VideoWriter(Writer):
         deep = self.description.dtype.itemsize > 1
         self._source_format = [["gray", "gray16le"], ["rgb24", "rgb48le"]][samples > 1][deep]
         stream = self._container.add_stream("ffv1" if self._lossless else "libx264", self._rate())
-        stream.height, stream.width = height, width
+        codec = stream.codec_context
+        codec.height, codec.width = height, width
         if self._lossless:
-            stream.pix_fmt = [["gray", "gray16le"], ["bgr0", "gbrp16le"]][samples > 1][deep]
+            codec.pix_fmt = [["gray", "gray16le"], ["bgr0", "gbrp16le"]][samples > 1][deep]
         else:
-            stream.pix_fmt = "yuv444p" if height % 2 or width % 2 else "yuv420p"
-            stream.codec_context.color_range, stream.codec_context.colorspace = 1, 6  # BT.601
+            codec.pix_fmt = "yuv444p" if height % 2 or width % 2 else "yuv420p"
+            codec.color_range, codec.colorspace = 1, 6  # BT.601
             # A long look-ahead holds gigabytes of large frames.
-            stream.options = {"crf": "12", "preset": "veryfast", "tune": "zerolatency", "g": "50"}
+            codec.options = {"crf": "12", "preset": "veryfast", "tune": "zerolatency", "g": "50"}
         self._stream = stream
 
     def _rate(self) -> Fraction:
@@ -102,7 +103,7 @@ class VideoWriter(Writer):
                 if not self._lossless:
                     ranges: Any = {"src_color_range": "JPEG", "dst_color_range": "MPEG"}
                     frame = frame.reformat(
-                        format=self._stream.pix_fmt, dst_colorspace="ITU601", **ranges
+                        format=self._stream.codec_context.pix_fmt, dst_colorspace="ITU601", **ranges
                     )
                 frame.pts, self._encoded = self._encoded, self._encoded + 1
                 self._container.mux(self._stream.encode(frame))
