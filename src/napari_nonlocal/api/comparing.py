@@ -85,8 +85,8 @@ def compare(
         model, region = models[tile.channel], tile.region
         variance, standard = model.variance(blocks[1]), standard_noise(model)
         found = sums.residual_sums(blocks[0], blocks[1], variance, region)
-        lags = [[*lags, 0.0][0] for lags in (standard.correlation.y, standard.correlation.x)]
-        found["expected_products"] = found["squared_even"] * np.array(lags)
+        neighbours = np.array(standard.correlation._neighbours)
+        found["expected_products"] = found["squared_even"] * neighbours
         found["flagged"] = _flagged(blocks[0], blocks[1], model, region)
         return found | sums.flicker_sums(blocks[0], blocks[1], variance, standard.grain, region)
 

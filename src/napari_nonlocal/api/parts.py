@@ -20,6 +20,7 @@ from napari_nonlocal.noise.standard import is_noiseless, standardise
 from napari_nonlocal.stack.axes import Index
 from napari_nonlocal.stack.run import Control, run_boxes
 from napari_nonlocal.stack.source import read
+from napari_nonlocal.stack.tiles import shape_of
 
 _SHORTEST_STRIP = 64
 _PROBE_SHAPES = {False: (1, 160, 160), True: (10, 80, 80)}
@@ -83,7 +84,7 @@ def inspect_pixel(planned: Planned, pixel: Index) -> Inspection:
     )
 
     box = layout.index(**dict(zip(layout.axes, tile.padded, strict=True)) | {"S": slice(0, 1)})
-    weights = np.zeros([span.stop - span.start for span in box], np.float32)
+    weights = np.zeros(shape_of(box), np.float32)
     layout.as_block(weights)[0] = found.weights
 
     radius = _DIAGRAM_PATCH // 2

@@ -62,8 +62,9 @@ class _TileSink:
     staging: Staging | None  # where to note finished tiles
 
     def __call__(self, position: Position, outputs: Outputs) -> None:
+        core = self.plan.tile(position).core
         for name, tile in outputs.items():
-            self.writers[name].write(self.plan.tile(position).core, tile)
+            self.writers[name].write(core, tile)
         if self.staging:
             self.staging.mark_done(position)
 

@@ -76,10 +76,9 @@ class NLMeans(PatchMethod):
 
         def risk(log_bandwidth: float) -> float:
             trial = self._with(bandwidth=np.exp(log_bandwidth), strength=1)
-            total = 0.0
+            denoiser, total = trial._prepare(scene), 0.0
             for block in samples:
                 region = Region.whole(block.shape)
-                denoiser = trial._prepare(scene)
                 total += pixel_risk(denoiser, scene.noise, block, region, _SEARCH_STEP)[1].sum()
             return total
 

@@ -80,7 +80,7 @@ def measure(blocks: list[Floats]) -> Measurement:
 
 def _neighbour_correlation(correlation: Correlation | None) -> float:
     """Along the axis where it is weaker."""
-    return min([*correlation.y, 0][0], [*correlation.x, 0][0]) if correlation else 0.0
+    return min(correlation._neighbours) if correlation else 0.0
 
 
 def _measure_tiny(blocks: list[Floats]) -> Measurement:

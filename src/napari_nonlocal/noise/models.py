@@ -46,8 +46,13 @@ class Correlation:
                 raise ValueError(f"correlation {axis} must lie between -1 and 1, not {lags}.")
             object.__setattr__(self, axis, lags)
 
+    @property
+    def _neighbours(self) -> tuple[float, float]:
+        """Between adjacent pixels, along Y and along X."""
+        return self.y[0] if self.y else 0.0, self.x[0] if self.x else 0.0
+
     def __str__(self) -> str:
-        y, x = (lags[0] if lags else 0.0 for lags in (self.y, self.x))
+        y, x = self._neighbours
         return f"neighbour correlation {y:.2f} along Y, {x:.2f} along X"
 
 

@@ -85,8 +85,9 @@ def run_in_memory(job: Job, array: Array, control: Control) -> Outputs:
     outputs = {name: np.empty(shape, dtype) for name, dtype in job.dtypes.items()}
 
     def keep(position: Position, pieces: Outputs) -> None:
+        core = job.plan.tile(position).core
         for name, piece in pieces.items():
-            outputs[name][job.plan.tile(position).core] = piece
+            outputs[name][core] = piece
 
     run(job, array, keep, control)
     return outputs
