@@ -5,6 +5,7 @@ import sys
 import time
 
 import napari
+from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QApplication
 
 PLUGIN = "napari-nonlocal"
@@ -30,7 +31,7 @@ def open_demo():
         viewer.canvas.grid.shape = (1, -1)
         for layer in viewer.layers:
             layer.name_overlay.visible = True
-        viewer.reset_view()
+        QTimer.singleShot(100, viewer.reset_view)  # once the grid has laid out its two halves
 
     viewer.layers.events.inserted.connect(side_by_side)
     widget.run()
