@@ -41,20 +41,20 @@ install_debian_packages() {
     "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq "${missing[@]}" >/dev/null
 }
 
+# The versions in constraints.txt have wheels for these Pythons.
 find_python() {
     local candidate
-    for candidate in ${PYTHON:+"$PYTHON"} python3 python python3.13 python3.12 python3.11; do
-        if "$candidate" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null; then
+    for candidate in ${PYTHON:+"$PYTHON"} python3 python python3.14 python3.13 python3.12 python3.11; do
+        if "$candidate" -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 15))' 2>/dev/null; then
             echo "$candidate"
             return
         fi
     done
-    echo "Python 3.11 or later is needed; set PYTHON to its path." >&2
+    echo "Python 3.11 to 3.14 is needed; set PYTHON to its path." >&2
     return 1
 }
 
-# Arguments go to `uv pip install`.
-install_project() {
+enter_environment() {
     local bin=.venv/bin python
     [[ "$(uname)" == MINGW* || "$(uname)" == MSYS* ]] && bin=.venv/Scripts
     if [[ ! -x "$bin/uv" ]]; then
@@ -62,10 +62,16 @@ install_project() {
         echo "Building the environment in .venv"
         "$python" -c 'import ensurepip' 2>/dev/null || install_debian_packages python3-venv
         "$python" -m venv .venv
-        "$bin/python" -m pip install --quiet --disable-pip-version-check uv
+        "$bin/python" -m pip install --quiet --disable-pip-version-check -c constraints.txt uv
     fi
     export VIRTUAL_ENV="$PWD/.venv" PATH="$PWD/$bin:$PATH"
-    uv pip install --quiet --compile-bytecode --editable '.[all]' "$@"
+}
+
+# Arguments go to `uv pip install`.
+install_project() {
+    enter_environment
+    uv pip install --quiet --compile-bytecode --editable '.[all]' \
+        --constraints constraints.txt --build-constraints constraints.txt "$@"
 }
 
 on_virtual_screen() {

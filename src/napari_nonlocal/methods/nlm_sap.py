@@ -85,7 +85,7 @@ class NLMSAP(Method):
     @classmethod
     def fast(cls, **settings: Any) -> Self:
         """The paper's fast variant: three discs, mixed by their variance."""
-        return cls(**{"shapes": ("discs",), "aggregation": "wav"} | settings)
+        return cls(shapes=("discs",), aggregation="wav")._with(**settings)
 
     @field_validator("shapes", mode="before")
     @classmethod
