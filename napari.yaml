@@ -5,31 +5,31 @@ contributions:
   commands:
     - id: napari-nonlocal.denoise
       title: Denoise
-      python_name: napari_nonlocal.gui.denoise_widget:DenoiseWidget
+      python_name: napari_nonlocal.gui.denoise.widget:DenoiseWidget
     - id: napari-nonlocal.noise
       title: Noise
-      python_name: napari_nonlocal.gui.noise_widget:NoiseWidget
+      python_name: napari_nonlocal.gui.noise.widget:NoiseWidget
     - id: napari-nonlocal.compare
       title: Compare
-      python_name: napari_nonlocal.gui.compare_widget:CompareWidget
+      python_name: napari_nonlocal.gui.compare.widget:CompareWidget
     - id: napari-nonlocal.inspect
       title: Inspect a pixel
-      python_name: napari_nonlocal.gui.inspect_widget:InspectWidget
+      python_name: napari_nonlocal.gui.inspect.widget:InspectWidget
     - id: napari-nonlocal.open_stack
       title: Open stack
-      python_name: napari_nonlocal.gui.file_commands:OpenStackWidget
+      python_name: napari_nonlocal.gui.files.widget:OpenStackWidget
     - id: napari-nonlocal.read_video
       title: Read a video lazily
-      python_name: napari_nonlocal.gui.file_commands:video_reader
+      python_name: napari_nonlocal.gui.files.reader:video_reader
     - id: napari-nonlocal.write
       title: Write with calibration
-      python_name: napari_nonlocal.gui.file_commands:write_layer
+      python_name: napari_nonlocal.gui.files.writer:write_layer
     - id: napari-nonlocal.time_lapse
       title: Simulate a time-lapse
-      python_name: napari_nonlocal.gui.sample_data:time_lapse
+      python_name: napari_nonlocal.gui.files.samples:time_lapse
     - id: napari-nonlocal.z_stack
       title: Simulate a z-stack
-      python_name: napari_nonlocal.gui.sample_data:z_stack
+      python_name: napari_nonlocal.gui.files.samples:z_stack
   widgets:
     - command: napari-nonlocal.denoise
       display_name: Denoise

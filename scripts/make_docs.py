@@ -5,7 +5,7 @@ from typing import Literal, get_args, get_origin
 
 import napari_nonlocal as nl
 from napari_nonlocal import samples
-from napari_nonlocal.methods.base import Method
+from napari_nonlocal.methods.base.method import Method
 from napari_nonlocal.methods.registry import METHODS
 
 DOCS = Path(__file__).parents[1] / "docs"

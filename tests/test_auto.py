@@ -7,8 +7,8 @@ import napari_nonlocal as nl
 from benchmarks import events, papers
 from benchmarks.data import CLASSIC
 from benchmarks.noise import SIMULATED, fluorescence_figures, simulate
-from napari_nonlocal.methods.maps import SIGNIFICANT_SCORE
 from napari_nonlocal.methods.registry import METHODS
+from napari_nonlocal.quality.lost_structure import SIGNIFICANT_SCORE
 from tests.scenes import SIGMA, drawing, movie, noisy, rms
 
 NOISE = nl.Gaussian(SIGMA)

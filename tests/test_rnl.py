@@ -5,9 +5,9 @@ import napari_nonlocal as nl
 from benchmarks import papers
 from napari_nonlocal.kernels.region import Reach
 from napari_nonlocal.kernels.smoothing import smooth
-from napari_nonlocal.methods.patches import noise_distances
-from napari_nonlocal.methods.regularisation import Average, dejitter
-from napari_nonlocal.methods.scene import Scene
+from napari_nonlocal.methods.base.scene import Scene
+from napari_nonlocal.methods.steps.patches import noise_distances
+from napari_nonlocal.methods.steps.regularisation import Average, dejitter
 from napari_nonlocal.noise.standard import StandardNoise
 from tests.scenes import SIGMA, drawing, movie, noisy, rms
 

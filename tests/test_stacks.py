@@ -10,8 +10,8 @@ import xarray
 import zarr
 
 import napari_nonlocal as nl
-from napari_nonlocal.methods.pipeline import Pipeline
 from napari_nonlocal.methods.registry import METHODS
+from napari_nonlocal.methods.steps.pipeline import Pipeline
 from napari_nonlocal.stack import run, tiles
 from tests.scenes import SIGMA, drawing, movie, noisy, rms
 

@@ -1,4 +1,3 @@
-from .api.comparing import Comparison as Comparison
 from .api.comparing import compare as compare
 from .api.comparing import fourier_ring_correlation as fourier_ring_correlation
 from .api.comparing import psnr as psnr
@@ -8,8 +7,8 @@ from .api.denoising import denoise as denoise
 from .api.files import open_stack as open_stack
 from .api.files import save_stack as save_stack
 from .api.measuring import estimate_noise as estimate_noise
-from .kernels.interrupt import Cancelled as Cancelled
-from .methods.auto import Auto as Auto
+from .kernels.machine.interrupt import Cancelled as Cancelled
+from .methods.auto.method import Auto as Auto
 from .methods.group_wiener import GroupWiener as GroupWiener
 from .methods.local_sure import LocalSURE as LocalSURE
 from .methods.nfpr import NFPR as NFPR
@@ -23,5 +22,6 @@ from .noise.models import Gamma as Gamma
 from .noise.models import Gaussian as Gaussian
 from .noise.models import Poisson as Poisson
 from .noise.models import PoissonGaussian as PoissonGaussian
+from .quality.comparison import Comparison as Comparison
 from .recipe import Recipe as Recipe
 from .stack.source import Stack as Stack

@@ -10,10 +10,10 @@ import numpy as np
 
 from napari_nonlocal.io import recipe_text
 from napari_nonlocal.io.names import suffix_of
-from napari_nonlocal.methods.auto import Auto
-from napari_nonlocal.methods.base import Method
+from napari_nonlocal.methods.auto.method import Auto
+from napari_nonlocal.methods.base.method import Method
+from napari_nonlocal.methods.base.settings import suggest
 from napari_nonlocal.methods.registry import as_method
-from napari_nonlocal.methods.settings import suggest
 from napari_nonlocal.noise.models import NoiseModel
 from napari_nonlocal.stack.axes import checked_across, checked_letters
 

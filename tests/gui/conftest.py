@@ -6,7 +6,7 @@ import pytest
 from qtpy.QtCore import QPoint, Qt
 from qtpy.QtTest import QTest
 
-from napari_nonlocal.gui import recipe_tools
+from napari_nonlocal.gui.parts import dialogs
 
 PLUGIN = "napari-nonlocal"
 
@@ -41,7 +41,7 @@ def answer(monkeypatch):
 
     def prepare(*paths):
         remaining = list(paths)
-        monkeypatch.setattr(recipe_tools, "_chosen", lambda *_: remaining.pop(0))
+        monkeypatch.setattr(dialogs, "_chosen", lambda *_: remaining.pop(0))
 
     return prepare
 

@@ -6,7 +6,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtTest import QTest
 
 import napari_nonlocal as nl
-from napari_nonlocal.gui.compare_views import VIEWS, Curtain, Difference, Flip, View
+from napari_nonlocal.gui.compare.views import VIEWS, Curtain, Difference, Flip, View
 from tests.scenes import movie, noisy
 
 SLOW = 120_000

@@ -12,7 +12,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QApplication
 
 import napari_nonlocal as nl
-from napari_nonlocal.gui import runs
+from napari_nonlocal.gui.denoise import runs
 from tests.scenes import SIGMA, drawing, movie, noisy, rms
 
 SLOW = 120_000

@@ -6,13 +6,14 @@ import numpy as np
 from scipy import ndimage
 from scipy.special import xlogy
 
-from napari_nonlocal.kernels import patch_loops, profiles
+from napari_nonlocal.kernels import profiles
+from napari_nonlocal.kernels.patch_loops import distances as metrics
 
 
 def pixel_distance(a, b, metric):
-    if metric == patch_loops.POISSON:
+    if metric == metrics.POISSON:
         return 4 * (xlogy(a, a) + xlogy(b, b) - xlogy(a + b, (a + b) / 2))
-    if metric == patch_loops.GAMMA:
+    if metric == metrics.GAMMA:
         return 4 * np.log((a + b) ** 2 / (4 * a * b))
     return (a - b) ** 2
 

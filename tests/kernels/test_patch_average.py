@@ -3,10 +3,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from napari_nonlocal.kernels import patch_average, patch_loops, profiles
+from napari_nonlocal.kernels import patch_average, profiles
 from napari_nonlocal.kernels.patch_average import PatchSearch, sum_candidates
+from napari_nonlocal.kernels.patch_loops import distances as metrics
 from napari_nonlocal.kernels.region import Reach, Region
-from napari_nonlocal.methods.shapes import disc
+from napari_nonlocal.methods.steps.shapes import disc
 from tests.kernels import reference
 
 
@@ -35,9 +36,7 @@ def cases(draw):
                 ]
             )
         ),
-        metric=draw(
-            st.sampled_from([patch_loops.GAUSSIAN, patch_loops.POISSON, patch_loops.GAMMA])
-        ),
+        metric=draw(st.sampled_from([metrics.GAUSSIAN, metrics.POISSON, metrics.GAMMA])),
         round_search=draw(st.booleans()),
         blockwise=draw(st.booleans()),
         window=draw(st.sampled_from([None, disc(patch.lateral + 0.5)])),
@@ -52,7 +51,7 @@ def test_sums_match_the_reference(case):
     shape, region, search = case
     values, guide = np.random.default_rng(0).uniform(0.2, 4, (2, *shape)).astype(np.float32)
     sums = sum_candidates(values, guide, region, search, second_moments=True)
-    tolerance = 1e-2 if search.metric == patch_loops.POISSON else 1e-3
+    tolerance = 1e-2 if search.metric == metrics.POISSON else 1e-3
     for ours, expected in zip(sums, reference.candidate_sums(values, guide, search), strict=True):
         np.testing.assert_allclose(
             ours, region.of(expected), atol=tolerance * np.abs(expected).max()

@@ -13,7 +13,7 @@ from napari_nonlocal.api.measuring import warn_caller
 from napari_nonlocal.api.planning import Planned, output_dtypes, plan
 from napari_nonlocal.io.opening import FilePath
 from napari_nonlocal.io.saving import save
-from napari_nonlocal.methods.base import IMAGE, Method
+from napari_nonlocal.methods.base.method import IMAGE, Method
 from napari_nonlocal.noise.models import NoiseModel
 from napari_nonlocal.recipe import Recipe
 from napari_nonlocal.stack.job import Copy, Job, Outputs

@@ -8,7 +8,7 @@ from napari_nonlocal.api.measuring import warn_caller
 from napari_nonlocal.io.opening import FilePath, open_file
 from napari_nonlocal.io.saving import save
 from napari_nonlocal.kernels.region import Reach
-from napari_nonlocal.methods.base import IMAGE
+from napari_nonlocal.methods.base.method import IMAGE
 from napari_nonlocal.stack.job import Copy
 from napari_nonlocal.stack.run import Control
 from napari_nonlocal.stack.source import Array, Source, Stack

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from napari_nonlocal.api.planning import Planned
 from napari_nonlocal.kernels.region import Reach, Region
-from napari_nonlocal.methods.base import IMAGE
-from napari_nonlocal.methods.gaps import fill_gaps, valid_pixels
-from napari_nonlocal.methods.pipeline import method_scene
+from napari_nonlocal.methods.base.method import IMAGE
+from napari_nonlocal.methods.steps.gaps import fill_gaps, valid_pixels
+from napari_nonlocal.methods.steps.pipeline import method_scene
 from napari_nonlocal.noise.stabilise import stabilise
 from napari_nonlocal.noise.standard import is_noiseless, standardise
 from napari_nonlocal.stack.axes import Index

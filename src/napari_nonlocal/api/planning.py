@@ -8,9 +8,9 @@ import numpy as np
 
 from napari_nonlocal.api.measuring import NoiseReport
 from napari_nonlocal.kernels.region import Reach
-from napari_nonlocal.methods.base import IMAGE, Method
-from napari_nonlocal.methods.pipeline import Pipeline
-from napari_nonlocal.methods.scene import Scene
+from napari_nonlocal.methods.base.method import IMAGE, Method
+from napari_nonlocal.methods.base.scene import Scene
+from napari_nonlocal.methods.steps.pipeline import Pipeline
 from napari_nonlocal.noise.models import NoiseModel
 from napari_nonlocal.noise.standard import standard_noise
 from napari_nonlocal.recipe import Noise, Recipe

@@ -7,9 +7,9 @@ from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 
 from typer import Option
 
-from napari_nonlocal.methods.base import Method
+from napari_nonlocal.methods.base.method import Method
+from napari_nonlocal.methods.base.settings import from_text, suggest
 from napari_nonlocal.methods.registry import METHODS, method_named
-from napari_nonlocal.methods.settings import from_text, suggest
 from napari_nonlocal.noise.models import MODELS, NoiseModel
 
 Command = TypeVar("Command", bound=Callable[..., None])

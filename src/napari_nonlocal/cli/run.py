@@ -16,7 +16,7 @@ from napari_nonlocal.cli.options import (
     with_method_settings,
 )
 from napari_nonlocal.cli.terminal import complain, progress_bar, tell
-from napari_nonlocal.kernels.jit import on_first_compile
+from napari_nonlocal.kernels.machine.jit import on_first_compile
 from napari_nonlocal.methods.registry import METHODS
 from napari_nonlocal.recipe import Recipe
 from napari_nonlocal.stack.run import Control

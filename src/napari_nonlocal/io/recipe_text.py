@@ -10,9 +10,9 @@ from typing import Any
 import tomli_w
 
 from napari_nonlocal.io import names
-from napari_nonlocal.methods.base import Method
+from napari_nonlocal.methods.base.method import Method
+from napari_nonlocal.methods.base.settings import suggest
 from napari_nonlocal.methods.registry import method_named
-from napari_nonlocal.methods.settings import suggest
 from napari_nonlocal.noise.models import MODELS, Correlation, NoiseModel
 
 RECIPE_VERSION = 1

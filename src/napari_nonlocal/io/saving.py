@@ -17,8 +17,8 @@ from napari_nonlocal.io.readers.base import Calibration
 from napari_nonlocal.io.staging import Staging, check_target, staging_for
 from napari_nonlocal.io.units import symbol_of
 from napari_nonlocal.io.writers.base import Description, Writer
-from napari_nonlocal.kernels.interrupt import stopping_when
-from napari_nonlocal.methods.base import IMAGE
+from napari_nonlocal.kernels.machine.interrupt import stopping_when
+from napari_nonlocal.methods.base.method import IMAGE
 from napari_nonlocal.stack.axes import Layout
 from napari_nonlocal.stack.cluster import run_on_cluster
 from napari_nonlocal.stack.job import Copy, Job, Outputs

@@ -14,12 +14,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_nonlocal.kernels.buffers import aligned_zeros, round_up
 from napari_nonlocal.kernels.group_matching import Integers, Window, find_group
-from napari_nonlocal.kernels.interrupt import checkpoint
-from napari_nonlocal.kernels.jit import called, kernel
+from napari_nonlocal.kernels.machine.buffers import aligned_zeros, round_up
+from napari_nonlocal.kernels.machine.interrupt import checkpoint
+from napari_nonlocal.kernels.machine.jit import called, kernel
+from napari_nonlocal.kernels.machine.simd import LANES, add, load, splat, sqrt, store
 from napari_nonlocal.kernels.region import Block, Reach, Region
-from napari_nonlocal.kernels.simd import LANES, add, load, splat, sqrt, store
 from napari_nonlocal.kernels.small_matrices import invert, multiply, transpose
 
 # Float32 cannot invert a matrix whose trace is this many times its ridge.

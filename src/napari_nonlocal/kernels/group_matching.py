@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_nonlocal.kernels.jit import called, inlined
+from napari_nonlocal.kernels.machine.jit import called, inlined
+from napari_nonlocal.kernels.machine.simd import LANES, load, splat, store
 from napari_nonlocal.kernels.region import Block
-from napari_nonlocal.kernels.simd import LANES, load, splat, store
 
 Integers = NDArray[np.int64]
 

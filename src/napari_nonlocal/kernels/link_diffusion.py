@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_nonlocal.kernels.jit import kernel
+from napari_nonlocal.kernels.machine.jit import kernel
 from napari_nonlocal.kernels.region import Block
 
 

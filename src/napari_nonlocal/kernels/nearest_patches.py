@@ -5,11 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_nonlocal.kernels.buffers import aligned_zeros, round_up
-from napari_nonlocal.kernels.interrupt import checkpoint
-from napari_nonlocal.kernels.jit import kernel
-from napari_nonlocal.kernels.region import Block, Reach, Region
-from napari_nonlocal.kernels.simd import (
+from napari_nonlocal.kernels.machine.buffers import aligned_zeros, round_up
+from napari_nonlocal.kernels.machine.interrupt import checkpoint
+from napari_nonlocal.kernels.machine.jit import kernel
+from napari_nonlocal.kernels.machine.simd import (
     LANES,
     TAG_BITS,
     load,
@@ -19,6 +18,7 @@ from napari_nonlocal.kernels.simd import (
     store,
     tagged,
 )
+from napari_nonlocal.kernels.region import Block, Reach, Region
 
 _ROWS, _COLUMNS = 32, 32
 _OUTSIDE = 1e30

@@ -8,9 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_nonlocal.kernels import patch_loops
-from napari_nonlocal.kernels.buffers import SlabLayout, aligned_zeros
-from napari_nonlocal.kernels.interrupt import checkpoint
+from napari_nonlocal.kernels.machine.buffers import SlabLayout, aligned_zeros
+from napari_nonlocal.kernels.machine.interrupt import checkpoint
+from napari_nonlocal.kernels.patch_loops.accumulation import DIFFERENCES, Totals
+from napari_nonlocal.kernels.patch_loops.distances import GAUSSIAN
+from napari_nonlocal.kernels.patch_loops.layout import Grid, Patch, work_slabs
+from napari_nonlocal.kernels.patch_loops.sweeps import sweep_blockwise, sweep_pixelwise
+from napari_nonlocal.kernels.patch_loops.weighing import Weighing
 from napari_nonlocal.kernels.region import Block, Reach, Region
 
 # Floats in a slab for which the rings of window sums still fit the second-level cache.
@@ -31,7 +35,7 @@ class PatchSearch:
     offsets: tuple[float, ...]
     bandwidths: tuple[float, ...]
     profile: int
-    metric: int = patch_loops.GAUSSIAN
+    metric: int = GAUSSIAN
     round_search: bool = False
     blockwise: bool = False
     window: Block | None = None  # the weights of a patch that is not a plain square
@@ -70,7 +74,7 @@ def sum_candidates(
     values: Block, guide: Block, region: Region, search: PatchSearch, *, second_moments: bool
 ) -> CandidateSums:
     """Sum `values` over the candidates of each pixel of `region`, comparing patches of `guide`."""
-    if search.metric != patch_loops.GAUSSIAN:
+    if search.metric != GAUSSIAN:
         guide = np.maximum(guide, 0)  # the likelihoods are defined for intensities only
     frames = region.grown(search.reach, values.shape).shape[0]
     widest = max(_SLAB_SIZE // frames, _NARROWEST_STRIP, 4 * search.reach.lateral)
@@ -88,7 +92,7 @@ def sum_candidates(
     ]
     # A lone strip is not copied: touching fresh memory costs as much as several shifts.
     sums = parts[0] if strips == 1 else np.concatenate(parts, axis=-1)
-    return CandidateSums(*np.split(sums, range(1, patch_loops.DIFFERENCES + 1)))
+    return CandidateSums(*np.split(sums, range(1, DIFFERENCES + 1)))
 
 
 def _sum_strip(
@@ -107,7 +111,7 @@ def _sum_strip(
         (first_frame, margin, margin),
         (first_frame + strip.shape[0], margin + strip.shape[1], margin + strip.shape[2]),
     )
-    loop = patch_loops.Loop(
+    grid = Grid(
         colours=len(values),
         depth=layout.depth,
         row=layout.row,
@@ -117,24 +121,19 @@ def _sum_strip(
         last_slab=wanted.stop[1] + 1,
         first_frame=wanted.start[0],
         last_frame=wanted.stop[0],
-        patch_radius=search.patch.lateral,
-        patch_half_depth=search.patch.depth,
-        metric=search.metric,
-        profile=search.profile,
-        blockwise=search.blockwise,
-        second_moments=second_moments,
-        largest_weight=search.largest_weight,
-        shaped=search.window is not None,
     )
-    window = np.array([[1]] if search.window is None else search.window, np.float32, order="C")
+    window = np.zeros((0, 0)) if search.window is None else search.window
+    patch = Patch(search.patch.lateral, search.patch.depth, np.array(window, np.float32, order="C"))
     calibration = np.stack([search.offsets, np.reciprocal(search.bandwidths)], 1).astype(np.float32)
-    sums = layout.zeros(patch_loops.DIFFERENCES + len(values))
-    work = aligned_zeros(4 * search.patch.lateral + search.search.lateral + 10, layout.slab)
+    weighing = Weighing(search.metric, search.profile, calibration)
+    sums = layout.zeros(DIFFERENCES + len(values))
+    totals = Totals(packed_values, sums, second_moments, search.largest_weight)
+    work = aligned_zeros(work_slabs(patch.radius, search.search.lateral), layout.slab)
+
+    sweep = sweep_blockwise if search.blockwise else sweep_pixelwise
     shifts = search.shifts[np.abs(search.shifts[:, 0]) < layout.depth]
     for first in range(0, len(shifts), _SHIFTS_PER_CALL):
         checkpoint()
         batch = shifts[first : first + _SHIFTS_PER_CALL]
-        patch_loops.accumulate_shifts(
-            loop, batch, calibration, window, packed_guide, packed_values, sums, work
-        )
+        sweep(grid, patch, weighing, batch, packed_guide, totals, work)
     return wanted.of(layout.view(sums))

@@ -3,9 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from napari_nonlocal.kernels.jit import inlined, kernel
-from napari_nonlocal.kernels.region import Block
-from napari_nonlocal.kernels.simd import (
+from napari_nonlocal.kernels.machine.jit import inlined, kernel
+from napari_nonlocal.kernels.machine.simd import (
     LANES,
     Vector,
     absolute,
@@ -15,7 +14,8 @@ from napari_nonlocal.kernels.simd import (
     minimum,
     store,
 )
-from napari_nonlocal.kernels.vector_math import decay
+from napari_nonlocal.kernels.machine.vector_math import decay
+from napari_nonlocal.kernels.region import Block
 
 TWO_SIDED, EXPONENTIAL, INDICATOR, BISQUARE, SPLINE, TRAPEZOID = range(6)
 

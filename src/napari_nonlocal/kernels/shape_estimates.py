@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_nonlocal.kernels.buffers import aligned_zeros, round_up
-from napari_nonlocal.kernels.interrupt import checkpoint
-from napari_nonlocal.kernels.jit import inlined, kernel
+from napari_nonlocal.kernels.machine.buffers import aligned_zeros, round_up
+from napari_nonlocal.kernels.machine.interrupt import checkpoint
+from napari_nonlocal.kernels.machine.jit import inlined, kernel
+from napari_nonlocal.kernels.machine.simd import LANES, Vector, add, load, splat, store
 from napari_nonlocal.kernels.profiles import weight_and_slope
 from napari_nonlocal.kernels.region import Block, Reach, Region
-from napari_nonlocal.kernels.simd import LANES, Vector, add, load, splat, store
 
 _ROWS, _COLUMNS = 12, 64
 _CELL = _ROWS * _COLUMNS + 16  # the spare line keeps volumes out of each other's cache sets

@@ -4,9 +4,9 @@ Matrices are contiguous, their rows are whole numbers of vectors, and they have 
 rows.
 """
 
-from napari_nonlocal.kernels.jit import called
+from napari_nonlocal.kernels.machine.jit import called
+from napari_nonlocal.kernels.machine.simd import LANES, add, load, splat, store
 from napari_nonlocal.kernels.region import Block
-from napari_nonlocal.kernels.simd import LANES, add, load, splat, store
 
 
 @called

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_nonlocal.kernels.buffers import round_up
-from napari_nonlocal.kernels.jit import kernel
+from napari_nonlocal.kernels.machine.buffers import round_up
+from napari_nonlocal.kernels.machine.jit import kernel
+from napari_nonlocal.kernels.machine.simd import LANES, load, splat, store
 from napari_nonlocal.kernels.region import Block, Reach, Region
-from napari_nonlocal.kernels.simd import LANES, load, splat, store
 
 Taps = Sequence[float] | NDArray[np.floating]
 

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_nonlocal.kernels.buffers import SlabLayout, aligned_zeros
-from napari_nonlocal.kernels.interrupt import checkpoint
-from napari_nonlocal.kernels.jit import inlined, kernel
+from napari_nonlocal.kernels.machine.buffers import SlabLayout, aligned_zeros
+from napari_nonlocal.kernels.machine.interrupt import checkpoint
+from napari_nonlocal.kernels.machine.jit import inlined, kernel
+from napari_nonlocal.kernels.machine.simd import LANES, load, maximum, splat, sqrt, store
 from napari_nonlocal.kernels.region import Block
-from napari_nonlocal.kernels.simd import LANES, load, maximum, splat, sqrt, store
 
 _ITERATIONS_PER_CALL = 20
 

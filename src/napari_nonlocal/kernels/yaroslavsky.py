@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_nonlocal.kernels.jit import kernel
+from napari_nonlocal.kernels.machine.jit import kernel
+from napari_nonlocal.kernels.machine.simd import LANES, absolute, if_less, load, splat, store
 from napari_nonlocal.kernels.region import Block, Reach, Region
-from napari_nonlocal.kernels.simd import LANES, absolute, if_less, load, splat, store
 
 
 @kernel

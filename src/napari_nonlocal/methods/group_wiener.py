@@ -9,14 +9,14 @@ from pydantic import Field
 from napari_nonlocal.kernels.group_filter import Grouping, filter_groups
 from napari_nonlocal.kernels.region import Block, Reach, Region
 from napari_nonlocal.kernels.smoothing import gaussian_taps, smooth
-from napari_nonlocal.methods.base import IMAGE, Filter, Method
-from napari_nonlocal.methods.maps import RESIDUAL_NOISE, Map
-from napari_nonlocal.methods.patches import covariance_along_line
-from napari_nonlocal.methods.regularisation import Average, Regularise, as_filter
+from napari_nonlocal.methods.base.maps import RESIDUAL_NOISE, Map
+from napari_nonlocal.methods.base.method import IMAGE, Filter, Method
+from napari_nonlocal.methods.base.pixel_weights import PixelWeights
+from napari_nonlocal.methods.base.scene import Scene
+from napari_nonlocal.methods.base.settings import OddSize
 from napari_nonlocal.methods.rnl import RNL
-from napari_nonlocal.methods.scene import Scene
-from napari_nonlocal.methods.settings import OddSize
-from napari_nonlocal.methods.weights import PixelWeights
+from napari_nonlocal.methods.steps.regularisation import Average, Regularise, as_filter
+from napari_nonlocal.noise.covariance import covariance_along_line
 from napari_nonlocal.noise.stabilise import stabilise
 from napari_nonlocal.noise.standard import StandardNoise
 

@@ -18,14 +18,16 @@ from napari_nonlocal.kernels.shape_estimates import (
     window_shifts,
 )
 from napari_nonlocal.kernels.smoothing import gaussian_taps, smooth
-from napari_nonlocal.methods.base import Filter, Method
-from napari_nonlocal.methods.maps import RISK, Map
-from napari_nonlocal.methods.mixing import mixed, mixed_average, mixed_constants, stein_risks
-from napari_nonlocal.methods.patches import PatchSize
-from napari_nonlocal.methods.regularisation import Average, Regularise, as_filter
-from napari_nonlocal.methods.scene import Scene
-from napari_nonlocal.methods.settings import OddSize
-from napari_nonlocal.methods.weights import PixelWeights, shape_weights
+from napari_nonlocal.methods.base.maps import RISK, Map
+from napari_nonlocal.methods.base.method import Filter, Method
+from napari_nonlocal.methods.base.pixel_weights import PixelWeights
+from napari_nonlocal.methods.base.scene import Scene
+from napari_nonlocal.methods.base.settings import OddSize
+from napari_nonlocal.methods.steps.mixing import mixed, mixed_average, mixed_constants, stein_risks
+from napari_nonlocal.methods.steps.patches import PatchSize
+from napari_nonlocal.methods.steps.regularisation import Average, Regularise, as_filter
+from napari_nonlocal.methods.steps.sample import contrast_of
+from napari_nonlocal.methods.steps.weights import shape_weights
 
 BANDWIDTH = Map("bandwidth", "The bandwidth h that each pixel got, over σ.", "viridis")
 PATCH_SIZE = Map("patch_size", "The width of the patch that each pixel got.", "viridis")
@@ -68,7 +70,7 @@ class LocalSURE(Method):
     def _resolve(self, scene: Scene) -> Method:
         if self.risk_radius:
             return self
-        radius = np.clip(_RADIUS_TIMES_CONTRAST / scene.contrast(), *_RADII)
+        radius = np.clip(_RADIUS_TIMES_CONTRAST / contrast_of(scene), *_RADII)
         return self._with(risk_radius=round(radius))
 
     def _averager(self, scene: Scene) -> "_LocalAverager":

@@ -12,15 +12,16 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from napari_nonlocal.kernels.interrupt import checkpoint
 from napari_nonlocal.kernels.link_diffusion import flow_over_links, sum_over_links
+from napari_nonlocal.kernels.machine.interrupt import checkpoint
 from napari_nonlocal.kernels.nearest_patches import nearest_patches
 from napari_nonlocal.kernels.region import Block, Reach, Region
 from napari_nonlocal.kernels.smoothing import gaussian_taps, smooth
-from napari_nonlocal.methods.base import IMAGE, Method
-from napari_nonlocal.methods.maps import Map
-from napari_nonlocal.methods.scene import Scene
-from napari_nonlocal.methods.weights import PixelWeights
+from napari_nonlocal.methods.base.maps import Map
+from napari_nonlocal.methods.base.method import IMAGE, Method
+from napari_nonlocal.methods.base.pixel_weights import PixelWeights
+from napari_nonlocal.methods.base.scene import Scene
+from napari_nonlocal.methods.steps.sample import contrast_of, typical_sigma
 from napari_nonlocal.noise.standard import is_noiseless
 
 LINKS = Map("links", "How many links to other pixels each pixel diffuses along.", "viridis")
@@ -67,7 +68,7 @@ class NFPR(Method):
             return self
         # Fitted to the paper's Table 1, whose contrasts run from 0.35 to 1.3. Cleaner images
         # need fewer steps.
-        contrast, sigma = scene.contrast(), scene.typical_sigma() * scene.noise.grain**0.25
+        contrast, sigma = contrast_of(scene), typical_sigma(scene) * scene.noise.grain**0.25
         tonal = np.clip(0.23 * contrast**0.2, 0.18, 0.28) * sigma
         return self._with(
             patch_tolerance=self.patch_tolerance or round(np.clip(158 / contrast**0.2, 140, 205)),
@@ -77,7 +78,7 @@ class NFPR(Method):
 
     def _prepare(self, scene: Scene) -> "_NFPRFilter":
         # Settings are still open only if there is no noise, and then the filter never runs.
-        tonal = (self.tonal_tolerance or 1) / (scene.typical_sigma() or 1)
+        tonal = (self.tonal_tolerance or 1) / (typical_sigma(scene) or 1)
         return _NFPRFilter(self.patch_tolerance or 1, tonal * self.strength, self.iterations or 1)
 
     def _weights_at(self, scene: Scene, block: Block, pixel: Region) -> PixelWeights:

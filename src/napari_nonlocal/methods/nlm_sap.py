@@ -19,15 +19,16 @@ from napari_nonlocal.kernels.shape_estimates import (
     window_shifts,
 )
 from napari_nonlocal.kernels.yaroslavsky import yaroslavsky
-from napari_nonlocal.methods import shapes
-from napari_nonlocal.methods.base import Filter, Method
-from napari_nonlocal.methods.maps import RISK, Map
-from napari_nonlocal.methods.mixing import mixed, mixed_average, mixed_constants, stein_risks
-from napari_nonlocal.methods.patches import noise_distances
-from napari_nonlocal.methods.regularisation import Average, Regularise, as_filter
-from napari_nonlocal.methods.scene import Scene
-from napari_nonlocal.methods.settings import OddSize
-from napari_nonlocal.methods.weights import PixelWeights, shape_weights
+from napari_nonlocal.methods.base.maps import RISK, Map
+from napari_nonlocal.methods.base.method import Filter, Method
+from napari_nonlocal.methods.base.pixel_weights import PixelWeights
+from napari_nonlocal.methods.base.scene import Scene
+from napari_nonlocal.methods.base.settings import OddSize
+from napari_nonlocal.methods.steps import shapes
+from napari_nonlocal.methods.steps.mixing import mixed, mixed_average, mixed_constants, stein_risks
+from napari_nonlocal.methods.steps.patches import noise_distances
+from napari_nonlocal.methods.steps.regularisation import Average, Regularise, as_filter
+from napari_nonlocal.methods.steps.weights import shape_weights
 
 DIVERGENCE = Map(
     "divergence",

@@ -14,13 +14,15 @@ from pydantic import Field
 from napari_nonlocal.kernels import profiles
 from napari_nonlocal.kernels.patch_average import PatchSearch, sum_candidates
 from napari_nonlocal.kernels.region import Block, Reach, Region
-from napari_nonlocal.methods.base import IMAGE, Method
-from napari_nonlocal.methods.maps import RISK, Map
-from napari_nonlocal.methods.patches import METRICS, PatchMethod, noise_distances
-from napari_nonlocal.methods.risk import pixel_risk
-from napari_nonlocal.methods.scene import Scene
-from napari_nonlocal.methods.shapes import disc
-from napari_nonlocal.methods.weights import PixelWeights, patch_weights
+from napari_nonlocal.methods.base.maps import RISK, Map
+from napari_nonlocal.methods.base.method import IMAGE, Method
+from napari_nonlocal.methods.base.pixel_weights import PixelWeights
+from napari_nonlocal.methods.base.scene import Scene
+from napari_nonlocal.methods.steps.patches import METRICS, PatchMethod, noise_distances
+from napari_nonlocal.methods.steps.risk import pixel_risk
+from napari_nonlocal.methods.steps.sample import standard_sample
+from napari_nonlocal.methods.steps.shapes import disc
+from napari_nonlocal.methods.steps.weights import patch_weights
 
 NEIGHBOURS = Map(
     "neighbours",
@@ -72,7 +74,7 @@ class NLMeans(PatchMethod):
     def _resolve(self, scene: Scene) -> Method:
         if self.bandwidth != "sure":
             return self
-        samples = scene.standard_sample()
+        samples = standard_sample(scene)
 
         def risk(log_bandwidth: float) -> float:
             trial = self._with(bandwidth=np.exp(log_bandwidth), strength=1)

@@ -1,14 +1,14 @@
 """Every method, by name. The widget, the command and the recipe all read this."""
 
-from napari_nonlocal.methods.auto import Auto
-from napari_nonlocal.methods.base import Method
+from napari_nonlocal.methods.auto.method import Auto
+from napari_nonlocal.methods.base.method import Method
+from napari_nonlocal.methods.base.settings import suggest
 from napari_nonlocal.methods.group_wiener import GroupWiener
 from napari_nonlocal.methods.local_sure import LocalSURE
 from napari_nonlocal.methods.nfpr import NFPR
 from napari_nonlocal.methods.nlm_sap import NLMSAP
 from napari_nonlocal.methods.nlmeans import NLMeans
 from napari_nonlocal.methods.rnl import RNL
-from napari_nonlocal.methods.settings import suggest
 from napari_nonlocal.methods.tv import TV
 
 METHODS: dict[str, type[Method]] = {

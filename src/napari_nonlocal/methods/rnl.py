@@ -14,18 +14,19 @@ from napari_nonlocal.kernels.patch_average import PatchSearch, sum_candidates
 from napari_nonlocal.kernels.profiles import TWO_SIDED
 from napari_nonlocal.kernels.region import Block, Reach, Region
 from napari_nonlocal.kernels.smoothing import smooth
-from napari_nonlocal.methods.base import Filter
-from napari_nonlocal.methods.maps import RESIDUAL_NOISE, Map
-from napari_nonlocal.methods.patches import METRICS, PatchMethod, noise_distances
-from napari_nonlocal.methods.regularisation import (
+from napari_nonlocal.methods.base.maps import RESIDUAL_NOISE, Map
+from napari_nonlocal.methods.base.method import Filter
+from napari_nonlocal.methods.base.pixel_weights import PixelWeights
+from napari_nonlocal.methods.base.scene import Scene
+from napari_nonlocal.methods.steps.patches import METRICS, PatchMethod, noise_distances
+from napari_nonlocal.methods.steps.regularisation import (
     CONFIDENCE,
     FIDELITY,
     JITTER,
     Average,
     Regularised,
 )
-from napari_nonlocal.methods.scene import Scene
-from napari_nonlocal.methods.weights import PixelWeights, patch_weights
+from napari_nonlocal.methods.steps.weights import patch_weights
 
 _PREFILTER = (0.094, 0.812, 0.094)
 

@@ -6,8 +6,8 @@ from typing import ClassVar
 from napari_nonlocal.kernels.region import Block, Reach, Region
 from napari_nonlocal.kernels.smoothing import smooth
 from napari_nonlocal.kernels.total_variation import minimise_total_variation
-from napari_nonlocal.methods.base import IMAGE, Filter, Method
-from napari_nonlocal.methods.scene import Scene
+from napari_nonlocal.methods.base.method import IMAGE, Filter, Method
+from napari_nonlocal.methods.base.scene import Scene
 
 _ITERATIONS = 60
 _BINOMIAL = (1 / 16, 4 / 16, 6 / 16, 4 / 16, 1 / 16)

@@ -1,1 +1,1 @@
-"""PSNR, SSIM, Fourier ring correlation and residual tests, as sums that tiles can add up."""
+"""One module for each figure of quality: its sums over a block, and the figure that they give."""

@@ -9,7 +9,7 @@ from typing import Any
 import dask
 import numpy as np
 
-from napari_nonlocal.kernels.interrupt import Cancelled
+from napari_nonlocal.kernels.machine.interrupt import Cancelled
 from napari_nonlocal.stack.job import Work
 from napari_nonlocal.stack.run import Control, Sink
 from napari_nonlocal.stack.source import Array

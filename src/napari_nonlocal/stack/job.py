@@ -6,8 +6,8 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_nonlocal.methods.base import IMAGE
-from napari_nonlocal.methods.pipeline import Pipeline
+from napari_nonlocal.methods.base.method import IMAGE
+from napari_nonlocal.methods.steps.pipeline import Pipeline
 from napari_nonlocal.stack.source import Array
 from napari_nonlocal.stack.tiles import Tile, TilePlan, relative, shape_of
 

@@ -16,7 +16,7 @@ import numpy as np
 import psutil
 from numpy.typing import NDArray
 
-from napari_nonlocal.kernels.interrupt import stopping_when
+from napari_nonlocal.kernels.machine.interrupt import stopping_when
 from napari_nonlocal.stack.axes import Index
 from napari_nonlocal.stack.job import Job, Outputs, Work
 from napari_nonlocal.stack.source import Array, read

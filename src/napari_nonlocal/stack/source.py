@@ -9,7 +9,7 @@ import dask
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_nonlocal.kernels.interrupt import checkpoint
+from napari_nonlocal.kernels.machine.interrupt import checkpoint
 from napari_nonlocal.stack.axes import Index, Layout, axes_from_names
 
 # NumPy, dask, zarr, or anything else with a shape, a dtype and slicing.

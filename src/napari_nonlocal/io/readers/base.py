@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_nonlocal.kernels.interrupt import Cancelled, checkpoint
+from napari_nonlocal.kernels.machine.interrupt import Cancelled, checkpoint
 from napari_nonlocal.stack.axes import Index
 from napari_nonlocal.stack.source import Array
 from napari_nonlocal.stack.tiles import shape_of

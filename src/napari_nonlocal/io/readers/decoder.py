@@ -9,7 +9,7 @@ from typing import Any
 import av
 
 from napari_nonlocal.io.readers.base import UnreadableError
-from napari_nonlocal.kernels.interrupt import checkpoint
+from napari_nonlocal.kernels.machine.interrupt import checkpoint
 
 
 class Decoder:

@@ -12,7 +12,7 @@ from yaozarrs import v05
 from napari_nonlocal.io.readers.zarr_store import OUTPUT_VERSION, OWN_ATTRIBUTES, ZarrPixels
 from napari_nonlocal.io.units import FULL_NAMES
 from napari_nonlocal.io.writers.base import Description, Writer
-from napari_nonlocal.kernels.interrupt import checkpoint
+from napari_nonlocal.kernels.machine.interrupt import checkpoint
 from napari_nonlocal.stack.axes import Index
 
 _COARSEST_SIDE = 128

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from napari_nonlocal.io.readers.video import CALIBRATION_TAG, RECIPE_TAG
 from napari_nonlocal.io.units import SIZES
 from napari_nonlocal.io.writers.base import Description, Writer, write_box
-from napari_nonlocal.kernels.interrupt import checkpoint
+from napari_nonlocal.kernels.machine.interrupt import checkpoint
 from napari_nonlocal.stack.axes import Index
 
 _USUAL_RATE = 25

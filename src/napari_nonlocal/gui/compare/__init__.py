@@ -1,0 +1,1 @@
+"""Setting a result against its source."""

@@ -1,0 +1,100 @@
+"""Fourier ring correlation of two acquisitions, before and after denoising each."""
+
+from typing import Any
+
+import napari
+from magicgui.widgets import PushButton
+
+from napari_nonlocal.api.comparing import fourier_ring_correlation
+from napari_nonlocal.api.planning import plan
+from napari_nonlocal.gui.layers.sources import finest_level
+from napari_nonlocal.gui.layers.view_box import current_plane, require_plane
+from napari_nonlocal.gui.parts.background import Task, Worker
+from napari_nonlocal.gui.parts.controls import Choice, Fold, LayerChoice, Note, group
+from napari_nonlocal.gui.parts.plot import BLUE, ORANGE, Plot
+from napari_nonlocal.gui.parts.source_picker import SourcePicker
+from napari_nonlocal.methods.base.method import IMAGE
+from napari_nonlocal.methods.registry import METHODS
+from napari_nonlocal.recipe import Recipe
+from napari_nonlocal.stack.axes import Index, Layout
+from napari_nonlocal.stack.run import Control, run_in_memory
+from napari_nonlocal.stack.source import Array, Source, read
+
+_HELP = (
+    "How well two acquisitions of one scene agree at each fineness of detail. Filtering can itself "
+    "raise the curve, so a higher one does not prove a better resolution."
+)
+_PAIRS = [("This frame and the next", "frames"), ("First and second layer", "layers")]
+
+
+class RingSection(Fold):
+    def __init__(self, viewer: napari.Viewer, source: SourcePicker, second: LayerChoice) -> None:
+        self._viewer, self._source, self._second = viewer, source, second
+        self.pair = Choice(
+            label="Pair", choices=_PAIRS, tooltip="Two raw images with independent noise."
+        )
+        self.method = Choice(
+            label="Method",
+            choices=[(m.title, m) for m in METHODS.values()],
+            tooltip="Applied to each image on its own.",
+        )
+        self.measure_button = PushButton(text="Correlate")
+        self.plot, self.status = Plot(viewer, 180), Note()
+        self.plot.tooltip = _HELP
+        form = group(self.pair, self.method, labels=True)
+        super().__init__(
+            "Fourier ring correlation", form, self.measure_button, self.plot, self.status
+        )
+        self.status.say(_HELP)
+        self.worker = Worker(self.native)
+        self.measure_button.clicked.connect(self._measure)
+
+    def _planes(self) -> list[tuple[Array, Index]]:
+        first, second, axes = self._source.layer.value, self._second.value, self._source.axes.value
+        if axes is None:
+            raise ValueError(self._source.waiting_note)
+        require_plane(self._viewer, first, axes)
+        array, plane = finest_level(first), current_plane(self._viewer, first)
+        if self.pair.value == "layers":
+            if second is None or second is first or finest_level(second).shape != array.shape:
+                raise ValueError("Choose two different layers of one shape.")
+            return [(array, plane), (finest_level(second), plane)]
+        if (across := Layout.resolve(array.shape, axes).across) is None:
+            raise ValueError("This layer has one frame only; choose a pair of layers.")
+        axis = axes.index(across)
+        start = min(plane[axis].start, array.shape[axis] - 2)
+        return [
+            (array, (*plane[:axis], slice(n, n + 1), *plane[axis + 1 :]))
+            for n in (start, start + 1)
+        ]
+
+    def _measure(self) -> None:
+        try:
+            planes = self._planes()
+        except ValueError as error:
+            self.status.say(str(error))
+            return
+        axes, method = self._source.axes.value, self.method.value()
+
+        def work(task: Task) -> dict[str, Any]:
+            raw = [read(array, [box])[0] for array, box in planes]
+            jobs = [plan(Source.of(image, axes), Recipe(method=method)).job for image in raw]
+            denoised = [
+                run_in_memory(job, image, Control(cancel=task.cancel))[IMAGE]
+                for job, image in zip(jobs, raw, strict=True)
+            ]
+            pairs = {"raw": raw, method.title: denoised}
+            return {
+                name: fourier_ring_correlation(*pair, axes=axes) for name, pair in pairs.items()
+            }
+
+        self.status.say("Denoising both images…")
+        self.worker.start(work, self._draw, lambda error: self.status.say(str(error)))
+
+    def _draw(self, curves: dict[str, Any]) -> None:
+        def plot(axes: Any) -> None:
+            for (name, curve), colour in zip(curves.items(), (BLUE, ORANGE), strict=True):
+                axes.plot(*curve, color=colour, linewidth=1.2, label=name)
+
+        self.plot.draw(plot, "Cycles per pixel", "Correlation")
+        self.status.say(_HELP)

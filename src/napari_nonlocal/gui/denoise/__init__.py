@@ -1,0 +1,1 @@
+"""Choosing settings, previewing and running."""

@@ -1,0 +1,57 @@
+"""The Open stack widget."""
+
+from pathlib import Path
+
+import napari
+from magicgui.widgets import FileEdit, LineEdit, PushButton, SpinBox
+
+from napari_nonlocal.gui.layers.results import LayerData, stack_layers
+from napari_nonlocal.gui.layers.sources import plain
+from napari_nonlocal.gui.parts.background import Worker
+from napari_nonlocal.gui.parts.controls import Note, Panel, group
+from napari_nonlocal.io.opening import open_file
+
+
+class OpenStackWidget(Panel):
+    """Opens a file lazily with its axes and calibration, which napari's own reader drops."""
+
+    def __init__(self, napari_viewer: napari.Viewer) -> None:
+        super().__init__()
+        self._viewer = plain(napari_viewer)
+        self.path = FileEdit(label="File", tooltip="TIFF, MRC, PNG, JPEG or video.")
+        self.folder = FileEdit(label="or folder", mode="d", tooltip="OME-Zarr, zarr, or frames.")
+        self.series = SpinBox(label="Series", max=99_999, tooltip="In a file with several images.")
+        self.axes = LineEdit(label="Axes", tooltip="Such as TZYX. Leave empty to use the file's.")
+        self.open_button = PushButton(text="Open")
+        self.status = Note()
+        self.fill(
+            group(self.path, self.folder, self.series, self.axes, labels=True),
+            self.open_button,
+            self.status,
+        )
+        self._worker = Worker(self.native)
+        self._chosen: Path | None = None
+        self.path.changed.connect(self._choose)
+        self.folder.changed.connect(self._choose)
+        self.open_button.clicked.connect(self.open)
+
+    def _choose(self, path: Path) -> None:
+        self._chosen = path
+
+    def open(self) -> None:
+        if (path := self._chosen) is None:
+            self.status.say("Choose a file or a folder first.")
+            return
+        axes, series = self.axes.value.strip() or None, self.series.value or None
+
+        def read(_: object) -> tuple[list[LayerData], tuple[str, ...]]:
+            stack, warnings = open_file(path, axes, series)
+            return stack_layers(stack, path), warnings
+
+        self.status.say(f"Opening {path.name}…")
+        self._worker.start(read, self._add, lambda error: self.status.say(str(error)))
+
+    def _add(self, opened: tuple[list[LayerData], tuple[str, ...]]) -> None:
+        for data, state, _ in opened[0]:
+            self._viewer.add_image(data, **state)
+        self.status.say("\n".join(opened[1]))

@@ -1,0 +1,1 @@
+"""Seeing which pixels were averaged into one."""

@@ -1,0 +1,145 @@
+"""The Inspect widget: which pixels were averaged into the one that is clicked."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import napari
+import numpy as np
+from napari.layers import Image
+
+from napari_nonlocal.api.parts import Inspection, inspect_pixel
+from napari_nonlocal.gui.layers.overlay import Overlay
+from napari_nonlocal.gui.layers.results import geometry_of
+from napari_nonlocal.gui.layers.sources import identity_of, notes_of, plain
+from napari_nonlocal.gui.layers.view_box import current_plane, in_data, require_plane
+from napari_nonlocal.gui.parts.background import Worker
+from napari_nonlocal.gui.parts.controls import Choice, Note, Panel, Toggle
+from napari_nonlocal.gui.parts.plot import Plot
+from napari_nonlocal.gui.parts.request import Request
+from napari_nonlocal.gui.parts.source_picker import SourcePicker
+from napari_nonlocal.gui.parts.subscriptions import Subscriptions
+from napari_nonlocal.methods.registry import METHODS
+from napari_nonlocal.recipe import Recipe
+
+_DRAG_PIXELS = 4
+_DIAGRAM_HELP = (
+    "Each dot is a candidate, and pinker ones weigh more. If the heavy dots lie off the zero "
+    "line, the average is biased; if they are few, it stays noisy."
+)
+
+
+class InspectWidget(Panel):
+    def __init__(self, napari_viewer: napari.Viewer) -> None:
+        super().__init__()
+        self._viewer = viewer = plain(napari_viewer)
+        self.source = SourcePicker(viewer)
+        self.recipe = Choice(
+            label="As in",
+            choices=self._recipes,
+            tooltip="A result's settings, or a method's defaults.",
+        )
+        self.source.append(self.recipe)
+        self.pick_button = Toggle(text="Pick pixels", tooltip="Then click the image.")
+        self.status, self.help = Note(), Note()
+        self.diagram, self.shape = Plot(viewer), Plot(viewer, 150)
+        self.fill(self.source, self.pick_button, self.status, self.diagram, self.help, self.shape)
+        self.shape.visible = False
+        self.overlay = Overlay(viewer, "Weights")
+        self.worker, self._subscriptions = Worker(self.native), Subscriptions(self.native)
+        self.source.updated.connect(self.recipe.reset_choices)
+        self.pick_button.native.toggled.connect(self._toggle)
+        self.on_close(lambda: self.pick_button.native.setChecked(False))
+        self.pick_button.native.setChecked(True)
+
+    def _recipes(self, _: object) -> list[tuple[str, Recipe]]:
+        layer = self.source.layer.value
+        results = [
+            one
+            for one in reversed(self._viewer.layers)
+            if layer is not None and notes_of(one).get("source") == identity_of(layer)
+        ]
+        defaults = [(method.title, Recipe(method=method())) for method in METHODS.values()]
+        return [(one.name, notes_of(one)["recipe"]) for one in results] + defaults
+
+    def _toggle(self, picking: bool) -> None:
+        self._subscriptions.clear()
+        self.worker.cancel()
+        self.overlay.remove()
+        self.status.say("Click a pixel of the image." if picking else "")
+        if picking:
+            self._subscriptions.add_mouse_drag(self._viewer, self._click)
+
+    def _click(self, _: napari.Viewer, event: Any) -> Iterator[None]:
+        position, pressed_at = event.position, np.array(event.pos)
+        yield
+        while event.type == "mouse_move":
+            yield
+        if np.abs(event.pos - pressed_at).max() < _DRAG_PIXELS and self.native.isVisible():
+            try:
+                self._inspect(position)
+            except ValueError as error:
+                self.status.say(str(error))
+
+    def _inspect(self, position: Any) -> None:
+        layer, axes = self.source.layer.value, self.source.axes.value
+        if axes is None:
+            raise ValueError(self.source.waiting_note)
+        require_plane(self._viewer, layer, axes)
+        box, place = (
+            list(current_plane(self._viewer, layer)),
+            np.rint(in_data(layer, position)).astype(int),
+        )
+        for axis in map(axes.index, "YX"):
+            if not 0 <= place[axis] < box[axis].stop:
+                raise ValueError("That is outside the image.")
+            box[axis] = slice(int(place[axis]), int(place[axis]) + 1)
+        request = Request.of(layer, axes, replace(self.recipe.value, maps=()))
+        where = ", ".join(
+            f"{letter} {span.start}"
+            for letter, span in zip(axes, box, strict=True)
+            if letter != "S"
+        )
+        self.status.say(f"Weighing the neighbours of {where}…")
+        self.worker.start(
+            lambda _: inspect_pixel(request.planned, tuple(box)),
+            partial(self._show, layer, request, where),
+            lambda error: self.status.say(str(error)),
+        )
+
+    def _show(self, layer: Image, request: Request, where: str, found: Inspection) -> None:
+        weights = found.weights[..., 0] if layer.rgb else found.weights
+        # The pixel's own weight would outshine all the others.
+        top = float(np.sort(weights, axis=None)[-2:][0]) or 1.0
+        look = {
+            "colormap": "green",
+            "blending": "additive",
+            "opacity": 0.6,
+            "contrast_limits": (0, top),
+        }
+        self.overlay.show(layer, found.box, weights, geometry_of(request.source) | look)
+
+        order = np.argsort(found.candidate_weights)
+        points = found.patch_distances[order], found.centre_differences[order]
+
+        def diagram(axes: Any) -> None:
+            axes.axhline(0, color="grey", linewidth=0.6)
+            axes.scatter(
+                *points, c=found.candidate_weights[order], s=7, cmap="cool", vmin=0, vmax=top
+            )
+
+        self.diagram.draw(diagram, "Patch distance (RMS)", "Difference of centres")
+        self.help.say(_DIAGRAM_HELP)
+        self.shape.visible = found.shape is not None
+        if found.shape is not None:
+            radius = len(found.shape) / 2
+            extent = -radius, radius, radius, -radius
+            self.shape.draw(
+                lambda axes: axes.imshow(found.shape, extent=extent), "Mean patch shape"
+            )
+        neighbours = 1 / float(np.sum(weights**2))
+        self.status.say(
+            f"{where}: worth an average of {neighbours:.0f} pixels, shown in green. "
+            "Move the slider to see those in other frames."
+        )

@@ -1,0 +1,1 @@
+"""Layers in and out, overlays, and the part of a layer that is in view."""

@@ -1,0 +1,1 @@
+"""Looking at the measured noise, and editing its model."""

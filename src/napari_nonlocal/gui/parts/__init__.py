@@ -1,0 +1,1 @@
+"""What the widgets are made of: controls, plots, shared state and background work."""

@@ -1,0 +1,1 @@
+"""What the loops stand on: vectors, compiling, buffers and interrupts."""

@@ -1,0 +1,93 @@
+"""For each shift (frames, rows >= 0, columns), one sweep down the slabs.
+
+A window sum is complete a patch's radius after its centre, so each step lags behind the last.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from napari_nonlocal.kernels.machine.jit import inlined, kernel
+from napari_nonlocal.kernels.machine.simd import LANES, splat, store
+from napari_nonlocal.kernels.patch_loops.accumulation import Totals, accumulate
+from napari_nonlocal.kernels.patch_loops.distances import compare_slab
+from napari_nonlocal.kernels.patch_loops.layout import (
+    WEIGHT_ROWS,
+    Grid,
+    Patch,
+    Span,
+    frames_for,
+    pair_ring,
+)
+from napari_nonlocal.kernels.patch_loops.weighing import Weighing, weigh_blocks, weigh_slab
+from napari_nonlocal.kernels.patch_loops.window_sums import sum_columns, sum_frames
+from napari_nonlocal.kernels.region import Block
+
+
+@inlined
+def _clear_pairs(grid: Grid, patch: Patch, dy: int, work: Block) -> None:
+    """Pairs with a frame that does not exist are never written, and so weigh nothing."""
+    ring = pair_ring(grid, patch)
+    for x in range(ring - grid.slab, ring + (dy + 2) * grid.slab, LANES):
+        store(work, x, splat(0.0))
+
+
+@inlined
+def _pair(grid: Grid, patch: Patch, y: int, dt: int, dy: int, dx: int) -> Span:
+    """Where the newest weights go, and where those of the opposite shift are."""
+    ring = pair_ring(grid, patch)
+    opposite = ring + (y - dy) % (dy + 1) * grid.slab - dt * grid.row - dx
+    return ring + y % (dy + 1) * grid.slab, opposite
+
+
+@kernel
+def sweep_pixelwise(
+    grid: Grid,
+    patch: Patch,
+    weighing: Weighing,
+    shifts: NDArray[np.int64],
+    guide: Block,
+    totals: Totals,
+    work: Block,
+) -> None:
+    """Each candidate has the weight of its own patch."""
+    for number in range(len(shifts)):
+        dt, dy, dx = shifts[number, 0], shifts[number, 1], shifts[number, 2]
+        shift, top = dy * grid.slab + dt * grid.row + dx, grid.first_slab - dy
+        frames = frames_for(grid, patch, dt, 0)
+        _clear_pairs(grid, patch, dy, work)
+        for y in range(top - patch.radius, grid.last_slab + patch.radius):
+            compare_slab(grid, patch, weighing.metric, guide, y, shift, frames.compared, work)
+            centre, pair = y - patch.radius, _pair(grid, patch, y, dt, dy, dx)
+            if centre >= top:
+                weigh_slab(grid, patch, weighing, frames, work, pair[0])
+            if centre >= grid.first_slab:
+                accumulate(grid, totals, centre, shift, work, pair)
+
+
+@kernel
+def sweep_blockwise(
+    grid: Grid,
+    patch: Patch,
+    weighing: Weighing,
+    shifts: NDArray[np.int64],
+    guide: Block,
+    totals: Totals,
+    work: Block,
+) -> None:
+    """Each candidate has the summed weights of all the patches that cover it."""
+    lag, rows = 2 * patch.radius, WEIGHT_ROWS * grid.slab
+    for number in range(len(shifts)):
+        dt, dy, dx = shifts[number, 0], shifts[number, 1], shifts[number, 2]
+        shift, top = dy * grid.slab + dt * grid.row + dx, grid.first_slab - dy
+        frames = frames_for(grid, patch, dt, patch.half_depth)
+        _clear_pairs(grid, patch, dy, work)
+        for y in range(top - lag, grid.last_slab + lag):
+            compare_slab(grid, patch, weighing.metric, guide, y, shift, frames.compared, work)
+            centre, pair = y - lag, _pair(grid, patch, y, dt, dy, dx)
+            if y >= top:
+                weigh_blocks(grid, patch, weighing, frames, work, y)
+            if centre >= top:
+                columns = sum_frames(grid, patch, work, rows, frames.paired, frames.existing)
+                sum_columns(grid, patch, work, columns, frames.paired, pair[0])
+            if centre >= grid.first_slab:
+                accumulate(grid, totals, centre, shift, work, pair)

@@ -1,0 +1,103 @@
+"""Sums over a patch: first its rows, then its frames, then its columns.
+
+They are direct rather than running, which would lose the small distances that follow a bright edge.
+"""
+
+from napari_nonlocal.kernels.machine.jit import inlined
+from napari_nonlocal.kernels.machine.simd import LANES, Vector, load, splat, store
+from napari_nonlocal.kernels.patch_loops.layout import FRAME_SUMS, Grid, Patch, Span, widen
+from napari_nonlocal.kernels.region import Block
+
+USUAL_SIZE = 7  # its loops are unrolled, and fused with the steps that feed them
+
+
+@inlined
+def column_taps(patch: Patch) -> int:
+    """The columns that remain to be summed after `sum_rows`."""
+    return 1 if len(patch.window) else 2 * patch.radius + 1
+
+
+@inlined
+def sum_taps(source: Block, start: int, step: int, count: int) -> Vector:
+    if count == USUAL_SIZE:  # as a tree, whose additions need not wait for each other
+        near = load(source, start) + load(source, start + step)
+        middle = load(source, start + 2 * step) + load(source, start + 3 * step)
+        far = load(source, start + 4 * step) + load(source, start + 5 * step)
+        return (near + middle) + (far + load(source, start + 6 * step))
+    total = load(source, start)
+    for tap in range(1, count):
+        total += load(source, start + tap * step)
+    return total
+
+
+@inlined
+def sum_rows(
+    grid: Grid, patch: Patch, work: Block, ring: int, newest: int, frames: Span, to: int
+) -> None:
+    """Sum a ring of slabs over the patch's rows, into the slab at `to`."""
+    if len(patch.window):
+        _sum_shape(grid, patch, work, ring, newest, frames, to)
+        return
+    for x in range(frames[0] * grid.row, frames[1] * grid.row, LANES):
+        store(work, to + x, sum_taps(work, ring + x, grid.slab, 2 * patch.radius + 1))
+
+
+@inlined
+def _sum_shape(
+    grid: Grid, patch: Patch, work: Block, ring: int, newest: int, frames: Span, to: int
+) -> None:
+    """A shaped patch is not separable, so it is summed over its columns as well."""
+    size = 2 * patch.radius + 1
+    for x in range(frames[0] * grid.row, frames[1] * grid.row, LANES):
+        total = splat(0.0)
+        for row in range(size):
+            start = ring + (newest + 1 + row) % size * grid.slab + x - patch.radius
+            for column in range(size):
+                total += load(work, start + column) * patch.window[row, column]
+        store(work, to + x, total)
+
+
+@inlined
+def sum_frames(
+    grid: Grid, patch: Patch, work: Block, over_rows: int, frames: Span, existing: Span
+) -> int:
+    """Go on to sum over the patch's frames, and return where the sum over columns starts."""
+    left = column_taps(patch) // 2
+    if patch.half_depth == 0:
+        return over_rows - left
+    over_frames = FRAME_SUMS * grid.slab
+    for frame in range(frames[0], frames[1]):
+        first, last = widen((frame, frame + 1), patch.half_depth, existing)
+        for x in range(0, grid.row, LANES):
+            total = sum_taps(work, over_rows + first * grid.row + x, grid.row, last - first)
+            store(work, over_frames + frame * grid.row + x, total)
+    return over_frames - left
+
+
+@inlined
+def sum_columns(grid: Grid, patch: Patch, work: Block, columns: int, frames: Span, to: int) -> None:
+    for x in range(frames[0] * grid.row, frames[1] * grid.row, LANES):
+        store(work, to + x, sum_taps(work, columns + x, 1, column_taps(patch)))
+
+
+@inlined
+def slots_of(ring: int, y: int, slab: int) -> tuple[int, ...]:
+    """The slabs of a ring of the usual size, the one for row `y` first."""
+    return (
+        ring + y % USUAL_SIZE * slab,
+        ring + (y + 1) % USUAL_SIZE * slab,
+        ring + (y + 2) % USUAL_SIZE * slab,
+        ring + (y + 3) % USUAL_SIZE * slab,
+        ring + (y + 4) % USUAL_SIZE * slab,
+        ring + (y + 5) % USUAL_SIZE * slab,
+        ring + (y + 6) % USUAL_SIZE * slab,
+    )
+
+
+@inlined
+def push(work: Block, slots: tuple[int, ...], x: int, newest: Vector, to: int) -> None:
+    """`sum_rows` for one vector, as it enters a ring of the usual size."""
+    older = load(work, slots[1] + x) + load(work, slots[2] + x) + load(work, slots[3] + x)
+    newer = load(work, slots[4] + x) + load(work, slots[5] + x) + load(work, slots[6] + x)
+    store(work, slots[0] + x, newest)
+    store(work, to + x, older + newer + newest)

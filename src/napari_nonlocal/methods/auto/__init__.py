@@ -1,0 +1,1 @@
+"""The default: what it measures, and what it chooses."""

@@ -1,0 +1,70 @@
+"""The base of every method, and the filter that it makes."""
+
+from abc import abstractmethod
+from typing import Any, ClassVar, Protocol, Self
+
+from pydantic import Field
+
+from napari_nonlocal.kernels.region import Block, Reach, Region
+from napari_nonlocal.methods.base.maps import LOST_STRUCTURE, RESIDUAL, Map
+from napari_nonlocal.methods.base.pixel_weights import PixelWeights
+from napari_nonlocal.methods.base.scene import Scene
+from napari_nonlocal.methods.base.settings import Settings
+
+IMAGE = "image"
+KEEP_EVENTS_HELP = "Put back what was removed but is more than noise, such as a one-frame flash."
+
+
+class Filter(Protocol):
+    """A method with everything global fixed. It works in the noise's standard units."""
+
+    @property
+    def reach(self) -> Reach:
+        """How far beyond a region the block must go, unless the stack ends there."""
+
+    def __call__(self, block: Block, region: Region) -> dict[str, Block]:
+        """The denoised `region` under `IMAGE`, and at least the maps that the scene asks for."""
+
+
+class Method(Settings):
+    """The base of every method's settings."""
+
+    name: ClassVar[str]
+    title: ClassVar[str]
+    hint: ClassVar[str]
+    _own_maps: ClassVar[tuple[Map, ...]] = ()
+    _planes_only: ClassVar[bool] = False
+    _gaussian_only: ClassVar[bool] = False
+    _within_range: ClassVar[bool] = False  # the result never leaves the input's range
+
+    strength: float = Field(
+        default=1.0,
+        ge=0.01,
+        le=10,
+        description="How much to smooth. 1 is the recommended amount, whatever the data's units.",
+    )
+    keep_events: bool = Field(default=False, description=KEEP_EVENTS_HELP)
+    remove_hot_pixels: bool = Field(
+        default=False, description="First replace lone pixels that are far too bright or too dark."
+    )
+    keep_mean: bool = Field(
+        default=True, description="Keep each frame's local mean, which averaging can shift."
+    )
+
+    @classmethod
+    def _maps(cls) -> dict[str, Map]:
+        return {entry.name: entry for entry in (RESIDUAL, LOST_STRUCTURE, *cls._own_maps)}
+
+    def _with(self, **changes: Any) -> Self:
+        return type(self)(**self.model_dump() | changes)
+
+    def _resolve(self, scene: Scene) -> "Method":
+        """The method that really runs, with whatever it takes from the data filled in."""
+        return self
+
+    def _weights_at(self, scene: Scene, block: Block, pixel: Region) -> PixelWeights:
+        """How the pixels of `block` are averaged into `pixel`, before any total variation."""
+        raise ValueError(f"{self.title} does not average pixels, so it has no weights to show.")
+
+    @abstractmethod
+    def _prepare(self, scene: Scene) -> Filter: ...

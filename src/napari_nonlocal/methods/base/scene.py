@@ -1,0 +1,25 @@
+"""What a method may know of one channel before the stack is cut into tiles."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from napari_nonlocal.noise.models import Gaussian, NoiseModel
+from napari_nonlocal.noise.standard import StandardNoise
+
+
+@dataclass(frozen=True)
+class Scene:
+    noise: StandardNoise
+    volumetric: bool
+    colours: int = 1
+    maps: frozenset[str] = frozenset()
+    model: NoiseModel = field(default_factory=lambda: Gaussian(1))
+    # Reads a bounded sample of the stack, for the few settings that depend on its content.
+    sample: Callable[[], list[NDArray[np.float64]]] = list
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"sample": list}  # a filter must not carry the stack to its workers

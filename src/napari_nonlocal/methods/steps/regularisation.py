@@ -1,0 +1,124 @@
+"""Dejittering and adaptive total variation, for any method that averages pixels.
+
+Sutour, Deledalle and Aujol, IEEE Transactions on Image Processing 23(8), 2014. Equation numbers
+are theirs.
+"""
+
+from dataclasses import dataclass, field, replace
+from typing import Annotated, Literal, Protocol
+
+import numpy as np
+from pydantic import Field
+
+from napari_nonlocal.kernels.region import Block, Reach, Region
+from napari_nonlocal.kernels.total_variation import minimise_total_variation
+from napari_nonlocal.methods.base.maps import RESIDUAL_NOISE, Map
+from napari_nonlocal.methods.base.method import IMAGE, Filter
+from napari_nonlocal.methods.base.scene import Scene
+
+CONFIDENCE = Map(
+    "confidence",
+    "By what factor averaging reduced the noise (λ/γ). Near 1, no similar patch was found.",
+    "viridis",
+    untouched=1.0,
+)
+JITTER = Map(
+    "jitter",
+    "The share of the noisy pixel that was put back (α), because unlike pixels had been mixed.",
+    "inferno",
+    limits=(0, 1),
+)
+
+FIDELITY = 3.5  # the paper's γ, over σ
+Regularise = Annotated[
+    bool, Field(description="End with R-NL's dejittering and adaptive total variation.")
+]
+
+_DEPTH_WEIGHT = 1.5  # of the gradient across frames, against the gradient within one
+_UNIFORM_CONFIDENCE = 3.0  # typical of the pixels that need regularising
+
+
+@dataclass(frozen=True)
+class Average:
+    """A weighted average of noisy pixels, whose weights sum to 1."""
+
+    image: Block
+    squared_weights: Block  # Σw²: the share of the noise's variance that is left
+    centre_weight: Block  # the weight of the pixel itself
+    variance: Block  # of the averaged pixels (eq. 13), summed over colours
+    maps: dict[str, Block] = field(default_factory=dict)
+
+
+class Averager(Protocol):
+    @property
+    def reach(self) -> Reach: ...
+
+    def __call__(self, block: Block, region: Region) -> Average: ...
+
+
+def dejitter(average: Average, noisy: Block, jitter: Block) -> Average:
+    """Mix the noisy pixel back in (eq. 11 and 14)."""
+    kept = 1 - jitter
+    cross_term = 2 * jitter * average.centre_weight
+    return replace(
+        average,
+        image=average.image + jitter * (noisy - average.image),
+        squared_weights=kept * (kept * average.squared_weights + cross_term) + jitter**2,
+        centre_weight=kept * average.centre_weight + jitter,
+    )
+
+
+@dataclass(frozen=True)
+class Regularised:
+    averager: Averager
+    scene: Scene
+    fidelity: float
+    dejitter: bool = True
+    total_variation: Literal["adaptive", "uniform", "none"] = "adaptive"
+
+    @property
+    def _own_reach(self) -> Reach:
+        if self.total_variation == "none":
+            return Reach()
+        return Reach(4, 6) if self.scene.volumetric else Reach(0, 8)
+
+    @property
+    def reach(self) -> Reach:
+        return self.averager.reach.plus(self._own_reach)
+
+    def __call__(self, block: Block, region: Region) -> dict[str, Block]:
+        wider, law = region.grown(self._own_reach, block.shape), self.scene.noise.law
+        average = self.averager(block, wider)
+        if (grain := self.scene.noise.grain) > 1:  # correlated pixels count as fewer
+            left = average.squared_weights
+            average = replace(average, squared_weights=grain * left / (1 + (grain - 1) * left))
+
+        noise_variance = law.at(average.image[..., :1, :1] if law.is_constant else average.image)
+        jitter = np.zeros_like(average.variance)
+        if self.dejitter:
+            expected = noise_variance.sum(axis=0, keepdims=True)
+            excess = np.abs(average.variance - expected)
+            jitter = excess / (excess + expected)  # eq. 12
+            average = dejitter(average, wider.of(block), jitter)
+
+        image, confidence = average.image, 1 / np.sqrt(average.squared_weights)  # eq. 18
+        if self.total_variation != "none":  # eq. 23
+            weights = confidence if self.total_variation == "adaptive" else _UNIFORM_CONFIDENCE
+            image = minimise_total_variation(
+                image,
+                self.fidelity * weights,
+                law,
+                depth_weight=_DEPTH_WEIGHT,
+                iterations=12,
+                step=0.1,
+            )
+
+        outputs = {IMAGE: image, CONFIDENCE.name: confidence, JITTER.name: jitter, **average.maps}
+        if RESIDUAL_NOISE.name in self.scene.maps:
+            outputs[RESIDUAL_NOISE.name] = np.sqrt(noise_variance) / confidence  # eq. 15
+        return {name: region.within(wider).of(image) for name, image in outputs.items()}
+
+
+def as_filter(averager: Averager, scene: Scene, strength: float, *, regularise: bool) -> Filter:
+    tv: Literal["adaptive", "none"] = "adaptive" if regularise else "none"
+    return Regularised(averager, scene, FIDELITY / strength, regularise, tv)

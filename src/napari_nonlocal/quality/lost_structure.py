@@ -1,0 +1,89 @@
+"""Where the residual is more than noise: its z-score over a few scales."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from napari_nonlocal.kernels.region import Block, Region
+from napari_nonlocal.kernels.smoothing import gaussian_taps, smooth
+from napari_nonlocal.noise.covariance import covariance_along_line
+from napari_nonlocal.noise.models import NoiseModel
+from napari_nonlocal.noise.standard import (
+    StandardNoise,
+    is_noiseless,
+    standard_noise,
+    standard_units,
+)
+from napari_nonlocal.quality.sums import Floats, Sums, ratio
+
+SIGNIFICANT_SCORE = 4.5
+SCALES = (0.9, 1.6, 3.0)  # in pixels
+CUT = 2.5
+
+# The spread of a photomultiplier's or an EMCCD's pulses lengthens Poisson's tail by up to this.
+_EXCESS_SKEW = 1.5
+
+
+def lost_structure(noisy: Block, image: Block, noise: StandardNoise) -> Block:
+    """The residual's signed z-score, at the scale where it stands out most."""
+    scores = np.zeros_like(image)
+    for _, score in scores_by_scale(noisy, image, noise):
+        scores = np.where(np.abs(score) > np.abs(scores), score, scores)
+    return scores
+
+
+def sums(raw: Floats, denoised: Floats, model: NoiseModel, region: Region) -> Sums:
+    valid = np.isfinite(raw + denoised)
+    if is_noiseless(model) or not valid.any():
+        flagged = raw != denoised
+    else:
+        origin, unit = standard_units(model, raw[valid])
+        blocks = (np.where(valid, (b - origin) / unit, 0).clip(-1e8, 1e8) for b in (raw, denoised))
+        noisy, image = (block.astype(np.float32) for block in blocks)
+        flagged = np.abs(lost_structure(noisy, image, standard_noise(model))) > SIGNIFICANT_SCORE
+    return {"flagged": region.of(valid & flagged).sum(), "tested": region.of(valid).sum()}
+
+
+def share(total: Sums) -> float | None:
+    return ratio(total["flagged"], total["tested"])
+
+
+def scores_by_scale(
+    noisy: Block, image: Block, noise: StandardNoise
+) -> Iterator[tuple[float, Block]]:
+    variance = noise.law.at(image)
+    # Zeros beyond the border, since a mirror would count pixels twice.
+    margin = len(gaussian_taps(SCALES[-1], CUT)) // 2
+    residual = np.pad((noisy - image) / np.sqrt(variance), [(0, 0)] * 2 + [(margin, margin)] * 2)
+    depth, height, width = image.shape[1:]
+    inside = Region((0, margin, margin), (depth, margin + height, margin + width))
+    for scale in SCALES:
+        taps = gaussian_taps(scale, CUT)
+        y = _deviations(taps, height, noise.correlation.y)
+        x = _deviations(taps, width, noise.correlation.x)
+        score = smooth(residual, taps, region=inside) / np.outer(y, x)
+        if not noise.law.is_constant:
+            dilution = float(np.sum(taps**3) ** 2 / np.sum(taps**2) ** 3)
+            score = _unskewed(score, dilution * noise.grain**0.5 * _skewness(variance, noise))
+        yield scale, score
+
+
+def _deviations(taps: NDArray[np.float64], length: int, lags: tuple[float, ...]) -> Block:
+    """The standard deviation of filtered unit noise at each pixel of a line."""
+    weights = sliding_window_view(np.pad(np.ones(length), len(taps) // 2), len(taps)) * taps
+    variance = np.einsum("ia,ab,ib->i", weights, covariance_along_line(len(taps), lags), weights)
+    return np.sqrt(np.maximum(variance, 1e-6)).astype(np.float32)
+
+
+def _skewness(variance: Block, noise: StandardNoise) -> Block | float:
+    if noise.family == "gamma":
+        return 2 * noise.law.quadratic**0.5
+    return _EXCESS_SKEW * np.maximum(1 - noise.read_variance / variance, 0) / np.sqrt(variance)
+
+
+def _unskewed(score: Block, skewness: Block | float) -> Block:
+    """The normal score of the same rarity (Wilson and Hilferty 1931), for the long tail only."""
+    root = np.cbrt(1 + skewness * np.maximum(score, 0) / 2)
+    return 3 * score / (1 + root + root**2)
