@@ -19,7 +19,7 @@ def compare(
         float | None, Option(help="For PSNR and SSIM. By default, the truth's range.")
     ] = None,
     axes: Axes = None,
-    as_json: Annotated[bool, Option("--json", help="Print JSON.")] = False,
+    as_json: Annotated[bool, Option("--json", metavar="", help="Print JSON.")] = False,
 ) -> None:
     """Print what denoising changed: noise removed, whiteness, lost structure, mean and flicker."""
     from napari_nonlocal.api import comparing

@@ -16,7 +16,7 @@ def noise(
     axes: Axes = None,
     series: Series = None,
     as_json: Annotated[
-        bool, Option("--json", help="Print JSON, with the measured points.")
+        bool, Option("--json", metavar="", help="Print JSON, with the measured points.")
     ] = False,
 ) -> None:
     """Print the measured noise model, and any doubts about the data."""

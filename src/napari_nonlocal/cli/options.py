@@ -21,31 +21,43 @@ def with_method_settings(command: Command) -> Command:
     for method in METHODS.values():
         for name in method.model_fields:
             owners.setdefault(name, []).append(method)
-    *parameters, _ = inspect.signature(command).parameters.values()
-    for name, methods in owners.items():
-        declared = methods[0].model_fields[name]
-        text = declared.description or ""
-        if len({method.model_fields[name].description for method in methods}) > 1:
-            text = text.partition(" Automatic:")[0]
-        if get_origin(declared.annotation) is Literal:
-            text += f" One of {', '.join(get_args(declared.annotation))}."
-        if len(methods) < len(METHODS):
-            text += f" For {', '.join(method.name for method in methods)}."
-        option = Option(
-            help=text, rich_help_panel="Method settings", metavar="VALUE", show_default=False
-        )
-        kind: Any = bool | None if declared.annotation is bool else str | None
-        parameters.append(
-            inspect.Parameter(
-                name,
-                inspect.Parameter.KEYWORD_ONLY,
-                default=None,
-                annotation=Annotated[kind, option],
-            )
-        )
+    *own, _ = inspect.signature(command).parameters.values()
+    # The sort is stable, so shared settings come first, and then each method's in its own order.
+    names = sorted(owners, key=lambda name: -len(owners[name]))
+    parameters = [*own, *(_parameter(name, owners[name]) for name in names)]
     command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return command
+
+
+def _parameter(name: str, methods: list[type[Method]]) -> inspect.Parameter:
+    declared = methods[0].model_fields[name]
+    text = declared.description or ""
+    if len({method.model_fields[name].description for method in methods}) > 1:
+        text = text.partition(" Automatic:")[0]
+    if get_origin(declared.annotation) is Literal:
+        text += f" One of {', '.join(get_args(declared.annotation))}."
+    is_flag = declared.annotation is bool
+    option = Option(
+        help=text,
+        rich_help_panel=_panel(name, methods),
+        metavar="" if is_flag else _placeholder(declared.annotation),
+        show_default=False,
+    )
+    kind: Any = bool | None if is_flag else str | None
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=Annotated[kind, option]
+    )
+
+
+def _panel(name: str, methods: list[type[Method]]) -> str | None:
+    if len(methods) < len(METHODS):
+        return f"Settings of {', '.join(method.name for method in methods)}"
+    return None if name == "strength" else "Settings of every method"
+
+
+def _placeholder(annotation: Any) -> str:
+    return {Literal: "NAME", tuple: "LIST"}.get(get_origin(annotation), "NUMBER")
 
 
 def chosen_method(name: str | None, from_recipe: Method, settings: dict[str, Any]) -> Method:

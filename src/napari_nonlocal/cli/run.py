@@ -23,6 +23,8 @@ from napari_nonlocal.stack.run import Control
 
 _COMPILING = "Compiling for this processor. This takes some seconds, the first time only."
 
+_for_batches = partial(Option, rich_help_panel="Recipes, batches and large data")
+
 
 @with_method_settings
 def run(
@@ -33,43 +35,59 @@ def run(
         Option(
             "--output",
             "-o",
+            metavar="PATH",
             help="A name ending in .tif, .ome.tif, .ome.zarr, .mp4 or .mkv, for one input (a "
             "folder is then one stack of frames); or a folder, for many.",
         ),
     ],
-    method: Annotated[str | None, Option(help=f"One of {', '.join(METHODS)}.")] = None,
+    method: Annotated[
+        str | None, Option(metavar="NAME", help=f"One of {', '.join(METHODS)}. By default, auto.")
+    ] = None,
     noise: Annotated[
         str | None,
         Option(
+            metavar="MODEL",
             help="measure (the default), gaussian:SIGMA, poisson:GAIN, gamma:LOOKS or "
-            "poisson-gaussian:GAIN,OFFSET,READ_SIGMA."
+            "poisson-gaussian:GAIN,OFFSET,READ.",
         ),
     ] = None,
     axes: Axes = None,
-    across: Annotated[str | None, Option(help="The third axis: auto, T, Z or none.")] = None,
+    series: Series = None,
+    across: Annotated[
+        str | None, Option(metavar="AXIS", help="The third axis: auto, T, Z or none.")
+    ] = None,
     maps: Annotated[
-        list[str] | None, Option(help="Maps to write beside the output, such as residual,jitter.")
+        list[str] | None,
+        Option(metavar="LIST", help="Maps to write beside the output, such as residual,jitter."),
     ] = None,
     dtype: Annotated[
-        str | None, Option(help="float32 by default; 'same' as the input rounds and clips.")
+        str | None,
+        Option(metavar="TYPE", help="float32 by default; 'same' as the input rounds and clips."),
     ] = None,
+    overwrite: Annotated[
+        bool, Option("--overwrite", metavar="", help="Replace outputs that exist.")
+    ] = False,
     recipe: Annotated[
-        Path | None, Option(help="A recipe, or an earlier output. Other options override it.")
+        Path | None,
+        _for_batches(
+            metavar="PATH", help="A recipe, or an earlier output. Other options override it."
+        ),
     ] = None,
     save_recipe: Annotated[
-        Path | None, Option(help="Also write these settings as a recipe.")
+        Path | None, _for_batches(metavar="PATH", help="Also write these settings as a recipe.")
     ] = None,
-    series: Series = None,
     ending: Annotated[
-        str, Option("--format", help="The ending of the outputs in a folder.")
+        str, _for_batches("--format", metavar="ENDING", help="Of the outputs in a folder.")
     ] = "ome.tif",
-    overwrite: Annotated[bool, Option("--overwrite", help="Replace outputs that exist.")] = False,
     skip_existing: Annotated[
-        bool, Option("--skip-existing", help="Leave out inputs whose output is there.")
+        bool,
+        _for_batches("--skip-existing", metavar="", help="Leave out inputs whose output is there."),
     ] = False,
-    workers: Annotated[int | None, Option(min=1, help="The most threads to use.")] = None,
+    workers: Annotated[
+        int | None, _for_batches(min=1, metavar="NUMBER", help="The most threads to use.")
+    ] = None,
     scheduler: Annotated[
-        str | None, Option(help="The address of a dask.distributed cluster to run on.")
+        str | None, _for_batches(metavar="ADDRESS", help="A dask.distributed cluster to run on.")
     ] = None,
     **settings: Any,
 ) -> None:
@@ -101,7 +119,7 @@ def run(
             for warning in planned.warnings:
                 tell(f"Warning: {warning}")
             with progress_bar(source.name) as progress, on_first_compile(partial(tell, _COMPILING)):
-                control = Control(workers, progress)
+                control = Control(workers, progress, notify=tell)
                 save_planned(planned, target, control, overwrite=overwrite, scheduler=scheduler)
             tell(f"Wrote {target}")
         except Exception as error:  # one bad file must not cost a night's batch
