@@ -9,7 +9,7 @@ from pathlib import Path
 
 from hatchling.builders.wheel import WheelBuilder
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 
 
 def python(code, **environment):
@@ -38,9 +38,10 @@ print({"napari", "qtpy", "PyQt6", "PySide6", "magicgui"} & set(sys.modules))"""
 def test_it_runs_with_nowhere_to_cache_and_checks_every_vector_access(tmp_path):
     package = tmp_path / "napari_nonlocal"
     shutil.copytree(ROOT / "src/napari_nonlocal", package, ignore=shutil.ignore_patterns("*.pyc"))
-    shutil.rmtree(package / "kernels/__pycache__", ignore_errors=True)
-    blocked = package / "kernels/__pycache__"
-    blocked.touch()  # a file where a folder must go stops root too
+    for folder in {module.parent for module in package.glob("kernels/**/*.py")}:
+        blocked = folder / "__pycache__"
+        shutil.rmtree(blocked, ignore_errors=True)
+        blocked.touch()  # a file where a folder must go stops root too
     code = """
 import numpy as np, napari_nonlocal as nl
 for shape in (1, 1), (40, 32), (3, 40, 14), (7, 9, 33):

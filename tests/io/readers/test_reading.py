@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 import napari_nonlocal as nl
 from napari_nonlocal.io.readers import decoder, video
 from napari_nonlocal.stack import run, tiles
-from tests.files.videos import write_video
+from tests.io.readers.videos import write_video
 from tests.scenes import movie, noisy
 
 FORMATS = {

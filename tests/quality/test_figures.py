@@ -1,5 +1,3 @@
-"""The figures of quality, and the inspector's weights."""
-
 import dask.array as da
 import numpy as np
 import pytest
@@ -7,10 +5,7 @@ from scipy.ndimage import gaussian_filter
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
 import napari_nonlocal as nl
-from napari_nonlocal.api.parts import inspect_pixel
-from napari_nonlocal.api.planning import plan
-from napari_nonlocal.stack.source import Source
-from tests.scenes import SIGMA, drawing, movie, noisy
+from tests.scenes import SIGMA, drawing, noisy
 
 
 def test_chunked_psnr_and_ssim_match_scikit_image():
@@ -48,31 +43,3 @@ def test_ring_correlation_falls_where_noise_takes_over():
     frequency, agreement = nl.fourier_ring_correlation(noisy(scene, seed=1), noisy(scene, seed=2))
     power = 100 * np.exp(-((2 * np.pi * frequency * 2) ** 2))
     np.testing.assert_allclose(agreement, power / (power + 1), atol=0.2)
-
-
-@pytest.mark.parametrize(
-    "method",
-    [
-        nl.RNL(regularisation="none"),
-        nl.NLMeans(),
-        nl.LocalSURE(),
-        nl.NLMSAP(),
-        nl.NFPR(),
-        nl.GroupWiener(),
-    ],
-    ids=lambda method: method.name,
-)
-@pytest.mark.parametrize("place", [(3, 20, 29), (0, 1, 54)])
-def test_the_inspectors_weights_give_the_denoised_pixel(method, place):
-    data, recipe = (
-        noisy(movie()),
-        nl.Recipe(method=method._with(keep_mean=False), noise=nl.Gaussian(SIGMA)),
-    )
-    found = inspect_pixel(
-        plan(Source.of(data, None), recipe), tuple(slice(n, n + 1) for n in place)
-    )
-    average = np.sum(found.weights * data[found.box]) / found.weights.sum()
-    tolerance = 0.3 if method.name == "group-wiener" else 0.01
-    assert average == pytest.approx(
-        nl.denoise(data, recipe=recipe).image[place], abs=tolerance * SIGMA
-    )

@@ -3,15 +3,18 @@ import pytest
 
 import napari_nonlocal as nl
 from benchmarks import papers
-from napari_nonlocal.kernels.region import Reach
-from napari_nonlocal.kernels.smoothing import smooth
-from napari_nonlocal.methods.base.scene import Scene
-from napari_nonlocal.methods.steps.patches import noise_distances
-from napari_nonlocal.methods.steps.regularisation import Average, dejitter
-from napari_nonlocal.noise.standard import StandardNoise
-from tests.scenes import SIGMA, drawing, movie, noisy, rms
+from tests.scenes import SIGMA, drawing, noisy, rms
 
 NOISE = nl.Gaussian(SIGMA)
+
+
+@pytest.mark.usefixtures("data")
+@pytest.mark.parametrize(
+    ("model", "figures"), papers.RNL_OTHER_NOISE.items(), ids=["poisson", "gamma"]
+)
+def test_it_reaches_the_papers_table_for_other_noise(model, figures):
+    for image, figure in zip(papers.RNL_IMAGES, figures, strict=False):
+        assert papers.intensity_psnr(image, "rnl", model) > figure - 0.2
 
 
 @pytest.mark.usefixtures("data")
@@ -68,29 +71,3 @@ def test_residual_noise_is_the_noise_that_is_left():
     data = noisy(np.zeros((256, 256)))
     result = nl.denoise(data, nl.RNL(regularisation="none"), noise=NOISE, maps="residual_noise")
     assert rms(result.image) == pytest.approx(rms(result.maps["residual_noise"]), rel=0.25)
-
-
-def test_dejittering_updates_the_squared_weights():
-    weights, alpha = np.random.default_rng(0).dirichlet(np.ones(9)), 0.3
-    mixed = (1 - alpha) * weights + alpha * np.eye(9)[0]
-    after = dejitter(Average(2.0, np.sum(weights**2), weights[0], 1.0), 5.0, alpha)
-    expected = 2.9, np.sum(mixed**2), mixed[0]
-    assert (after.image, after.squared_weights, after.centre_weight) == pytest.approx(expected)
-
-
-def test_the_calibration_matches_simulated_noise():
-    taps = (0.1, 0.8, 0.1)
-    noise = noisy(np.zeros((20_000, 5, 7, 7)), np.sqrt(2)).astype(np.float32)
-    distances = np.sum(smooth(noise, taps, taps)[:, 1:-1, 1:-1, 1:-1] ** 2, axis=(1, 2, 3))
-    mean, deviation = noise_distances(Scene(StandardNoise(), True), Reach(1, 2), taps)
-    assert (mean[-1], deviation[-1]) == pytest.approx((distances.mean(), distances.std()), rel=0.02)
-
-
-def test_strength_sets_how_much_is_removed(method):
-    data = noisy(movie(2) + noisy(0 * drawing(), 6, seed=3))
-    settings = type(nl.Recipe(method=method).method)
-    removed = [
-        rms(nl.denoise(data, settings(strength=strength), noise=NOISE).image - data)
-        for strength in (0.3, 1, 3)
-    ]
-    assert removed == sorted(set(removed))

@@ -1,4 +1,4 @@
-"""The contract of `denoise`: tiles, laziness, axes, recipes, progress and cancel."""
+"""The contract of `denoise`: laziness, axes, recipes, progress and cancel."""
 
 import threading
 
@@ -12,42 +12,9 @@ import zarr
 import napari_nonlocal as nl
 from napari_nonlocal.methods.registry import METHODS
 from napari_nonlocal.methods.steps.pipeline import Pipeline
-from napari_nonlocal.stack import run, tiles
-from tests.scenes import SIGMA, drawing, movie, noisy, rms
+from tests.scenes import SIGMA, drawing, movie, noisy
 
 NOISE = nl.Gaussian(SIGMA)
-
-
-def tile_size(monkeypatch, side, depth):
-    monkeypatch.setattr(tiles, "_PLANE_SIDE", side)
-    monkeypatch.setattr(tiles, "_VOLUME_SIDE", side)
-    monkeypatch.setattr(tiles, "_VOLUME_DEPTH", depth)
-    monkeypatch.setattr(tiles, "_SHORTEST_SPLIT", 10**6)
-    monkeypatch.setattr(tiles, "_SIDE_PER_HALO", 0)
-
-
-@pytest.mark.parametrize("clean", [drawing(170, 180), movie(44, 24, 96)], ids=["2D", "3D"])
-def test_tiles_leave_no_seams(monkeypatch, method, clean):
-    tile_size(monkeypatch, 1000, 1000)
-    whole = nl.denoise(noisy(clean), method, noise=NOISE).image
-    tile_size(monkeypatch, 64, 22)
-    counts = []
-    tiled = nl.denoise(noisy(clean), method, noise=NOISE, progress=lambda _, n: counts.append(n))
-    assert counts[0] >= 4
-    assert rms(tiled.image - whole) < 0.01 * SIGMA
-    if method in ("rnl", "nlmeans", "tv"):
-        assert np.abs(tiled.image - whole).max() < 0.01 * SIGMA
-
-
-def test_workers_batches_and_schedulers_do_not_change_the_result(monkeypatch):
-    tile_size(monkeypatch, 24, 3)
-    data = noisy(movie())
-    expected = nl.denoise(data, "rnl", workers=1).image
-    np.testing.assert_array_equal(nl.denoise(data, "rnl", workers=5).image, expected)
-    monkeypatch.setattr(run, "_BATCH_PIXELS_PER_WORKER", 1000)
-    lazy = nl.denoise(da.from_array(data, (4, 7, 50)), "rnl")
-    np.testing.assert_array_equal(lazy.compute().image, expected)
-    np.testing.assert_array_equal(lazy.image.compute(scheduler="synchronous"), expected)
 
 
 @pytest.mark.parametrize("lazy", [da.from_array, zarr.array])

@@ -1,0 +1,53 @@
+import signal
+import subprocess
+import sys
+import threading
+import time
+
+import numpy as np
+import pytest
+import tifffile
+
+import napari_nonlocal as nl
+from tests.scenes import movie, noisy
+
+NOISE = nl.Gaussian(10)
+
+
+def test_resuming_needs_the_same_input_and_recipe(tmp_path):
+    data, path, cancel, steps = noisy(movie(12)), tmp_path / "a.ome.zarr", threading.Event(), []
+
+    def result(pixels=data, method="tv"):
+        return nl.denoise(nl.Stack(pixels, "TYX"), method, noise=NOISE, across="none")
+
+    with pytest.raises(nl.Cancelled):
+        result().save(path, workers=1, cancel=cancel, progress=lambda n, _: n == 5 and cancel.set())
+    assert not path.exists()
+    with pytest.raises(ValueError, match="another input"):
+        result(data + 1).save(path)
+    with pytest.raises(ValueError, match="another recipe"):
+        result(method="rnl").save(path)
+    result().save(path, progress=lambda done, _: steps.append(done))
+    assert steps == list(range(5, 13))
+    np.testing.assert_array_equal(nl.open_stack(path).data, result().image)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="POSIX signals")
+@pytest.mark.parametrize("stop", ["SIGKILL", "SIGINT"])
+def test_a_killed_run_resumes_to_the_same_pixels(tmp_path, command, stop):
+    data = noisy(movie(150, 96, 112)).astype(np.float32)
+    tifffile.imwrite(tmp_path / "in.tif", data)
+    arguments = ["run", tmp_path / "in.tif", "-o", tmp_path / "out.ome.zarr", "--method", "rnl"]
+    code = "from napari_nonlocal.cli.main import main; main()"
+    with subprocess.Popen([sys.executable, "-c", code, *arguments, "--workers", "1"]) as process:
+        while not list(tmp_path.glob(".*.partial/done/*")):
+            assert process.poll() is None
+            time.sleep(0.01)
+        process.send_signal(getattr(signal, stop))
+    assert process.returncode in (-9, 130)
+    assert not (tmp_path / "out.ome.zarr").exists()
+    assert command(*arguments)[0] == 0
+    np.testing.assert_array_equal(
+        nl.open_stack(tmp_path / "out.ome.zarr").data, nl.denoise(data, "rnl").image
+    )
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["in.tif", "out.ome.zarr"]
