@@ -74,4 +74,5 @@ def _files(inputs: Sequence[Path]) -> Iterator[Path]:
 
 
 def save_planned(planned: Planned, target: Path, control: Control, **options: Any) -> None:
-    save(planned.job, planned.source, target, planned.recipe._to_toml(), control, **options)
+    recipe, asked = planned.recipe._to_toml(), planned.asked._to_toml()
+    save(planned.job, planned.source, target, recipe, control, asked=asked, **options)

@@ -8,6 +8,7 @@ from typing import Any
 
 from numpy.typing import DTypeLike
 
+from napari_nonlocal.api.batch import save_planned
 from napari_nonlocal.api.files import copy_of
 from napari_nonlocal.api.measuring import warn_caller
 from napari_nonlocal.api.planning import Planned, output_dtypes, plan
@@ -16,7 +17,7 @@ from napari_nonlocal.io.saving import save
 from napari_nonlocal.methods.base.method import IMAGE, Method
 from napari_nonlocal.noise.models import NoiseModel
 from napari_nonlocal.recipe import Recipe
-from napari_nonlocal.stack.job import Copy, Job, Outputs
+from napari_nonlocal.stack.job import Outputs
 from napari_nonlocal.stack.run import Control, Event, output_bytes, require_memory, run_in_memory
 from napari_nonlocal.stack.source import Array, Source
 
@@ -88,15 +89,14 @@ class Result:
         A lazy result is computed as it is written: on a cluster, if `scheduler` is a
         dask.distributed address or client. Repeating an interrupted .ome.zarr resumes it.
         """
-        work: Job | Copy
+        given = _given(workers=workers, progress=progress, cancel=cancel)
+        control, target = replace(self._control, **given), Path(path)
         if self._planned:
-            work, source, control = self._planned.job, self._planned.source, self._control
-        else:
-            source, control = Source(self.image, self.recipe.axes, False, self._stack), Control()
-            work, scheduler = copy_of(source, self.maps), None
-        control = replace(control, **_given(workers=workers, progress=progress, cancel=cancel))
-        recipe = self.recipe._to_toml()
-        save(work, source, Path(path), recipe, control, overwrite=overwrite, scheduler=scheduler)
+            save_planned(self._planned, target, control, overwrite=overwrite, scheduler=scheduler)
+            return
+        source = Source(self.image, self.recipe.axes, False, self._stack)
+        copy = copy_of(source, self.maps)
+        save(copy, source, target, self.recipe._to_toml(), control, overwrite=overwrite)
 
 
 def denoise(

@@ -25,6 +25,7 @@ from napari_nonlocal.stack.tiles import TilePlan
 class Planned:
     source: Source
     job: Job
+    asked: Recipe
     recipe: Recipe  # resolved
     noise: Noise
     warnings: tuple[str, ...]
@@ -66,7 +67,8 @@ def plan(source: Source, recipe: Recipe) -> Planned:
     job = Job(TilePlan.make(layout, reach), pipelines, output_dtypes(source, recipe))
     across = layout.across or "none"
     resolved = replace(recipe, method=method, noise=noise, axes=layout.axes, across=across)
-    return Planned(source, job, resolved, noise, warnings, tuple(zip(methods, scenes, strict=True)))
+    channels = tuple(zip(methods, scenes, strict=True))
+    return Planned(source, job, recipe, resolved, noise, warnings, channels)
 
 
 def per_channel(noise: Noise, layout: Layout) -> tuple[NoiseModel, ...]:

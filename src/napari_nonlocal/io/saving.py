@@ -1,8 +1,6 @@
 """Running a job into files: the image under the given name, and each map beside it."""
 
 import errno
-import hashlib
-import itertools
 import shutil
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -10,24 +8,19 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from napari_nonlocal.io import names
 from napari_nonlocal.io.readers.base import Calibration
+from napari_nonlocal.io.resuming import RunIdentity, fingerprint
 from napari_nonlocal.io.staging import Staging, check_target, staging_for
 from napari_nonlocal.io.units import symbol_of
 from napari_nonlocal.io.writers.base import Description, Writer
 from napari_nonlocal.kernels.machine.interrupt import stopping_when
 from napari_nonlocal.methods.base.method import IMAGE
-from napari_nonlocal.stack.axes import Layout
 from napari_nonlocal.stack.cluster import run_on_cluster
 from napari_nonlocal.stack.job import Copy, Job, Outputs
 from napari_nonlocal.stack.run import Control, run
-from napari_nonlocal.stack.sampling import tuning_sample
 from napari_nonlocal.stack.source import Source
 from napari_nonlocal.stack.tiles import Position, TilePlan
-
-_MOST_FILES_COMPARED = 20_000
 
 
 def output_paths(path: Path, maps: tuple[str, ...]) -> dict[str, Path]:
@@ -76,11 +69,15 @@ def save(
     recipe: str | None,
     control: Control,
     *,
+    asked: str | None = None,
     overwrite: bool = False,
     scheduler: Any = None,
     on_start: Callable[[dict[str, Any]], object] = lambda _: None,
 ) -> None:
-    """`on_start` is given the writers, through which a zarr store can be watched as it fills."""
+    """`asked` is the recipe before it was resolved, by which an interrupted run is recognised.
+
+    `on_start` is given the writers, through which a zarr store can be watched as it fills.
+    """
     path = path.expanduser().absolute()
     targets = output_paths(path, tuple(name for name in work.dtypes if name != IMAGE))
     for target in targets.values():
@@ -88,10 +85,13 @@ def save(
     descriptions = {name: _describe(work, source, name, recipe) for name in targets}
     is_zarr = names.suffix_of(path) in names.ZARR
     identity = None
-    if is_zarr and not isinstance(work, Copy):
-        identity = {"input": _fingerprint(source), "recipe": recipe, "tiling": work.plan.sides}
+    if is_zarr and recipe and not isinstance(work, Copy):
+        identity = RunIdentity(fingerprint(source), recipe, list(work.plan.sides), asked)
 
-    with staging_for(path, identity, overwrite=overwrite) as staging, ExitStack() as cleanup:
+    with (
+        staging_for(path, identity, control.notify, overwrite=overwrite) as staging,
+        ExitStack() as cleanup,
+    ):
         writers = {
             name: _writer_for(target)(staging.path_for(target), descriptions[name])
             for name, target in targets.items()
@@ -156,28 +156,6 @@ def _describe(work: Job | Copy, source: Source, output: str, recipe: str | None)
     if len(channel_names) != work.plan.layout.size("C"):
         channel_names = ()
     return Description(work.plan, work.dtypes[output], calibration, tuple(channel_names), recipe)
-
-
-def _fingerprint(source: Source) -> str:
-    """Pixels in memory are compared whole; others by a sample, and their files' sizes and dates."""
-    array, layout = source.array, source.layout()
-    digest = hashlib.sha256(f"{layout.shape} {array.dtype}".encode())
-    if isinstance(array, np.ndarray) and not isinstance(array, np.memmap):
-        pieces = list(array)
-    else:
-        pieces = list(
-            itertools.chain(*tuning_sample(array, Layout(layout.shape, layout.axes, None)))
-        )
-    for piece in pieces:
-        digest.update(np.ascontiguousarray(piece).data)
-    files = (path.rglob("*") if names.is_zarr(path) else [path] for path in source.files)
-    listed = list(itertools.islice(itertools.chain(*files), _MOST_FILES_COMPARED + 1))
-    if len(listed) <= _MOST_FILES_COMPARED:
-        states = sorted(
-            (file.stat().st_size, file.stat().st_mtime_ns) for file in listed if file.is_file()
-        )
-        digest.update(repr(states).encode())
-    return digest.hexdigest()
 
 
 def _require_space(folder: Path, needed: int) -> None:

@@ -2,18 +2,16 @@
 
 import json
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
 
 import filelock
 
 from napari_nonlocal.io import names
+from napari_nonlocal.io.resuming import RunIdentity
 from napari_nonlocal.stack.tiles import Position
-
-RUN_VERSION = 1
 
 
 def check_target(target: Path, inputs: tuple[Path, ...], *, overwrite: bool) -> None:
@@ -50,24 +48,23 @@ class Staging:
 
 
 @contextmanager
-def staging_for(target: Path, run: dict[str, Any] | None, *, overwrite: bool) -> Iterator[Staging]:
-    """With `run`, which identifies it, an interrupted run's tiles are kept and taken up again."""
+def staging_for(
+    target: Path, run: RunIdentity | None, notify: Callable[[str], object], *, overwrite: bool
+) -> Iterator[Staging]:
+    """With `run`, an interrupted run's tiles are kept and taken up again."""
     staging = Staging(target.with_name(f".{target.name}.partial"))
     target.parent.mkdir(parents=True, exist_ok=True)
     with _only_writer(target):
         record = staging.folder / "run.json"
-        identity = json.loads(json.dumps({"format_version": RUN_VERSION, **(run or {})}))
-        resumes = (
-            bool(run) and record.exists() and _is_same_run(record, identity, target, overwrite)
-        )
-        if resumes:
+        if run and record.exists() and _resumes(run, record, target, notify, overwrite):
             for torn in list(staging.folder.rglob("*.partial")):  # chunks that were being written
                 torn.unlink()
         else:
             shutil.rmtree(staging.folder, ignore_errors=True)
             for part in ("outputs", "done"):
                 (staging.folder / part).mkdir(parents=True)
-            record.with_suffix(".new").write_text(json.dumps(identity), encoding="utf-8")
+        if run:
+            record.with_suffix(".new").write_text(json.dumps(asdict(run)), encoding="utf-8")
             record.with_suffix(".new").replace(record)
         try:
             yield staging
@@ -78,15 +75,22 @@ def staging_for(target: Path, run: dict[str, Any] | None, *, overwrite: bool) ->
         shutil.rmtree(staging.folder)
 
 
-def _is_same_run(record: Path, identity: dict[str, Any], target: Path, overwrite: bool) -> bool:
-    earlier = json.loads(record.read_text(encoding="utf-8"))
-    different = [key for key, value in identity.items() if earlier.get(key) != value]
-    if different and not overwrite:
-        raise ValueError(
-            f"An interrupted run into {target} had another {different[0].replace('_', ' ')}, so it "
-            "cannot be resumed. Repeat that run, or ask to overwrite to start afresh."
-        )
-    return not different
+def _resumes(
+    run: RunIdentity, record: Path, target: Path, notify: Callable[[str], object], overwrite: bool
+) -> bool:
+    try:
+        earlier = RunIdentity.read(json.loads(record.read_text(encoding="utf-8")), target)
+        if run.keeps_tiles_of(earlier, target):
+            return True
+    except ValueError:
+        if overwrite:
+            return False
+        raise
+    notify(
+        f"The interrupted run into {target.name} measured or tiled these data differently, as "
+        "another release may, so its tiles start again."
+    )
+    return False
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 import itertools
 import math
 import threading
+import warnings
 from collections.abc import Callable, Set
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -17,6 +18,7 @@ import psutil
 from numpy.typing import NDArray
 
 from napari_nonlocal.kernels.machine.interrupt import stopping_when
+from napari_nonlocal.noise.models import DataWarning
 from napari_nonlocal.stack.axes import Index
 from napari_nonlocal.stack.job import Job, Outputs, Work
 from napari_nonlocal.stack.source import Array, read
@@ -35,6 +37,10 @@ class TooLargeError(MemoryError, ValueError):
     """The result would not fit in memory."""
 
 
+def _warn(message: str) -> None:
+    warnings.warn(message, DataWarning, stacklevel=2)
+
+
 @dataclass(frozen=True)
 class Control:
     """How a run is spread, watched and stopped. None of it changes the result."""
@@ -42,6 +48,7 @@ class Control:
     workers: int | None = None
     progress: Callable[[int, int], object] | None = None
     cancel: Event | None = None
+    notify: Callable[[str], object] = _warn  # is told what the user should know
 
     def __post_init__(self) -> None:
         if self.workers is not None and not (

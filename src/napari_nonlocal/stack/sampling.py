@@ -43,6 +43,12 @@ def tuning_sample(array: Array, layout: Layout) -> Sample:
     return [[block[:, :1] for block in blocks] for blocks in sample]
 
 
+def fingerprint_sample(array: Array, layout: Layout) -> Sample:
+    """Interrupted runs recognise their input by these pixels, so they must never change."""
+    sample = _sample(array, Layout.resolve(layout.shape, layout.axes), 270_000, 256, 1)
+    return [[block[:, :1] for block in blocks] for blocks in sample]
+
+
 def _sample(array: Array, layout: Layout, pixels: int, side: int, shortest_run: int) -> Sample:
     channels = layout.size("C")
     budget = pixels // layout.colours // min(channels, 3)

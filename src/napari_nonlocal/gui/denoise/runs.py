@@ -9,6 +9,7 @@ from typing import Any
 import napari
 import psutil
 from napari.layers import Image
+from napari.utils.notifications import show_warning
 from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QWidget
 
@@ -98,7 +99,9 @@ class Runner:
     def _control(self, task: Task, title: str) -> Control:
         task.post(self._on_progress, title, 0.0)
         return Control(
-            None, lambda n, total: task.post(self._on_progress, title, n / total), task.cancel
+            progress=lambda n, total: task.post(self._on_progress, title, n / total),
+            cancel=task.cancel,
+            notify=partial(task.post, show_warning),
         )
 
     def _denoise(self, request: Request, store: Path | None, task: Task) -> list[LayerData]:

@@ -16,21 +16,23 @@ from napari_nonlocal.stack.source import Source
 class Request:
     source: LayerSnapshot
     recipe: Recipe
+    noise_is_measured: bool = False
 
     @classmethod
     def of(cls, layer: Image, axes: str, recipe: Recipe) -> "Request":
         """Unless the recipe fixes the noise, it is the layer's: as edited, or as measured."""
         source = LayerSnapshot.of(layer, axes)
         entry = BOOK.get((source.identity, axes))
-        return cls(
-            source,
-            replace(recipe, axes=axes, noise=recipe.noise or (entry.noise if entry else None)),
-        )
+        if recipe.noise or entry is None:
+            return cls(source, replace(recipe, axes=axes))
+        return cls(source, replace(recipe, axes=axes, noise=entry.noise), not entry.is_edited)
 
     @cached_property
     def planned(self) -> Planned:
         """This may read a sample of the layer, so only workers ask for it."""
-        return plan(Source.of(self.source.stack, None), self.recipe)
+        planned = plan(Source.of(self.source.stack, None), self.recipe)
+        asked = replace(self.recipe, noise=None) if self.noise_is_measured else self.recipe
+        return replace(planned, asked=asked)
 
     def with_recipe(self, **changes: object) -> "Request":
-        return Request(self.source, replace(self.recipe, **changes))  # type: ignore[arg-type]
+        return replace(self, recipe=replace(self.recipe, **changes))  # type: ignore[arg-type]
