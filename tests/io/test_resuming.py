@@ -4,11 +4,15 @@ import sys
 import threading
 import time
 
+import dask.array as da
 import numpy as np
 import pytest
 import tifffile
 
 import napari_nonlocal as nl
+from napari_nonlocal.io.resuming import fingerprint
+from napari_nonlocal.stack.source import Source
+from tests.releases.record import interrupt
 from tests.scenes import movie, noisy
 
 NOISE = nl.Gaussian(10)
@@ -51,3 +55,31 @@ def test_a_killed_run_resumes_to_the_same_pixels(tmp_path, command, stop):
         nl.open_stack(tmp_path / "out.ome.zarr").data, nl.denoise(data, "rnl").image
     )
     assert sorted(path.name for path in tmp_path.iterdir()) == ["in.tif", "out.ome.zarr"]
+
+
+def test_a_forgotten_option_does_not_cost_the_tiles(tmp_path):
+    stack, path = nl.Stack(noisy(movie(4)), "TYX"), tmp_path / "a.ome.zarr"
+    interrupt(nl.denoise(stack, "tv", noise=NOISE, across="none"), path)
+    with pytest.raises(ValueError, match="another recipe"):
+        nl.denoise(stack, "tv", across="none").save(path)
+    nl.denoise(stack, "tv", across="none").save(path, overwrite=True)
+    assert nl.Recipe.load(path).noise != NOISE
+
+
+def test_the_same_order_starts_again_if_it_resolves_differently(tmp_path):
+    stack, path = nl.Stack(noisy(movie(4)), "TYX"), tmp_path / "a.ome.zarr"
+    result, record = (
+        nl.denoise(stack, "tv", across="none"),
+        tmp_path / ".a.ome.zarr.partial/run.json",
+    )
+    interrupt(result, path)
+    record.write_text(record.read_text().replace("sigma = ", "sigma = 1"))
+    with pytest.warns(nl.DataWarning, match="start again"):
+        result.save(path)
+    np.testing.assert_array_equal(nl.open_stack(path).data, result.image)
+
+
+def test_a_large_input_has_the_fingerprint_that_version_1_gave_it():
+    pixels = (np.arange(40 * 2 * 600 * 700) % 9973).astype("<u2").reshape(40, 2, 600, 700)
+    source = Source.of(da.from_array(pixels), "TCYX")
+    assert fingerprint(source).startswith("0ff5a437d9683cec")
