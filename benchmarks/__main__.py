@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks import events, large, noise, papers, speed, viewer
+from benchmarks import events, large, noise, papers, speed, untidy, viewer
 from benchmarks.data import DATA_VARIABLE, data_folder
 
 BENCHMARKS = {
@@ -18,6 +18,8 @@ BENCHMARKS = {
         speed.scikit_image,
         noise.blind,
         noise.fluorescence,
+        untidy.untidy,
+        untidy.stripes,
         speed.opencv,
         speed.models,
         large.scaling,

@@ -15,6 +15,12 @@ EXPECTED = nl.Recipe(
     maps=("residual",),
     dtype="same",
 )
+VARYING = nl.Recipe(
+    method=nl.Auto(remove_stripes=True),
+    noise=nl.Poisson(
+        2, variation=nl.Variation(colours=(nl.Gaussian(0), *EXPECTED.noise), apart=True, field=True)
+    ),
+)
 
 
 def test_a_saved_recipe_repeats_its_result(tmp_path, method):
@@ -27,7 +33,8 @@ def test_a_saved_recipe_repeats_its_result(tmp_path, method):
 
 
 @pytest.mark.parametrize(
-    "recipe", [nl.Recipe(), EXPECTED, nl.Recipe(method=nl.NLMSAP(shapes=["bands", np.eye(3)]))]
+    "recipe",
+    [nl.Recipe(), EXPECTED, VARYING, nl.Recipe(method=nl.NLMSAP(shapes=["bands", np.eye(3)]))],
 )
 def test_recipes_survive_and_are_not_overwritten(tmp_path, recipe):
     recipe.save(tmp_path / "r.toml")
@@ -52,7 +59,7 @@ def test_version_1_loads_however_it_was_saved(tmp_path, encoding, newline):
         ("strength", "strenght", "'strenght'"),
         ("gain", "gian", "'gian': did you mean 'gain'"),
         ('model = "g', 'modle = "g', "'modle'"),
-        ("version = 1", "version = 2", "update napari-nonlocal"),
+        ("version = 1", "version = 3", "update napari-nonlocal"),
         ("0.8", "0,8", "line"),
         ("TCYX", "TCYX.", "unknown letter"),
         (STORED.read_text("utf-8"), "", "empty"),

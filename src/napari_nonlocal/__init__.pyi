@@ -22,6 +22,7 @@ from .noise.models import Gamma as Gamma
 from .noise.models import Gaussian as Gaussian
 from .noise.models import Poisson as Poisson
 from .noise.models import PoissonGaussian as PoissonGaussian
+from .noise.models import Variation as Variation
 from .quality.comparison import Comparison as Comparison
 from .recipe import Recipe as Recipe
 from .stack.source import Stack as Stack

@@ -30,7 +30,7 @@ def test_examples_run_and_links_resolve(page, tmp_path, monkeypatch, command):
             assert exit_code == 0, printed
 
     for target, _, anchor in (link.partition("#") for link in re.findall(r"\]\((.*?)\)", text)):
-        linked = page.parent / target
+        linked = page.parent / target if target else page
         assert linked.exists()
         if anchor:
             headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.M)

@@ -77,7 +77,7 @@ def test_another_recipe_leaves_an_interrupted_run_alone(release, name, change):
 
 def keys_of(document, path=""):
     if isinstance(document, list):
-        return {key for item in document for key in keys_of(item, path)}
+        return {path} | {key for item in document for key in keys_of(item, path)}
     if isinstance(document, dict):
         return {key for name, item in document.items() for key in keys_of(item, f"{path}/{name}")}
     return {path}

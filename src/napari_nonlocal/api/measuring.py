@@ -5,7 +5,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from napari_nonlocal.noise.estimate import Measurement, measure
+from napari_nonlocal.methods.base.method import Method
+from napari_nonlocal.noise.estimate import measure
+from napari_nonlocal.noise.measurement import Measurement
 from napari_nonlocal.noise.models import DataWarning
 from napari_nonlocal.recipe import Noise
 from napari_nonlocal.stack.sampling import noise_sample
@@ -27,12 +29,13 @@ class NoiseReport:
         models = tuple(channel.model for channel in self.channels)
         return models if self.has_channel_axis else models[0]
 
-    @property
-    def warnings(self) -> tuple[str, ...]:
+    def warnings_for(self, method: Method | None = None) -> tuple[str, ...]:
+        """Without those that the method's settings deal with."""
         return tuple(
-            f"Channel {number}: {warning}" if len(self.channels) > 1 else warning
+            f"Channel {number}: {doubt.text}" if len(self.channels) > 1 else doubt.text
             for number, channel in enumerate(self.channels)
-            for warning in channel.warnings
+            for doubt in channel.warnings
+            if not getattr(method, doubt.setting or "", False)
         )
 
 
@@ -40,10 +43,11 @@ def estimate_noise(data: Any, *, axes: str | None = None) -> Noise:
     """Measure the noise on a bounded sample; with a C axis, a tuple of one model per channel.
 
     The result is the simplest of `Gaussian`, `Poisson`, `Gamma` and `PoissonGaussian` that fits,
-    with its spatial correlation. Doubtful data raise a `DataWarning` that names the cause.
+    with its spatial correlation and any `Variation`.
+    Doubtful data raise a `DataWarning` that names the cause.
     """
     report = NoiseReport.of(Source.of(data, axes))
-    warn_caller(report.warnings)
+    warn_caller(report.warnings_for())
     return report.noise
 
 

@@ -15,8 +15,8 @@ from napari_nonlocal.kernels.region import Reach, Region
 from napari_nonlocal.methods.base.method import IMAGE
 from napari_nonlocal.methods.steps.gaps import fill_gaps, valid_pixels
 from napari_nonlocal.methods.steps.pipeline import method_scene
+from napari_nonlocal.methods.steps.sample import as_methods_see
 from napari_nonlocal.noise.stabilise import stabilise
-from napari_nonlocal.noise.standard import is_noiseless, standardise
 from napari_nonlocal.stack.axes import Index
 from napari_nonlocal.stack.run import Control, run_boxes
 from napari_nonlocal.stack.source import read
@@ -41,16 +41,19 @@ def preview(planned: Planned, box: Index, control: Control) -> NDArray[Any]:
 def expected_seconds(planned: Planned, control: Control) -> float:
     """Times the method on a small block of noise. The first call for a method compiles it."""
     plan, pipeline = planned.job.plan, planned.job.pipelines[0]
-    shape = (plan.layout.colours, *_PROBE_SHAPES[plan.layout.across is not None])
+    scene = planned.channels[0][1]
+    shape = (len(scene.channel.colours) or 1, *_PROBE_SHAPES[scene.volumetric])
     block = np.random.default_rng(0).normal(30, 1, shape).astype(np.float32)
     pipeline.filter(block[..., :16, :16], Region.whole(block[..., :16, :16].shape))
     start = time.thread_time()
     pipeline.filter(block, Region.whole(shape))
     per_pixel = (time.thread_time() - start) / block.size
     # About half of a halo is only read, and the other half computed.
+    depth, lateral = pipeline.computed_reach
+    halos = {plan.layout.across: depth, "Y": lateral, "X": lateral}
     overlap = math.prod(
-        1 + halo * (count - 1) / size
-        for halo, count, size in zip(plan.halos, plan.counts, plan.layout.shape, strict=True)
+        1 + halos.get(axis, 0) * (count - 1) / size
+        for axis, count, size in zip(plan.layout.axes, plan.counts, plan.layout.shape, strict=True)
     )
     return per_pixel * math.prod(plan.layout.shape) * overlap / min(control.threads, len(plan))
 
@@ -71,26 +74,34 @@ def inspect_pixel(planned: Planned, pixel: Index) -> Inspection:
     plan = planned.job.plan
     layout, tile = plan.layout, plan.tile_around(pixel)
     method, scene = planned.channels[tile.channel]
-    if is_noiseless(scene.model):
+    if not scene.channel.colours:
         raise ValueError("These data have no noise, so nothing is averaged.")
     (piece,) = read(planned.source.array, [tile.padded])
-    raw = layout.as_block(piece)[: layout.colours]
-    raw = fill_gaps(raw, valid_pixels(raw, scene.model)).astype(float)
-    block = standardise(raw, scene.model)[0]
+    raw, reach = layout.as_block(piece), planned.job.pipelines[tile.channel].computed_reach
+    near = tile.region.grown(reach, raw.shape)
+    block, centre = as_methods_see(raw, scene.channel, near), tile.region.within(near)
+    raw = near.of(raw)[list(scene.channel.colours)]
+    raw = fill_gaps(raw, valid_pixels(raw, scene.channel.models)).astype(float)
+    block, raw = block[: scene.colours], raw[: scene.colours]  # the first, if they go apart
     if method._gaussian_only:
         block = stabilise(block, scene.noise)
     found = method._weights_at(
-        method_scene(method, replace(scene, maps=frozenset())), block, tile.region
+        method_scene(method, replace(scene, maps=frozenset())), block, centre
     )
 
-    box = layout.index(**dict(zip(layout.axes, tile.padded, strict=True)) | {"S": slice(0, 1)})
+    spans = dict(zip(layout.axes, tile.padded, strict=True)) | {"S": slice(0, 1)}
+    for axis, first, length in zip(
+        (layout.across, "Y", "X"), centre.anchor, near.shape, strict=True
+    ):
+        spans[axis or "-"] = slice(first, first + length)
+    box = layout.index(**spans)
     weights = np.zeros(shape_of(box), np.float32)
     layout.as_block(weights)[0] = found.weights
 
     radius = _DIAGRAM_PATCH // 2
     padded = Region.whole(raw.shape).mirrored_of(raw, Reach(0, radius))
     patches = sliding_window_view(padded, (_DIAGRAM_PATCH,) * 2, axis=(2, 3))
-    frame, y, x = tile.region.start
+    frame, y, x = centre.start
     differences = patches[:, found.candidates] - patches[:, None, frame, y, x]
     distances = np.sqrt(np.mean(differences**2, axis=(0, 2, 3)))
     centres = differences[..., radius, radius].mean(axis=0)

@@ -11,8 +11,8 @@ from napari_nonlocal.kernels.region import Reach
 from napari_nonlocal.methods.base.method import IMAGE, Method
 from napari_nonlocal.methods.base.scene import Scene
 from napari_nonlocal.methods.steps.pipeline import Pipeline
+from napari_nonlocal.noise.channel import ChannelNoise
 from napari_nonlocal.noise.models import NoiseModel
-from napari_nonlocal.noise.standard import standard_noise
 from napari_nonlocal.recipe import Noise, Recipe
 from napari_nonlocal.stack.axes import Layout
 from napari_nonlocal.stack.job import Job
@@ -44,27 +44,32 @@ def plan(source: Source, recipe: Recipe) -> Planned:
     noise, warnings = recipe.noise, tuple[str, ...]()
     if noise is None:
         report = NoiseReport.of(source)
-        noise, warnings = report.noise, report.warnings
+        noise, warnings = report.noise, report.warnings_for(recipe.method)
     models = per_channel(noise, layout)
 
     sample = cache(partial(tuning_sample, source.array, layout))
+    noises = [ChannelNoise.of(model, layout.colours) for model in models]
     scenes = [
         Scene(
-            standard_noise(model),
+            channel.for_methods,
             volumetric=layout.across is not None,
-            colours=layout.colours,
+            colours=channel.together,
             maps=frozenset(recipe.maps),
-            model=model,
-            sample=partial(lambda channel: sample()[channel], channel),
+            channel=channel,
+            sample=partial(lambda number: sample()[number], number),
         )
-        for channel, model in enumerate(models)
+        for number, channel in enumerate(noises)
     ]
     methods = [recipe.method._resolve(scene) for scene in scenes]
     pipelines = tuple(map(Pipeline.prepare, methods, scenes))
     # Settings that differ between channels stay automatic; the same data resolve them alike.
     method = methods[0] if len(set(methods)) == 1 else recipe.method
+    tiled = layout
+    if layout.across is None and any(channel.needs_frames for channel in noises):
+        tiled = source.layout()
     reach = Reach(*map(max, zip(*(pipeline.reach for pipeline in pipelines), strict=True)))
-    job = Job(TilePlan.make(layout, reach), pipelines, output_dtypes(source, recipe))
+    computed = max(pipeline.computed_reach.lateral for pipeline in pipelines)
+    job = Job(TilePlan.make(tiled, reach, computed), pipelines, output_dtypes(source, recipe))
     across = layout.across or "none"
     resolved = replace(recipe, method=method, noise=noise, axes=layout.axes, across=across)
     channels = tuple(zip(methods, scenes, strict=True))

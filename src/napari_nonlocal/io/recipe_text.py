@@ -13,9 +13,9 @@ from napari_nonlocal.io import names
 from napari_nonlocal.methods.base.method import Method
 from napari_nonlocal.methods.base.settings import suggest
 from napari_nonlocal.methods.registry import method_named
-from napari_nonlocal.noise.models import MODELS, Correlation, NoiseModel
+from napari_nonlocal.noise.models import MODELS, Correlation, NoiseModel, Variation
 
-RECIPE_VERSION = 1
+RECIPE_VERSION = 2  # version 1 lacks `variation` and `remove_stripes`, whose defaults do as it did
 MEASURE = "measure"
 
 _HEADER = "# napari-nonlocal recipe\n"
@@ -36,7 +36,15 @@ def to_toml(method: Method, noise: Any, **others: Any) -> str:
 def _noise_table(model: NoiseModel | None) -> Any:
     if model is None:
         return MEASURE
-    return {"model": model.name} | {k: v for k, v in asdict(model).items() if v is not None}
+    table: dict[str, Any] = {"model": model.name} | {
+        k: v for k, v in asdict(model).items() if v is not None
+    }
+    if model.variation:
+        colours = [*map(_noise_table, model.variation.colours)]
+        table["variation"] = {
+            k: v for k, v in (table["variation"] | {"colours": colours}).items() if v
+        }
+    return table
 
 
 def from_toml(text: str) -> dict[str, Any]:
@@ -46,10 +54,10 @@ def from_toml(text: str) -> dict[str, Any]:
         raise ValueError("it is empty")
     _check_keys(document, _KEYS, "the recipe")
     format_version = document.pop("format_version", RECIPE_VERSION)
-    if format_version != RECIPE_VERSION:
+    if format_version not in range(1, RECIPE_VERSION + 1):
         raise ValueError(
-            f"its format_version is {format_version!r}, not {RECIPE_VERSION}; if it is from a "
-            "later release, update napari-nonlocal"
+            f"its format_version is {format_version!r}, not 1 to {RECIPE_VERSION}; if it is from "
+            "a later release, update napari-nonlocal"
         )
     document.pop("written_by", None)
     if isinstance(method := document.get("method"), dict):
@@ -80,6 +88,11 @@ def _noise_model(table: Any) -> NoiseModel | None:
     if isinstance(lags := table.get("correlation"), dict):
         _check_keys(lags, ["y", "x"], "a correlation")
         table["correlation"] = Correlation(**lags)
+    if isinstance(kinds := table.get("variation"), dict):
+        _check_keys(kinds, [field.name for field in fields(Variation)], "a variation")
+        if isinstance(kinds.get("colours"), list):
+            kinds["colours"] = [*map(_noise_model, kinds["colours"])]
+        table["variation"] = Variation(**kinds)
     return MODELS[name](**table)
 
 

@@ -90,7 +90,7 @@ class GroupWiener(Method):
             ridge=self.strength * (1.2 if in_depth else 1.0),
             precision=_precision(noise, self.patch_size),
         )
-        if in_depth or (noise.law.is_constant and noise.grain == 1):
+        if in_depth or scene.channel.is_white_gaussian:
             return (first,)
         # A lone plane from a real detector leaves R-NL a rough pilot. Filtering across pixels
         # improves on it, larger patches then smooth faint areas, and the two err differently.

@@ -22,7 +22,6 @@ from napari_nonlocal.methods.base.method import IMAGE, Method
 from napari_nonlocal.methods.base.pixel_weights import PixelWeights
 from napari_nonlocal.methods.base.scene import Scene
 from napari_nonlocal.methods.steps.sample import contrast_of, typical_sigma
-from napari_nonlocal.noise.standard import is_noiseless
 
 LINKS = Map("links", "How many links to other pixels each pixel diffuses along.", "viridis")
 
@@ -64,7 +63,7 @@ class NFPR(Method):
     )
 
     def _resolve(self, scene: Scene) -> Method:
-        if is_noiseless(scene.model) or None not in self.model_dump().values():
+        if not scene.channel.colours or None not in self.model_dump().values():
             return self
         # Fitted to the paper's Table 1, whose contrasts run from 0.35 to 1.3. Cleaner images
         # need fewer steps.

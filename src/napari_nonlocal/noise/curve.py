@@ -1,12 +1,14 @@
 """The simplest model that fits variance measured against intensity."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import optimize
 
-from napari_nonlocal.noise.cells import Floats
 from napari_nonlocal.noise.models import Gamma, Gaussian, NoiseModel, Poisson, PoissonGaussian
+from napari_nonlocal.noise.sample import Floats
 
 # Texture and a real camera's quirks move a point by about this share, however many cells it has.
 _SYSTEMATIC_ERROR = 0.05
@@ -17,35 +19,92 @@ _PRICES: dict[type[NoiseModel], float] = {
     Gamma: 2.0,
     PoissonGaussian: 2.7,
 }
+_FEWEST_LOOKS = 0.7  # fully developed speckle has 1; less is something else, such as rare photons
+
+Fit = tuple[float, NoiseModel]
 
 
-def fit_curve(intensity: Floats, variance: Floats, error: Floats, darkest: float) -> NoiseModel:
-    """`intensity` rises, and `error` is each variance's relative standard error."""
-    error = np.hypot(error, _SYSTEMATIC_ERROR)
+class Points(NamedTuple):
+    intensity: Floats
+    variance: Floats
+    error: Floats  # each variance's relative standard error
 
-    def fit(predict: Callable[[Floats], Floats], *start: float) -> tuple[float, Floats]:
-        def misfit(steps: Floats) -> Floats:
-            excess = np.log(variance / predict(np.exp(steps) * start)) / error
-            return np.where(excess > 0, 0.7, 1.0) * excess  # texture only ever adds variance
+    def part(self, span: slice | NDArray[np.intp]) -> "Points":
+        return Points(*(values[span] for values in self))
 
-        best = optimize.least_squares(misfit, np.zeros(len(start)), loss="cauchy", bounds=(-20, 20))
-        return best.cost, np.exp(best.x) * start
+    def after(self, *first: float) -> "Points":
+        return Points(*map(np.append, first, self))
 
-    cost, (level,) = fit(lambda p: p, np.median(variance))
-    fits: list[tuple[float, NoiseModel]] = [(cost, Gaussian(np.sqrt(level)))]
-    if intensity[0] > 0:
-        cost, (gain,) = fit(lambda p: p * intensity, np.median(variance / intensity))
-        fits.append((cost, Poisson(gain)))
-        cost, (looks,) = fit(lambda p: intensity**2 / p, np.median(intensity**2 / variance))
-        fits.append((cost, Gamma(looks)))
-    span = intensity[-1] - intensity[0]
-    if len(intensity) > 2 and span > 0:
-        along = (intensity - intensity[0]) / span
-        slope = np.median(np.abs(variance[1:] - variance[0]) / np.maximum(along[1:], 1e-9))
-        cost, (low, rise) = fit(lambda p: p[0] + p[1] * along, variance[0], slope + 1e-3 * level)
-        gain = rise / span
-        # Only the line is measured. Taking the darkest area for the offset splits it plausibly.
-        noiseless = intensity[0] - low / gain
-        offset = max(darkest, noiseless)
-        fits.append((cost, PoissonGaussian(gain, offset, np.sqrt(gain * (offset - noiseless)))))
+
+def fit_curve(points: Points, darkest: float) -> NoiseModel:
+    cost, (level,) = _fit(points, lambda p: p, np.median(points.variance))
+    return _simplest(
+        [
+            (cost, Gaussian(np.sqrt(level))),
+            *_through_zero(points),
+            *_line(points, darkest),
+            *_line_from_plateau(points),
+        ]
+    )
+
+
+def fit_photons(points: Points, darkest: tuple[float, float]) -> NoiseModel:
+    """For noise that is known to grow with the light, given roughly what it is with least light."""
+    anchored = points.after(*darkest, 0.3)
+    return _simplest(
+        [*_through_zero(anchored), *_line(anchored, darkest[0]), *_line_from_plateau(points)]
+    )
+
+
+def _simplest(fits: list[Fit]) -> NoiseModel:
     return min(fits, key=lambda fitted: fitted[0] + _PRICES[type(fitted[1])])[1]
+
+
+def _fit(
+    points: Points, predict: Callable[[Floats], Floats], *start: float
+) -> tuple[float, Floats]:
+    error = np.hypot(points.error, _SYSTEMATIC_ERROR)
+
+    def misfit(steps: Floats) -> Floats:
+        excess = np.log(points.variance / predict(np.exp(steps) * start)) / error
+        return np.where(excess > 0, 0.7, 1.0) * excess  # texture only ever adds variance
+
+    best = optimize.least_squares(misfit, np.zeros(len(start)), loss="cauchy", bounds=(-20, 20))
+    return best.cost, np.exp(best.x) * start
+
+
+def _through_zero(points: Points) -> list[Fit]:
+    intensity, variance, _ = points
+    if intensity.min() <= 0:
+        return []
+    cost, (gain,) = _fit(points, lambda p: p * intensity, np.median(variance / intensity))
+    fits: list[Fit] = [(cost, Poisson(gain))]
+    cost, (looks,) = _fit(points, lambda p: intensity**2 / p, np.median(intensity**2 / variance))
+    return [*fits, (cost, Gamma(looks))] if looks >= _FEWEST_LOOKS else fits
+
+
+def _line(points: Points, darkest: float) -> list[Fit]:
+    """Only the line is measured. Taking the darkest area for the offset splits it plausibly."""
+    intensity, variance, _ = points
+    span = np.ptp(intensity)
+    if span <= 0 or len(intensity) < 2:
+        return []
+    along, first = (intensity - intensity.min()) / span, variance[intensity.argmin()]
+    slope = np.median(np.abs(variance - first)[along > 0] / along[along > 0]) + 1e-3 * first
+    cost, (low, rise) = _fit(points, lambda p: p[0] + p[1] * along, first, slope)
+    gain = rise / span
+    noiseless = intensity.min() - low / gain
+    offset = max(darkest, noiseless)
+    return [(cost, PoissonGaussian(gain, offset, np.sqrt(gain * (offset - noiseless))))]
+
+
+def _line_from_plateau(points: Points) -> list[Fit]:
+    """An uneven offset spreads the darkness over a range of intensities, all with one variance."""
+    count = int(np.argmax(points.variance > 1.4 * np.median(points.variance[:3])))
+    if not 3 <= count < len(points.intensity) - 1:
+        return []
+    plateau, rest = points.part(slice(count)), points.part(slice(count, None))
+    cost, (level,) = _fit(plateau, lambda p: p, np.median(plateau.variance))
+    dark = np.average(plateau.intensity, weights=plateau.error**-2)
+    lines = _line(rest.after(dark, level, plateau.error.min()), dark)
+    return [(cost + more + _PRICES[PoissonGaussian], model) for more, model in lines]

@@ -1,4 +1,4 @@
-"""What is known about the noise: its variance at each intensity, and its spatial correlation."""
+"""What is known about the noise: its variance, its correlation, and how it varies."""
 
 import math
 from abc import ABC, abstractmethod
@@ -56,6 +56,62 @@ class Correlation:
         return f"neighbour correlation {y:.2f} along Y, {x:.2f} along X"
 
 
+@dataclass(frozen=True, kw_only=True)
+class Variation:
+    """How the noise departs from one law for all pixels.
+
+    Only the kinds are recorded. The levels are measured around each pixel as it is denoised, so a
+    model suits any part of a stack, and other stacks from the same instrument.
+
+    Attributes
+    ----------
+    colours
+        A model for each colour of an RGB image, in place of the common one.
+    apart
+        The colours show unrelated things, as fluorescence channels do, so each is denoised alone.
+    frames
+        Its level changes from frame to frame, or with depth.
+    field
+        Its level changes from place to place, smoothly or by stitched tile.
+    pixels
+        Single pixels are noisier than their neighbours in every frame, as on an sCMOS camera.
+    """
+
+    colours: tuple["NoiseModel", ...] = ()
+    apart: bool = False
+    frames: bool = False
+    field: bool = False
+    pixels: bool = False
+
+    def __post_init__(self) -> None:
+        for name in ("apart", "frames", "field", "pixels"):
+            if not isinstance(value := getattr(self, name), bool | np.bool_):
+                raise TypeError(f"variation {name} must be true or false, not {value!r}.")
+            object.__setattr__(self, name, bool(value))
+        if not isinstance(self.colours, list | tuple) or not all(
+            isinstance(model, NoiseModel) and model.variation is None for model in self.colours
+        ):
+            raise TypeError(
+                "variation colours must be one model for each colour, with no variation of its "
+                f"own, not {self.colours!r}."
+            )
+        object.__setattr__(self, "colours", tuple(self.colours))
+
+    def __bool__(self) -> bool:
+        return bool(self.colours) or self.apart or self.frames or self.field or self.pixels
+
+    def __str__(self) -> str:
+        kinds = {
+            f"by colour ({' | '.join(model._summary() for model in self.colours)})": self.colours,
+            "over frames": self.frames,
+            "over the field": self.field,
+            "by pixel": self.pixels,
+        }
+        varies = ", ".join(kind for kind, applies in kinds.items() if applies)
+        parts = [f"varies {varies}"] * bool(varies) + ["colours denoised apart"] * self.apart
+        return "; ".join(parts)
+
+
 @dataclass(frozen=True)
 class NoiseModel(ABC):
     """The base of the four noise models."""
@@ -64,19 +120,27 @@ class NoiseModel(ABC):
 
     _: KW_ONLY
     correlation: Correlation | None = None
+    variation: Variation | None = None
 
     def __post_init__(self) -> None:
+        if not isinstance(self.variation, Variation | None):
+            raise TypeError(f"variation must be a Variation(...), not {self.variation!r}.")
+        object.__setattr__(self, "variation", self.variation or None)
         if not isinstance(self.correlation, Correlation | None):
             raise TypeError(
                 f"correlation must be a Correlation(y=..., x=...), not {self.correlation!r}."
             )
 
     def variance(self, intensity: ArrayLike) -> NDArray[np.float64]:
-        """The variance of a pixel whose true value is `intensity`; never negative."""
+        """The variance of a pixel whose true value is `intensity`; never negative.
+
+        For noise that varies, it is the typical variance.
+        """
         return np.maximum(self._variance(np.asarray(intensity, np.float64)), 0.0)
 
     def __str__(self) -> str:
-        return self._summary() + (f"; {self.correlation}" if self.correlation else "")
+        parts = self._summary(), self.correlation, self.variation
+        return "; ".join(str(part) for part in parts if part)
 
     @abstractmethod
     def _variance(self, intensity: NDArray[np.float64]) -> NDArray[np.float64]: ...

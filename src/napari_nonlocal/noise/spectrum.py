@@ -5,24 +5,16 @@ that is itself correlated makes the floor slope.
 """
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import optimize
 
-from napari_nonlocal.noise.cells import BASIS, FINE, FREQUENCY, OFF_AXES, SIDE, Floats
+from napari_nonlocal.noise.bands import FINE, FREQUENCY, OFF_AXES, SIDE, power_of
 from napari_nonlocal.noise.models import Correlation
+from napari_nonlocal.noise.sample import Floats
 
 _STRONG = 0.2
 _STRONGEST = 0.95
 _NEGLIGIBLE = 0.005
 _SIGNIFICANT = 4  # standard errors
-
-
-def power_of(correlation: Correlation) -> Floats:
-    """The expected power of each coefficient of a cell of noise with variance 1."""
-    y, x = (
-        np.einsum("ki,ij,kj->k", BASIS, linalg.toeplitz([1, *lags, *[0] * SIDE][:SIDE]), BASIS)
-        for lags in (correlation.y, correlation.x)
-    )
-    return np.outer(y, x).ravel()
 
 
 def fit_correlation(spectrum: Floats, cells: float, weakest: float) -> Correlation | None:

@@ -13,26 +13,27 @@ _ANSCOMBE_SHIFT = 3 / 8
 _TABLE_PHOTONS = 100  # beyond it, the asymptotic inverse is exact to float32
 
 
-def stabilise(values: Block, noise: StandardNoise) -> Block:
+def stabilise(values: Block, noise: StandardNoise, level: Block | float = 1.0) -> Block:
+    """Values whose noise has `level` times the law's variance get the variance `level`."""
     if noise.family == "poisson":
-        return 2 * np.sqrt(np.maximum(values + _ANSCOMBE_SHIFT, 0))
+        return 2 * np.sqrt(np.maximum(values + _ANSCOMBE_SHIFT * level, 0))
     if noise.family == "gamma":
         return np.log(np.maximum(values, 1e-18)) / _log_moments(noise)[1]
     return values
 
 
-def restore(denoised: Block, noise: StandardNoise) -> Block:
+def restore(denoised: Block, noise: StandardNoise, level: Block | float = 1.0) -> Block:
     """The intensity whose stabilised samples average to `denoised` (Mäkitalo and Foi 2013).
 
     The algebraic inverse would be too dark, by a quarter of a photon for Poisson noise.
     """
     if noise.family == "poisson":
         means, excesses = _anscombe_table(noise.read_variance)
-        excess = np.interp(denoised, means, excesses).astype(np.float32)
+        excess = np.interp(denoised / level**0.5, means, excesses).astype(np.float32) * level
         return (np.maximum(denoised, 0) / 2) ** 2 - excess
     if noise.family == "gamma":
         mean, deviation = _log_moments(noise)
-        return np.exp(denoised * deviation - mean)
+        return np.exp(denoised * deviation - mean * level)
     return denoised
 
 

@@ -51,6 +51,8 @@ def standard_noise(model: NoiseModel) -> StandardNoise:
 
 
 def is_noiseless(model: NoiseModel) -> bool:
+    if model.variation and model.variation.colours:
+        return all(map(is_noiseless, model.variation.colours))
     return isinstance(model, Gaussian) and model.sigma == 0
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from napari_nonlocal.kernels.region import Region
+from napari_nonlocal.noise.channel import local_variance
 from napari_nonlocal.noise.models import NoiseModel
 from napari_nonlocal.noise.standard import standard_noise
 from napari_nonlocal.quality import flicker, lost_structure, residual
@@ -49,10 +50,10 @@ class Comparison:
 
 def sums(raw: Floats, denoised: Floats, model: NoiseModel, region: Region) -> Sums:
     """For the figures that need no ground truth."""
-    variance, noise = model.variance(denoised), standard_noise(model)
+    noise, variance = standard_noise(model), local_variance(raw, denoised, model, region.anchor)
     return (
         residual.sums(raw, denoised, variance, noise.correlation, region)
-        | lost_structure.sums(raw, denoised, model, region)
+        | lost_structure.sums(raw, denoised, variance, model, region)
         | flicker.sums(raw, denoised, variance, noise.grain, region)
     )
 

@@ -34,10 +34,19 @@ def lost_structure(noisy: Block, image: Block, noise: StandardNoise) -> Block:
     return scores
 
 
-def sums(raw: Floats, denoised: Floats, model: NoiseModel, region: Region) -> Sums:
+def sums(
+    raw: Floats, denoised: Floats, variance: Floats, model: NoiseModel, region: Region
+) -> Sums:
     valid = np.isfinite(raw + denoised)
     if is_noiseless(model) or not valid.any():
         flagged = raw != denoised
+    elif model.variation:
+        even = np.where(valid, raw - denoised, 0) / np.sqrt(
+            np.where(variance > 0, variance, np.inf)
+        )
+        residual = even.clip(-1e8, 1e8).astype(np.float32)
+        noise = StandardNoise(correlation=standard_noise(model).correlation)
+        flagged = np.abs(lost_structure(residual, 0 * residual, noise)) > SIGNIFICANT_SCORE
     else:
         origin, unit = standard_units(model, raw[valid])
         blocks = (np.where(valid, (b - origin) / unit, 0).clip(-1e8, 1e8) for b in (raw, denoised))

@@ -121,7 +121,7 @@ def run(
 ) -> None:
     """Hand every tile but those in `skip` to `write`, which is called from several threads."""
     plan, done, failed = job.plan, itertools.count(len(skip) + 1), threading.Event()
-    batches = plan.batches(_BATCH_PIXELS_PER_WORKER * control.threads)
+    batches = plan.batches(_BATCH_PIXELS_PER_WORKER * control.threads, control.threads)
 
     def should_stop() -> bool:
         return failed.is_set() or control.cancelled()

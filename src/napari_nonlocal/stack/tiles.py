@@ -33,10 +33,9 @@ class TilePlan:
     halos: tuple[int, ...]
 
     @classmethod
-    def make(cls, layout: Layout, reach: Reach) -> "TilePlan":
-        lateral = max(
-            _VOLUME_SIDE if layout.across else _PLANE_SIDE, _SIDE_PER_HALO * reach.lateral
-        )
+    def make(cls, layout: Layout, reach: Reach, costly_halo: int = 0) -> "TilePlan":
+        """Tiles grow with the part of their halo that is computed, not with what is only read."""
+        lateral = max(_VOLUME_SIDE if layout.across else _PLANE_SIDE, _SIDE_PER_HALO * costly_halo)
         longest = {"Y": lateral, "X": lateral, "S": layout.size("S")}
         halos = {"Y": reach.lateral, "X": reach.lateral}
         if layout.across:
@@ -93,8 +92,11 @@ class TilePlan:
         channel = core[self.layout.axes.index("C")].start if "C" in self.layout.axes else 0
         return Tile(channel, core, padded, region)
 
-    def batches(self, pixels: int) -> Iterator[Box]:
-        """Boxes of tiles that each read about `pixels` at most; whole planes come first."""
+    def batches(self, pixels: int, fewest: int) -> Iterator[Box]:
+        """Boxes of tiles that each read about `pixels` at most; whole planes come first.
+
+        They hold `fewest` tiles even so, to keep that many threads busy.
+        """
         lengths = [1] * len(self.sides)
         fastest_first = sorted(
             range(len(lengths)), key=lambda n: "XYSCZT".index(self.layout.axes[n])
@@ -107,7 +109,8 @@ class TilePlan:
                 )
             ]
             room = pixels // (math.prod(spans) // spans[axis]) - 2 * self.halos[axis]
-            lengths[axis] = min(max(room // self.sides[axis], 1), self.counts[axis])
+            wanted = max(room // self.sides[axis], math.ceil(fewest / math.prod(lengths)))
+            lengths[axis] = min(wanted, self.counts[axis])
         spans_of_tiles = (
             [range(first, min(first + length, count)) for first in range(0, count, length)]
             for length, count in zip(lengths, self.counts, strict=True)

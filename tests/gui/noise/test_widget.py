@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import napari_nonlocal as nl
+from napari_nonlocal.gui.denoise.recipe_tools import as_python
 from tests.scenes import drawing, noisy
 
 
@@ -46,3 +47,19 @@ def test_edits_are_held_exactly_and_reach_the_denoise_widget(viewer, dock, run, 
     qtbot.waitUntil(
         lambda: "Gaussian, σ" in denoise.noise.value and "Poisson" not in denoise.noise.value
     )
+
+
+def test_noise_that_varies_is_shown_and_can_be_turned_off(viewer, dock, run, qtbot):
+    sigma = np.repeat([4, 12], 6)[:, None, None] * np.geomspace(1, 3, 96)
+    viewer.add_image(noisy(np.stack([drawing(64, 96)] * 12), sigma))
+    noise, denoise = dock("Noise"), dock("Denoise")
+    qtbot.waitUntil(lambda: noise.editor.enabled, timeout=60_000)
+    levels = noise.frames_plot.axes.get_lines()[0].get_ydata()
+    assert levels[-1] / levels[0] == pytest.approx(3, rel=0.15)
+    picture = noise.field_plot.axes.get_images()[0].get_array()
+    assert picture[:, -1].mean() > 2 * picture[:, 0].mean()
+    noise.varies["field"].value = False
+    run(denoise)
+    recipe = viewer.layers[-1].metadata["napari-nonlocal"]["recipe"]
+    assert recipe.noise.variation == nl.Variation(frames=True)
+    assert "variation=nl.Variation(frames=True)" in as_python(recipe)

@@ -7,7 +7,7 @@ from magicgui.widgets import CheckBox, PushButton
 
 from napari_nonlocal.gui.parts.controls import Fold, group
 from napari_nonlocal.methods.base.method import Method
-from napari_nonlocal.noise.models import Correlation, NoiseModel
+from napari_nonlocal.noise.models import Correlation, NoiseModel, Variation
 from napari_nonlocal.recipe import Recipe
 
 
@@ -47,9 +47,13 @@ def as_python(recipe: Recipe) -> str:
 def _code(value: Any) -> str:
     if isinstance(value, Method):
         settings = value.model_dump(exclude_defaults=True)
-    elif isinstance(value, NoiseModel | Correlation):
+    elif isinstance(value, NoiseModel | Correlation | Variation):
         ordered = sorted(fields(value), key=lambda field: bool(field.kw_only))
-        settings = {f.name: v for f in ordered if (v := getattr(value, f.name)) not in (None, ())}
+        settings = {
+            f.name: v
+            for f in ordered
+            if (v := getattr(value, f.name)) not in (None, ()) and v is not False
+        }
     else:
         return f"[{', '.join(map(_code, value))}]" if isinstance(value, tuple) else repr(value)
     return f"nl.{type(value).__name__}({', '.join(f'{k}={_code(v)}' for k, v in settings.items())})"

@@ -118,13 +118,14 @@ class DenoiseWidget(Panel):
         summary = describe(noise) if noise else ""
         separator = ":\n" if "\n" in summary else ": "
         self.noise.say(origin + separator + summary if noise else self.source.waiting_note)
-        self.warnings.say("\n".join(entry.report.warnings) if entry else "")
         self._estimator.cancel()
         try:
             request = self._request() if noise and self.source.key else None
         except ValueError as error:
             self.cost.say(str(error))
             return
+        method = request.recipe.method if request else None
+        self.warnings.say("\n".join(entry.report.warnings_for(method)) if entry else "")
         self.cost.say("")
         if request and self.preview_button.native.isChecked():
             self.preview.follow(self.source.layer.value, request)

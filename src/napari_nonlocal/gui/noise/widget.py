@@ -1,19 +1,18 @@
 """The Noise widget: what was measured, and the model to edit."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import partial
-from typing import Any
 
 import napari
-import numpy as np
-from magicgui.widgets import LineEdit, PushButton
+from magicgui.widgets import CheckBox, LineEdit, PushButton
 
 from napari_nonlocal.gui.layers.sources import plain
+from napari_nonlocal.gui.noise import plots
 from napari_nonlocal.gui.parts.controls import WARNING_COLOUR, Choice, Note, Number, Panel, group
 from napari_nonlocal.gui.parts.noise_book import BOOK
-from napari_nonlocal.gui.parts.plot import BLUE, ORANGE, Plot
+from napari_nonlocal.gui.parts.plot import Plot
 from napari_nonlocal.gui.parts.source_picker import SourcePicker
-from napari_nonlocal.noise.estimate import Measurement
+from napari_nonlocal.noise.measurement import Measurement
 from napari_nonlocal.noise.models import (
     Correlation,
     Gamma,
@@ -21,6 +20,7 @@ from napari_nonlocal.noise.models import (
     NoiseModel,
     Poisson,
     PoissonGaussian,
+    Variation,
 )
 
 _KINDS = [
@@ -36,6 +36,11 @@ _PARAMETERS = {
     "read_sigma": ("Read σ", "The standard deviation at the offset."),
     "looks": ("Looks", "The squared ratio of the signal to its noise."),
 }
+_VARIATIONS = {
+    "frames": ("Varies over frames", "Its level is measured in each frame or slice."),
+    "field": ("Varies over the field", "Its level is measured from place to place."),
+    "pixels": ("Varies by pixel", "Noisy pixels, as on an sCMOS camera, count for less."),
+}
 _LAGS_HELP = "Between pixels 1, 2, … apart, separated by spaces. Empty means none."
 
 
@@ -45,7 +50,11 @@ class NoiseWidget(Panel):
         super().__init__()
         self.source = SourcePicker(viewer)
         self.channel = Choice(label="Channel", choices=self._channel_choices)
-        self.plot = Plot(viewer)
+        self.plot, self.frames_plot, self.field_plot = (
+            Plot(viewer),
+            Plot(viewer, 130),
+            Plot(viewer, 170),
+        )
         self.kind = Choice(label="Model", choices=_KINDS)
         self.numbers = {
             name: Number(label=label, tooltip=tip) for name, (label, tip) in _PARAMETERS.items()
@@ -53,12 +62,23 @@ class NoiseWidget(Panel):
         self.lags = {
             axis: LineEdit(label=f"Correlation {axis.upper()}", tooltip=_LAGS_HELP) for axis in "yx"
         }
-        self.editor = group(self.kind, *self.numbers.values(), *self.lags.values(), labels=True)
+        self.varies = {
+            name: CheckBox(text=text, tooltip=tip) for name, (text, tip) in _VARIATIONS.items()
+        }
+        law = group(self.kind, *self.numbers.values(), *self.lags.values(), labels=True)
+        self.editor = group(law, *self.varies.values())
         self.reset_button = PushButton(text="Measure again", tooltip="This drops your edits.")
         self.summary, self.warnings = Note(), Note(WARNING_COLOUR)
         self.source.append(self.channel)
         self.fill(
-            self.source, self.plot, self.summary, self.warnings, self.editor, self.reset_button
+            self.source,
+            self.summary,
+            self.warnings,
+            self.plot,
+            self.frames_plot,
+            self.field_plot,
+            self.editor,
+            self.reset_button,
         )
 
         self.source.updated.connect(self._show)
@@ -67,6 +87,8 @@ class NoiseWidget(Panel):
         self.reset_button.clicked.connect(self.source.measure_again)
         for field in (*self.numbers.values(), *self.lags.values()):
             field.native.editingFinished.connect(self._apply_edits)
+        for box in self.varies.values():
+            box.changed.connect(self._apply_edits)
         self._show()
 
     def _channel_choices(self, _: object) -> list[int]:
@@ -86,12 +108,23 @@ class NoiseWidget(Panel):
             field.show_number(getattr(model, name, None))
         for axis, field in self.lags.items():
             field.value = " ".join(map(str, getattr(model.correlation, axis, ())))
+        for name, box in self.varies.items():
+            with box.changed.blocked():
+                box.value = getattr(model.variation, name, False)
 
         measurement = entry.report.channels[self.channel.value] if entry else Measurement(model)
         edited = "Edited: " if model != measurement.model else ""
         self.summary.say(f"{edited}{model}" if entry else self.source.waiting_note)
-        self.warnings.say("\n".join(measurement.warnings))
-        self.plot.draw(partial(_draw, measurement, model), "Intensity", "Noise variance")
+        self.warnings.say("\n".join(doubt.text for doubt in measurement.warnings))
+        self.plot.draw(
+            partial(plots.over_intensity, measurement, model), "Intensity", "Noise variance"
+        )
+        frames, picture = measurement.profile
+        self.frames_plot.visible, self.field_plot.visible = bool(frames), picture is not None
+        if frames:
+            self.frames_plot.draw(partial(plots.over_frames, frames), "Frame", "Relative σ")
+        if picture is not None:
+            self.field_plot.draw(partial(plots.over_field, picture), "Relative σ over the field")
 
     def _convert(self) -> None:
         """Start the new kind of model from the same variance at mid intensity."""
@@ -103,30 +136,28 @@ class NoiseWidget(Panel):
         variance, middle = float(old.variance(middle)) or 1.0, abs(middle) or 1.0
         first = {Gaussian: variance**0.5, Gamma: middle**2 / variance}
         kind = self.kind.value
-        self._store(kind(first.get(kind, variance / middle), correlation=old.correlation))
+        new = kind(first.get(kind, variance / middle), correlation=old.correlation)
+        self._store(replace(new, variation=self._variation(Variation())))
 
     def _apply_edits(self) -> None:
-        kind = self.kind.value
+        if not (entry := self.source.entry):
+            return
+        kind, old = self.kind.value, entry.models[self.channel.value]
         try:
             names = [field.name for field in fields(kind) if field.name in self.numbers]
             values = {name: self.numbers[name].number or 0.0 for name in names}
             y, x = (tuple(map(float, field.value.split())) for field in self.lags.values())
-            self._store(kind(**values, correlation=Correlation(y=y, x=x) if y or x else None))
+            new = kind(**values, correlation=Correlation(y=y, x=x) if y or x else None)
+            # A law that the user types holds for every colour.
+            kept = old.variation if new == replace(old, variation=None) else None
+            self._store(replace(new, variation=self._variation(kept or Variation())))
         except ValueError as error:
             self.summary.say(f"Not applied: {error}")
+
+    def _variation(self, others: Variation) -> Variation:
+        return replace(others, **{name: box.value for name, box in self.varies.items()})
 
     def _store(self, model: NoiseModel) -> None:
         if self.source.key and self.source.entry:
             BOOK.put(self.source.key, self.source.entry.edited(self.channel.value, model))
             self._show()
-
-
-def _draw(measurement: Measurement, model: NoiseModel, axes: Any) -> None:
-    if not measurement.points:
-        return
-    intensity, variance = np.transpose(measurement.points)
-    margin = 0.03 * np.ptp(intensity) or 1.0
-    curve = np.linspace(intensity.min() - margin, intensity.max() + margin)
-    axes.plot(intensity, variance, "o", color=BLUE, markersize=4, label="measured")
-    axes.plot(curve, model.variance(curve), color=ORANGE, label="model")
-    axes.set_ylim(0, 1.1 * axes.get_ylim()[1])

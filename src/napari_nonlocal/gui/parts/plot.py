@@ -47,7 +47,8 @@ class Plot(Container):
         ink, paper = theme.text.as_hex(), theme.background.as_hex()
         self._figure.set_facecolor(paper)
         self.axes.set_facecolor(paper)
-        self.axes.tick_params(colors=ink, labelsize=8)
+        for axes in (self.axes, *self.axes.child_axes):
+            axes.tick_params(colors=ink, labelsize=8)
         self.axes.spines[["top", "right"]].set_visible(False)
         self.axes.spines[:].set_color(ink)
         legend = self.axes.get_legend()

@@ -47,6 +47,9 @@ class Method(Settings):
     remove_hot_pixels: bool = Field(
         default=False, description="First replace lone pixels that are far too bright or too dark."
     )
+    remove_stripes: bool = Field(
+        default=False, description="First subtract the offsets of whole rows and columns."
+    )
     keep_mean: bool = Field(
         default=True, description="Keep each frame's local mean, which averaging can shift."
     )

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_nonlocal.noise.models import Gaussian, NoiseModel
+from napari_nonlocal.noise.channel import ChannelNoise
+from napari_nonlocal.noise.models import Gaussian
 from napari_nonlocal.noise.standard import StandardNoise
 
 
@@ -17,7 +18,7 @@ class Scene:
     volumetric: bool
     colours: int = 1
     maps: frozenset[str] = frozenset()
-    model: NoiseModel = field(default_factory=lambda: Gaussian(1))
+    channel: ChannelNoise = field(default_factory=lambda: ChannelNoise.of(Gaussian(1), 1))
     # Reads a bounded sample of the stack, for the few settings that depend on its content.
     sample: Callable[[], list[NDArray[np.float64]]] = list
 

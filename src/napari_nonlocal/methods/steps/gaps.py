@@ -1,5 +1,6 @@
 """Stand-ins for NaN and infinite pixels, so that no kernel meets one."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,13 @@ from numpy.typing import NDArray
 from napari_nonlocal.noise.models import Gamma, NoiseModel
 
 
-def valid_pixels(block: NDArray[Any], model: NoiseModel) -> NDArray[np.bool_]:
-    # Speckle multiplies, so under it a zero is a mask and has no noise.
-    return np.isfinite(block) & (block > 0) if isinstance(model, Gamma) else np.isfinite(block)
+def valid_pixels(block: NDArray[Any], models: Sequence[NoiseModel]) -> NDArray[np.bool_]:
+    """`models` has one for each colour."""
+    valid = np.isfinite(block)
+    for colour, model in enumerate(models):
+        if isinstance(model, Gamma):  # speckle multiplies, so a zero is a mask and has no noise
+            valid[colour] &= block[colour] > 0
+    return valid
 
 
 def fill_gaps(block: NDArray[Any], valid: NDArray[np.bool_]) -> NDArray[Any]:

@@ -10,13 +10,16 @@ from napari_nonlocal.kernels.region import Reach, Region
 from napari_nonlocal.methods.base.maps import LOST_STRUCTURE, RESIDUAL, RISK, Map
 from napari_nonlocal.methods.base.method import IMAGE, Filter, Method
 from napari_nonlocal.methods.base.scene import Scene
-from napari_nonlocal.methods.steps import hot_pixels
+from napari_nonlocal.methods.steps import stripes
 from napari_nonlocal.methods.steps.finishing import Finished
 from napari_nonlocal.methods.steps.gaps import fill_gaps, valid_pixels
+from napari_nonlocal.methods.steps.hot_pixels import WithoutHotPixels
 from napari_nonlocal.methods.steps.risk import WithRisk
+from napari_nonlocal.methods.steps.separately import ColourByColour, PlaneByPlane
 from napari_nonlocal.methods.steps.stabilised import Stabilised
-from napari_nonlocal.noise.models import NoiseModel
-from napari_nonlocal.noise.standard import StandardNoise, is_noiseless, standard_noise, standardise
+from napari_nonlocal.methods.steps.varying import OnEvenNoise, OnQuietPixels
+from napari_nonlocal.noise.channel import ChannelNoise
+from napari_nonlocal.noise.standard import StandardNoise
 
 
 def method_scene(method: Method, scene: Scene) -> Scene:
@@ -26,67 +29,101 @@ def method_scene(method: Method, scene: Scene) -> Scene:
     return replace(scene, noise=StandardNoise(correlation=scene.noise.correlation))
 
 
+def _within_steps(method: Method, scene: Scene, maps: tuple[Map, ...]) -> Filter:
+    """Each step goes around the last, and so runs before it, after it, or both."""
+    channel, is_gaussian = scene.channel, scene.noise.family == "gaussian"
+    denoiser = method._prepare(method_scene(method, scene))
+    if method._gaussian_only and not is_gaussian:
+        denoiser = Stabilised(denoiser, scene.noise, maps)
+    # Within one plane of Gaussian noise, nothing favours a brighter or a darker result.
+    keep_mean = method.keep_mean and (scene.volumetric or not is_gaussian) and not channel.evening
+    steps = method.keep_events, keep_mean, LOST_STRUCTURE in maps
+    if any(steps):
+        denoiser = Finished(denoiser, scene.noise, *steps)
+    if RISK in maps:
+        denoiser = WithRisk(denoiser, scene.noise)
+    if method.remove_hot_pixels:
+        denoiser = WithoutHotPixels(denoiser, scene.noise)
+    if channel.variation.apart:
+        denoiser = ColourByColour(denoiser)
+    return denoiser if scene.volumetric else PlaneByPlane(denoiser)
+
+
 @dataclass(frozen=True)
 class Pipeline:
     """Denoises the blocks of one channel."""
 
-    noise: NoiseModel
+    noise: ChannelNoise
     filter: Filter
+    computed_reach: Reach  # the part of the halo that is costly; the rest is only measured
     maps: tuple[Map, ...]
-    remove_hot_pixels: bool
+    remove_stripes: bool
     within_range: bool
 
     @classmethod
     def prepare(cls, method: Method, scene: Scene) -> "Pipeline":
         maps = tuple(entry for name, entry in method._maps().items() if name in scene.maps)
-        is_gaussian = scene.noise.family == "gaussian"
-        denoiser = method._prepare(method_scene(method, scene))
-        if method._gaussian_only and not is_gaussian:
-            denoiser = Stabilised(denoiser, scene.noise, maps)
-        # Within one plane of Gaussian noise, nothing favours a brighter or a darker result.
-        keep_mean = method.keep_mean and (scene.volumetric or not is_gaussian)
-        steps = method.keep_events, keep_mean, LOST_STRUCTURE in maps
-        if any(steps):
-            denoiser = Finished(denoiser, scene.noise, *steps)
-        if RISK in maps:
-            denoiser = WithRisk(denoiser, scene.noise)
-        return cls(scene.model, denoiser, maps, method.remove_hot_pixels, method._within_range)
+        channel, denoiser = scene.channel, _within_steps(method, scene, maps)
+        computed = denoiser.reach
+        if channel.evening:
+            denoiser = OnEvenNoise(denoiser, channel.evening, maps, method.keep_mean)
+        if channel.variation.pixels:
+            denoiser = OnQuietPixels(denoiser, channel.noises)
+        return cls(channel, denoiser, computed, maps, method.remove_stripes, method._within_range)
 
     @property
     def reach(self) -> Reach:
-        return self.filter.reach.plus(hot_pixels.REACH if self.remove_hot_pixels else Reach())
+        return self.filter.reach.plus(stripes.REACH if self.remove_stripes else Reach())
 
     def __call__(self, block: NDArray[Any], region: Region) -> dict[str, NDArray[Any]]:
         """The result on `region`, and its maps, which broadcast to it."""
-        original = region.of(block).astype(np.float64)
-        if is_noiseless(self.noise):
-            return {IMAGE: original} | {entry.name: self._idle(entry) for entry in self.maps}
+        original = region.of(block)
+        if self.remove_stripes:
+            needed = region.grown(self.filter.reach, block.shape)
+            block, region = stripes.without_stripes(block, needed), region.within(needed)
+        noisy = list(self.noise.colours)
+        if len(noisy) == len(block):
+            result = self._denoised(block, region)
+        else:
+            result = self._untouched(region.of(block), self._denoised(block[noisy], region))
+        if self.remove_stripes and RESIDUAL in self.maps:
+            with np.errstate(invalid="ignore"):
+                result[RESIDUAL.name] = original - result[IMAGE]
+        return result
 
-        valid = valid_pixels(block, self.noise)
+    def _denoised(self, block: NDArray[Any], region: Region) -> dict[str, NDArray[Any]]:
+        if not len(block):
+            return {}
+        original = region.of(block).astype(np.float64)
+        valid = valid_pixels(block, self.noise.models)
         has_gaps = not valid.all()
         values = fill_gaps(block, valid)
-        standard, unit = standardise(values, self.noise)
+        standard, units = self.noise.standardise(values)
 
-        cleaned = standard
-        if self.remove_hot_pixels:
-            cleaned = hot_pixels.remove_hot_pixels(standard, standard_noise(self.noise))
-        outputs = self.filter(cleaned, region)
+        outputs = self.filter(standard, region)
         residual = outputs[RESIDUAL.name] = region.of(standard) - outputs[IMAGE]
         if has_gaps:
             residual[~region.of(valid)] = 0
 
         # Subtracting the change leaves untouched pixels exact, whatever their magnitude.
-        result: dict[str, NDArray[Any]] = {IMAGE: original - residual * np.float64(unit)}
+        result: dict[str, NDArray[Any]] = {IMAGE: original - residual * units}
         if self.within_range:
             clipped = result[IMAGE].clip(values.min(), values.max())
             result[IMAGE] = np.where(region.of(valid), clipped, original)
         for entry in self.maps:
-            image = outputs[entry.name] * np.float64(unit) ** entry.unit_power
+            image = outputs[entry.name] * units**entry.unit_power
             result[entry.name] = (
                 np.where(np.isfinite(original), image, np.nan) if has_gaps else image
             )
         return result
 
-    @staticmethod
-    def _idle(entry: Map) -> NDArray[np.float32]:
-        return np.full((1, 1, 1, 1), entry.untouched, np.float32)
+    def _untouched(
+        self, original: NDArray[Any], denoised: dict[str, NDArray[Any]]
+    ) -> dict[str, NDArray[Any]]:
+        """The outputs for all colours, from those of the colours that have noise."""
+        result: dict[str, NDArray[Any]] = {IMAGE: original.astype(np.float64)}
+        for entry in self.maps:
+            result[entry.name] = np.full(original.shape, entry.untouched, np.float32)
+        for name, image in denoised.items():
+            result[name][list(self.noise.colours)] = image
+        return result

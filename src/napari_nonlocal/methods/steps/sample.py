@@ -1,24 +1,35 @@
 """What the settings that depend on the data take from a bounded sample of them."""
 
-import numpy as np
+from typing import Any
 
-from napari_nonlocal.kernels.region import Block
+import numpy as np
+from numpy.typing import NDArray
+
+from napari_nonlocal.kernels.region import Block, Region
 from napari_nonlocal.methods.base.scene import Scene
 from napari_nonlocal.methods.steps.gaps import fill_gaps, valid_pixels
+from napari_nonlocal.noise.channel import ChannelNoise
 from napari_nonlocal.noise.models import Gaussian
 from napari_nonlocal.noise.stabilise import stabilise
-from napari_nonlocal.noise.standard import is_noiseless, standardise
+
+
+def as_methods_see(values: NDArray[Any], channel: ChannelNoise, region: Region) -> Block:
+    """`region` of a block in the data's units: its noisy colours, even and with gaps filled."""
+    values = values[list(channel.colours)]
+    standard = channel.standardise(fill_gaps(values, valid_pixels(values, channel.models)))[0]
+    return channel.evening(standard, region).block if channel.evening else region.of(standard)
 
 
 def standard_sample(scene: Scene) -> list[Block]:
-    """The sample in standard units, with any gaps filled."""
-    if is_noiseless(scene.model):
-        return []
-    blocks = ((block, valid_pixels(block, scene.model)) for block in scene.sample())
+    channel = scene.channel
     return [
-        standardise(fill_gaps(block, valid), scene.model)[0]
-        for block, valid in blocks
-        if valid.any()
+        part
+        for block in (scene.sample() if channel.colours else [])
+        if valid_pixels(block[list(channel.colours)], channel.models).any()
+        for part in np.split(
+            as_methods_see(block, channel, Region.whole(block.shape)),
+            len(channel.colours) // scene.colours,
+        )
     ]
 
 
@@ -31,7 +42,7 @@ def contrast_of(scene: Scene) -> float:
 
 def typical_sigma(scene: Scene) -> float:
     """The noise's standard deviation in the data's units, at their mean intensity."""
-    if isinstance(scene.model, Gaussian):
-        return scene.model.sigma
+    if isinstance(scene.channel.model, Gaussian):
+        return scene.channel.model.sigma
     values = np.concatenate([block[np.isfinite(block)] for block in scene.sample()])
-    return float(np.sqrt(scene.model.variance(values.mean()))) if values.size else 0.0
+    return float(np.sqrt(scene.channel.model.variance(values.mean()))) if values.size else 0.0

@@ -1,0 +1,52 @@
+"""Fitting one colour's law, then testing it by pixel, frame, place and intensity."""
+
+from dataclasses import replace
+
+from napari_nonlocal.noise import doubts
+from napari_nonlocal.noise.cells import Cells
+from napari_nonlocal.noise.clipping import Limits
+from napari_nonlocal.noise.law import fit_law
+from napari_nonlocal.noise.measurement import Measurement
+from napari_nonlocal.noise.models import Variation
+from napari_nonlocal.noise.sample import Floats, Sample
+from napari_nonlocal.noise.scrutiny import Scrutiny
+from napari_nonlocal.noise.standard import (
+    is_noiseless,
+)
+
+
+def checked_fit(sample: Sample, cells: Cells, limits: Limits, lag: int) -> Measurement:
+    """`cells` are those of the sample, or of its differences between frames `lag` apart."""
+    law = fit_law(cells, limits, of_differences=lag > 0)
+    if is_noiseless(law.model):
+        return Measurement.of(law)
+    seen = Scrutiny(sample, law, limits, differences=lag == 1)
+
+    def refitted(sample: Sample, levels: list[Floats] | None = None) -> Scrutiny:
+        better = fit_law(Cells.of(sample.blocks, lag, levels), limits, of_differences=lag > 0)
+        return replace(seen, sample=sample, law=seen.law if is_noiseless(better.model) else better)
+
+    pixels = seen.has_noisy_pixels()
+    if pixels:
+        seen = refitted(seen.with_quiet_pixels())
+    variation, warnings = seen.variation(), []
+    if variation and not lag and sample.frames > 1:  # measuring it would take independent frames
+        variation, warnings = Variation(), [doubts.UNEVEN]
+    if variation:
+        levels, typical = seen.levels(variation)
+        better = refitted(seen.sample, [level / typical for level in levels])
+        # The levels can take over the law's work, and leave it a shape that fits nothing.
+        (before, left_before), (after, left_after) = (
+            one.spreads(variation) for one in (seen, better)
+        )
+        if after < before + 0.2 or left_after < left_before - 0.1:
+            seen, variation = better, better.variation() or variation
+
+    left = seen.beyond(variation) if variation else seen.survey
+    if misfit := left.misfit(seen.caution):
+        warnings.append(doubts.MISFIT.format(*misfit))
+    model = replace(seen.law.model, variation=replace(variation, pixels=pixels))
+    found = Measurement.of(replace(seen.law, model=model)).warned(*warnings, *seen.patterns())
+    return (
+        replace(found, profile=seen.survey.profile(sample.field, variation)) if variation else found
+    )

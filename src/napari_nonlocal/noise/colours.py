@@ -1,0 +1,76 @@
+"""One model for an RGB image, from the measurement of each of its colours."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from napari_nonlocal.noise.curve import Points, fit_curve
+from napari_nonlocal.noise.law import weaker_correlation
+from napari_nonlocal.noise.measurement import Measurement
+from napari_nonlocal.noise.models import Gaussian, NoiseModel, Variation
+from napari_nonlocal.noise.sample import Floats, Sample
+from napari_nonlocal.noise.standard import is_noiseless
+
+_ALIKE = 0.2  # in the logarithm of the variance, between a colour's own law and the common one
+_RELATED = 0.5  # the correlation of detail between the colours of a photograph is above it
+
+
+def combined(colours: list[Measurement], sample: Sample) -> Measurement:
+    """One model for all colours if their laws agree, and else one that holds each colour's."""
+    numbers = [n for n, one in enumerate(colours) if not is_noiseless(one.model)]
+    noisy = [colours[n] for n in numbers]
+    kinds = {doubt.kind: doubt for one in reversed(noisy or colours) for doubt in one.warnings}
+    if not noisy:
+        return Measurement(Gaussian(0), warnings=tuple(kinds.values()))
+    laws = tuple(replace(one.model, variation=None) for one in colours)
+    variations = [one.model.variation or Variation() for one in noisy]
+    shown = max(noisy, key=lambda one: one.model.variation is not None)
+    points = tuple(sorted(point for one in noisy for point in one.points))
+    model = shown.model
+    if points:
+        intensity, variance = np.transpose(points)
+        model = fit_curve(Points(intensity, variance, 0 * variance + 0.05), intensity[0])
+    agree = len(noisy) == len(colours) and all(_disagreement(model, one) < _ALIKE for one in noisy)
+    variation = Variation(
+        colours=() if agree else laws,
+        apart=not agree
+        and len(noisy) > 1
+        and _relatedness(sample.of_colours(numbers).blocks) < _RELATED,
+        frames=any(one.frames for one in variations),
+        field=any(one.field for one in variations),
+        pixels=any(one.pixels for one in variations),
+    )
+    if not agree:
+        model = sorted(noisy, key=_typical_variance)[len(noisy) // 2].model
+    correlations = sorted((one.model.correlation for one in noisy), key=weaker_correlation)
+    model = replace(model, correlation=correlations[len(noisy) // 2], variation=variation)
+    own = () if agree else tuple(colours)
+    return Measurement(model, points, tuple(kinds.values()), shown.profile, own)
+
+
+def _typical_variance(found: Measurement) -> float:
+    return float(
+        found.model.variance(found.points[len(found.points) // 2][0] if found.points else 0)
+    )
+
+
+def _disagreement(model: NoiseModel, found: Measurement) -> float:
+    intensity = np.array([x for x, _ in found.points] or [0.0])
+    common, own = (np.log(one.variance(intensity) + 1e-300) for one in (model, found.model))
+    return float(np.mean(np.abs(common - own)))
+
+
+def _relatedness(blocks: list[Floats]) -> float:
+    """The mean correlation of two colours' detail. Using different pixels leaves noise out."""
+    covariance = np.zeros((len(blocks[0]),) * 2)
+    for block in blocks:
+        frame = np.nan_to_num(block[:, 0, : block.shape[2] // 2 * 2, : block.shape[3] // 2 * 2])
+        first, second = (
+            ndimage.uniform_filter(part, (1, 3, 3)) - ndimage.uniform_filter(part, (1, 7, 7))
+            for part in (frame[:, ::2, ::2], frame[:, 1::2, 1::2])
+        )
+        covariance += np.einsum("ayx,byx->ab", first, second)
+    deviations = np.sqrt(np.abs(covariance.diagonal())) + 1e-100
+    correlation = covariance / np.outer(deviations, deviations)
+    return float(np.abs(correlation[~np.eye(len(correlation), dtype=bool)]).mean())

@@ -1,0 +1,87 @@
+"""Pixels that are noisier than their neighbours in every frame, as on an sCMOS camera."""
+
+import numpy as np
+from scipy import ndimage
+
+from napari_nonlocal.kernels.machine.interrupt import checkpoint
+from napari_nonlocal.kernels.region import Block, Reach, Region
+from napari_nonlocal.noise.standard import StandardNoise
+
+_GROUP = 8  # frames; a pixel is measured over its own group and the two beside it
+REACH = Reach(2 * _GROUP, 5)
+FEWEST_FRAMES = 4
+
+_SIDES = np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]]) / 4
+_AROUND = np.array([[1, 2, 1], [2, 0, 2], [1, 2, 1]])
+# Light that gives a pixel's four neighbours a quarter as much as the pixel is no noise.
+_SHARPEST_SPOT = 4
+
+
+def _changes(frames: Block, noise: StandardNoise) -> Block:
+    """For each step between frames: its variance, less what neighbours share, and the law's."""
+    steps = np.diff(frames, axis=0)
+    shared = ndimage.correlate(steps, _SIDES[None], mode="mirror")
+    expected = noise.law.at((frames[1:] + frames[:-1]) / 2)
+    return np.stack([part.sum(axis=0) for part in (steps**2 / 2, steps * shared / 2, expected)])
+
+
+def _excess(changes: Block) -> Block:
+    """Each pixel's variance over that of the usual pixel near it."""
+    variance, shared, expected = changes
+    ratio = variance / expected
+    usual = np.maximum(ndimage.uniform_filter(np.minimum(ratio, 1e4) ** 0.25, 7) ** 4, 1)
+    return (ratio - _SHARPEST_SPOT * np.maximum(shared, 0) / expected) / usual
+
+
+def _chance(steps: int, deviations: float) -> float:
+    """The excess that so many steps reach by chance (Wilson and Hilferty 1931)."""
+    spread = 1 / (3 * steps)
+    return (1 - spread + deviations * spread**0.5) ** 3
+
+
+def quietened(frames: Block, noise: StandardNoise, region: Region) -> Block:
+    """`region` of one colour, each noisy pixel drawn towards its neighbours."""
+    result = region.of(frames).copy()
+    if len(frames) < FEWEST_FRAMES:
+        return result
+    plane = Region((0, *region.start[1:]), (len(frames), *region.stop[1:]))
+    wider = plane.grown(Reach(0, REACH.lateral), frames.shape)
+    frames, inside = wider.of(frames), plane.within(wider).slices[1:]
+    starts = range(-(region.anchor[0] % _GROUP), len(frames), _GROUP)
+    groups = [frames[max(start, 0) : start + _GROUP + 1] for start in starts]
+    changes = [_changes(group, noise) for group in groups]
+    for number, start in enumerate(starts):
+        checkpoint()
+        first, stop = max(start, region.start[0]), min(start + _GROUP, region.stop[0])
+        if first < stop:
+            near = slice(max(number - 1, 0), number + 2)
+            steps = sum(len(group) - 1 for group in groups[near])
+            drawn = _drawn_in(frames[first:stop], _excess(np.sum(changes[near], axis=0)), steps)
+            result[first - region.start[0] : stop - region.start[0]] = drawn[:, *inside]
+    return result
+
+
+def _drawn_in(frames: Block, excess: Block, steps: int) -> Block:
+    low, high = _chance(steps, 1.5), _chance(steps, 3)
+    excess = 1 + np.clip((excess - low) / (high - low), 0, 1) * (excess - 1)
+    trust = 1 / excess
+    weights = ndimage.correlate(trust, _AROUND, mode="mirror")
+    neighbours = ndimage.correlate(frames * trust, _AROUND[None], mode="mirror") / weights
+    return frames + (1 - trust) * (neighbours - frames)
+
+
+def noisy_share(blocks: list[Block], noise: StandardNoise) -> float:
+    """The share of pixels that stand out in both halves of their frames, beyond chance."""
+    both = by_chance = pixels = 0.0
+    for frames in blocks:
+        halves = np.array_split(frames, 2)
+        first, second = (
+            _excess(_changes(half, noise)) > _chance(len(half) - 1, 2) for half in halves
+        )
+        # Local rates, since rare photons make every pixel of a dim area stand out now and then.
+        nearby = ndimage.uniform_filter(second.astype(np.float32), 15)
+        both += np.count_nonzero(first & second)
+        by_chance += nearby[first].sum()
+        pixels += first.size
+    is_sure = both > 1.5 * by_chance + 6 * np.sqrt(by_chance + 1)
+    return (both - by_chance) / pixels if is_sure else 0.0

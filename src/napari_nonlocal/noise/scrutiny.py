@@ -1,0 +1,175 @@
+"""A sample of one colour as a fitted law sees it, and the questions that are put to it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+from scipy import ndimage
+
+from napari_nonlocal.kernels.region import Block, Region
+from napari_nonlocal.noise import bad_pixels, doubts, local_level, noisy_pixels
+from napari_nonlocal.noise.bands import SIDE
+from napari_nonlocal.noise.clipping import Limits
+from napari_nonlocal.noise.law import Law
+from napari_nonlocal.noise.local_level import Evidence
+from napari_nonlocal.noise.models import Variation
+from napari_nonlocal.noise.patterns import pattern_warnings
+from napari_nonlocal.noise.sample import Floats, Sample
+from napari_nonlocal.noise.stabilise import stabilise
+from napari_nonlocal.noise.standard import (
+    StandardNoise,
+    standard_noise,
+    standard_units,
+)
+from napari_nonlocal.noise.uniformity import Survey
+
+_FEWEST_NOISY_PIXELS = 3e-4  # as a share
+_FEWEST_HOT_PIXELS = 3
+
+
+@dataclass(frozen=True)
+class Scrutiny:
+    sample: Sample
+    law: Law
+    limits: Limits
+    differences: bool  # whether neighbouring frames have independent noise
+
+    @cached_property
+    def _noise(self) -> StandardNoise:
+        return standard_noise(self.law.model)
+
+    @cached_property
+    def _units(self) -> tuple[float, float]:
+        block = max(self.sample.blocks, key=lambda block: np.isfinite(block).sum())
+        return standard_units(self.law.model, block[np.isfinite(block)])
+
+    @cached_property
+    def _blocks(self) -> list[Block]:
+        """NaN becomes 0; `_doubtful` covers it."""
+        origin, unit = self._units
+        blocks = (np.nan_to_num((block[0] - origin) / unit) for block in self.sample.blocks)
+        return [block.clip(-1e8, 1e8).astype(np.float32) for block in blocks]
+
+    @cached_property
+    def _hot_pixels(self) -> tuple[list[int], list[Block]]:
+        found = [
+            bad_pixels.hot_pixels(block, np.isfinite(raw[0]).all(axis=0), self._noise)
+            for block, raw in zip(self._blocks, self.sample.blocks, strict=True)
+        ]
+        return [count for count, _ in found], [block for _, block in found]
+
+    @cached_property
+    def _cells(self) -> list[tuple[Floats, Floats]]:
+        """Each cell's intensity, and whether it is free of gaps, clipping and saturation."""
+        found = []
+        for (block,) in self.sample.blocks:
+            mean, clipped = _cell_means(block), _cell_means(np.isin(block, self.limits.clipped))
+            is_fit = (mean < self.law.brightest) & (clipped == 0)
+            is_fit = ndimage.minimum_filter1d(is_fit, 3, axis=0)  # differences span frames
+            found.append((ndimage.uniform_filter(np.nan_to_num(mean), (1, 3, 3)), is_fit))
+        return found
+
+    @cached_property
+    def _evidence(self) -> dict[bool, list[Evidence]]:
+        return {}
+
+    def evidence(self, differences: bool) -> list[Evidence]:
+        if differences not in self._evidence:
+            self._evidence[differences] = [
+                Evidence(
+                    *(
+                        part * is_fit
+                        for part in local_level.evidence(block, self._noise, differences)
+                    )
+                )
+                for block, (_, is_fit) in zip(self._hot_pixels[1], self._cells, strict=True)
+            ]
+        return self._evidence[differences]
+
+    def _evidence_of(self, number: int, differences: bool) -> Evidence:
+        return self.evidence(differences)[number]
+
+    def _survey(self, found: list[Evidence]) -> Survey:
+        return Survey.of(self.sample, found, [mean for mean, _ in self._cells])
+
+    @cached_property
+    def survey(self) -> Survey:
+        return self._survey(self.evidence(self.differences))
+
+    def beyond(self, variation: Variation) -> Survey:
+        """What the measured levels leave unexplained."""
+        pairs = zip(self.evidence(self.differences), self._grids(variation), strict=True)
+        return self._survey([found.over(level) for found, level in pairs])
+
+    def spreads(self, variation: Variation) -> tuple[float, float]:
+        """How far the law is off by intensity: alone, and with the measured levels."""
+        return self.survey.spread_by_intensity(), self.beyond(variation).spread_by_intensity()
+
+    @property
+    def caution(self) -> float:
+        """Correlated noise has much the spectrum of texture, which only differences cancel."""
+        return self._noise.grain ** (0.2 if self.differences else 0.7)
+
+    def variation(self) -> Variation:
+        frames = self.survey.differs_by_frame()
+        if self.differences:  # motion changes the differences alone, and noise the frames too
+            within = self._survey(self.evidence(False))
+            frames = (
+                within.differs_by_frame(caution=0.5) if frames else within.jumps_between_frames()
+            )
+        caution = self.caution
+        # A law of the wrong shape is also mended by measuring the level from place to place.
+        field = self.survey.differs_by_place(caution) or (
+            not frames and self.survey.misfit(caution) is not None
+        )
+        return Variation(frames=frames, field=field)
+
+    def _grids(self, variation: Variation) -> list[Block]:
+        numbers = range(len(self._blocks))
+        return [local_level.pooled(partial(self._evidence_of, n), variation) for n in numbers]
+
+    def levels(self, variation: Variation) -> tuple[list[Floats], float]:
+        """At each pixel of the sample, and the typical one."""
+        grids, weights = self._grids(variation), self.survey.cells.weight + 1e-9
+        typical = np.exp(np.average(np.log(np.concatenate(grids, None)), weights=weights))
+        regions = (Region.whole(block.shape) for block in self._blocks)
+        return [level[None] for level in map(local_level.at_pixels, grids, regions)], typical
+
+    def has_noisy_pixels(self) -> bool:
+        if not self.differences or self.sample.frames < noisy_pixels.FEWEST_FRAMES:
+            return False
+        pairs = zip(self._blocks, self.sample.blocks, strict=True)
+        whole = [np.where(np.isfinite(raw[0]).all(axis=0), block, 0) for block, raw in pairs]
+        return noisy_pixels.noisy_share(whole, self._noise) > _FEWEST_NOISY_PIXELS
+
+    def with_quiet_pixels(self) -> Sample:
+        blocks = [
+            raw
+            + self._units[1]
+            * (noisy_pixels.quietened(block, self._noise, Region.whole(block.shape)) - block)
+            for raw, block in zip(self.sample.blocks, self._blocks, strict=True)
+        ]
+        return replace(self.sample, blocks=blocks)
+
+    def patterns(self) -> list[doubts.Doubt]:
+        counts, blocks = self._hot_pixels
+        even = [
+            np.where(np.isfinite(raw[0]), stabilise(block, self._noise), np.nan)
+            for raw, block in zip(self.sample.blocks, blocks, strict=True)
+        ]
+        found = pattern_warnings(even)
+        crops = {corner[1:3]: n for n, corner in enumerate(self.sample.corners)}.values()
+        count, area = sum(counts[n] for n in crops), sum(blocks[n][0].size for n in crops)
+        in_all = round(count * np.prod(self.sample.field) / area)
+        amount = f"about {in_all:,}" if in_all != count else f"{count:,}"
+        if self.differences and (strength := bad_pixels.fixed_pattern(even)):
+            found.append(doubts.FIXED_PATTERN.format(strength, amount))
+        elif count >= _FEWEST_HOT_PIXELS:
+            found.append(doubts.HOT_PIXELS.format(amount.capitalize()))
+        return found
+
+
+def _cell_means(frames: Block) -> Floats:
+    rows, columns = (length // SIDE for length in frames.shape[1:])
+    cells = frames[:, : rows * SIDE, : columns * SIDE].reshape(-1, rows, SIDE, columns, SIDE)
+    return cells.sum(axis=2).sum(axis=-1) / SIDE**2
