@@ -5,6 +5,7 @@ import warnings
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 import napari_nonlocal as nl
 from benchmarks.data import read
@@ -12,7 +13,7 @@ from benchmarks.noise import simulate
 from benchmarks.untidy import compress
 from tests.scenes import drawing, noisy
 
-RAMP = np.linspace(10, 220, 192) + 0.2 * drawing(192, 192)
+RAMP = np.linspace(30, 200, 192) + ndimage.gaussian_filter(noisy(np.zeros((192, 192)), 80, 9), 3)
 STILL = np.stack([RAMP] * 8)
 T, Y, X = np.indices(STILL.shape)
 HOT = np.zeros(RAMP.shape)
@@ -39,10 +40,10 @@ def offsets(*shape):
         (HOT, "30 hot or dead pixels.*remove_hot_pixels"),
         (-HOT, "30 hot or dead pixels"),
         (3 * offsets(192, 192), "fixed pattern, about 1.2 times.*remove_hot_pixels"),
-        (offsets(8, 192, 1), "Row stripes, about 0.4.*remove_stripes"),
+        (offsets(8, 192, 1), "Row stripes, about 0.[34].*remove_stripes"),
         (offsets(1, 1, 192) / 2, "Column stripes, about 0.2"),
-        (6 * np.sin(Y / 7 + 2 * T), "Horizontal bands roll"),
-        (5 * np.sin((3 * X + 4 * Y) / 5 + T), "slanted ripple with a period of 6.[2-4]"),
+        (6 * np.sin(Y / 7 + 0.9 * T), "Horizontal bands roll"),
+        (5 * np.sin((3 * X + 4 * Y) / 5 + T), "slanted ripple with a period of 6.[1-4]"),
         (T % 2 * np.roll(RAMP, 20, 1), "period of 2.*TCYX"),
         ((T % 3 == 0) * RAMP, "period of 3"),
     ],
@@ -115,7 +116,7 @@ def test_the_column_stripes_of_a_real_camera():
 
 @pytest.mark.parametrize(
     "clean",
-    [RAMP, STILL, np.full((3, 64, 64), 30.0), drawing()],
+    [RAMP, STILL, np.full((3, 64, 64), 30.0), drawing(), drawing(150, 200)],
     ids=lambda clean: str(clean.shape),
 )
 @pytest.mark.parametrize(
@@ -132,3 +133,9 @@ def test_the_column_stripes_of_a_real_camera():
 )
 def test_clean_data_get_no_warning(clean, model):
     assert said(simulate(clean, model)) == []
+
+
+@pytest.mark.usefixtures("data")
+@pytest.mark.parametrize("name", ["bulk-water.mov", "carphone_pristine.mp4"])
+def test_real_videos_with_little_noise_left_are_called_compressed(data, name):
+    assert any("compressed" in one for one in said(nl.open_stack(data / "formats" / name)))

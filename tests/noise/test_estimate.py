@@ -66,7 +66,8 @@ def test_hot_pixels_do_not_bias_the_estimate():
     data = noisy(ramp())
     hot = np.random.default_rng(1).random(data.shape) < 0.01
     data[hot] += 500
-    measured = nl.estimate_noise(data)
+    with pytest.warns(nl.DataWarning, match="hot"):
+        measured = nl.estimate_noise(data)
     assert isinstance(measured, nl.Gaussian)
     assert measured.sigma == pytest.approx(10, rel=0.05)
 

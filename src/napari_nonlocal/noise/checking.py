@@ -46,7 +46,9 @@ def checked_fit(sample: Sample, cells: Cells, limits: Limits, lag: int) -> Measu
     if misfit := left.misfit(seen.caution):
         warnings.append(doubts.MISFIT.format(*misfit))
     model = replace(seen.law.model, variation=replace(variation, pixels=pixels))
-    found = Measurement.of(replace(seen.law, model=model)).warned(*warnings, *seen.patterns())
+    found = Measurement.of(replace(seen.law, model=model)).warned(
+        *warnings, *seen.patterns(max(lag, 1))
+    )
     return (
         replace(found, profile=seen.survey.profile(sample.field, variation)) if variation else found
     )

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from napari_nonlocal.noise import doubts
 from napari_nonlocal.noise.bands import SIDE
@@ -27,7 +28,7 @@ def find_limits(blocks: list[Floats], cells: Cells) -> Limits:
 
     touching = cells[cells.lowest == levels[0]]
     if len(touching) >= max(5, 0.02 * len(cells)):
-        if _counts_photons(touching, levels[0]):
+        if _counts_photons(touching, levels[0]) or _has_pulses(touching, levels, counts):
             darkness = (
                 levels[0]
                 if np.median(cells.at_lowest * (cells.lowest == levels[0])) > 0.5
@@ -53,3 +54,11 @@ def _counts_photons(cells: Cells, floor: float) -> bool:
     # A cell that has no such pixel is not among these.
     empty = np.maximum(np.exp(-1.7 * height / typical), 1e-9)
     return bool(cells.at_lowest.sum() < np.sum(empty / (1 - (1 - empty) ** SIDE**2)))
+
+
+def _has_pulses(cells: Cells, levels: Floats, counts: NDArray[np.intp]) -> bool:
+    """Whether values just above the floor are rare, as a photomultiplier's pulses leave them."""
+    heights = levels[1:] - levels[0]
+    width = 0.15 * np.sum(cells.mean - levels[0]) / np.sum(1 - cells.at_lowest)
+    lowest, next_lowest = np.histogram(heights, [0, width, 2 * width], weights=counts[1:])[0]
+    return bool(width >= 2 * np.diff(levels[:9]).min() and next_lowest > 2.5 * lowest + 10)

@@ -1,12 +1,14 @@
 """One model for an RGB image, from the measurement of each of its colours."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
 
+from napari_nonlocal.noise import doubts
 from napari_nonlocal.noise.curve import Points, fit_curve
-from napari_nonlocal.noise.law import weaker_correlation
+from napari_nonlocal.noise.law import Law, weaker_correlation
 from napari_nonlocal.noise.measurement import Measurement
 from napari_nonlocal.noise.models import Gaussian, NoiseModel, Variation
 from napari_nonlocal.noise.sample import Floats, Sample
@@ -16,13 +18,17 @@ _ALIKE = 0.2  # in the logarithm of the variance, between a colour's own law and
 _RELATED = 0.5  # the correlation of detail between the colours of a photograph is above it
 
 
-def combined(colours: list[Measurement], sample: Sample) -> Measurement:
+def combined(
+    colours: list[Measurement], sample: Sample, common: Callable[[], Law | None], compressed: bool
+) -> Measurement:
     """One model for all colours if their laws agree, and else one that holds each colour's."""
     numbers = [n for n, one in enumerate(colours) if not is_noiseless(one.model)]
     noisy = [colours[n] for n in numbers]
     kinds = {doubt.kind: doubt for one in reversed(noisy or colours) for doubt in one.warnings}
     if not noisy:
         return Measurement(Gaussian(0), warnings=tuple(kinds.values()))
+    smoothed = (n for n, one in enumerate(colours) if n not in numbers and one.warnings)
+    warnings = (*kinds.values(), *map(doubts.NO_NOISE_IN_COLOUR.format, smoothed))
     laws = tuple(replace(one.model, variation=None) for one in colours)
     variations = [one.model.variation or Variation() for one in noisy]
     shown = max(noisy, key=lambda one: one.model.variation is not None)
@@ -30,8 +36,9 @@ def combined(colours: list[Measurement], sample: Sample) -> Measurement:
     model = shown.model
     if points:
         intensity, variance = np.transpose(points)
-        model = fit_curve(Points(intensity, variance, 0 * variance + 0.05), intensity[0])
-    agree = len(noisy) == len(colours) and all(_disagreement(model, one) < _ALIKE for one in noisy)
+        model = fit_curve(Points(intensity, variance, np.full_like(variance, 0.05)), intensity[0])
+    alike = _ALIKE * (3 if compressed else 1)  # such noise is only roughly measured
+    agree = len(noisy) == len(colours) and all(_disagreement(model, one) < alike for one in noisy)
     variation = Variation(
         colours=() if agree else laws,
         apart=not agree
@@ -45,8 +52,10 @@ def combined(colours: list[Measurement], sample: Sample) -> Measurement:
         model = sorted(noisy, key=_typical_variance)[len(noisy) // 2].model
     correlations = sorted((one.model.correlation for one in noisy), key=weaker_correlation)
     model = replace(model, correlation=correlations[len(noisy) // 2], variation=variation)
+    if not variation and (law := common()) and law.points:
+        model, points = law.model, Measurement.of(law).points
     own = () if agree else tuple(colours)
-    return Measurement(model, points, tuple(kinds.values()), shown.profile, own)
+    return Measurement(model, points, warnings, shown.profile, own)
 
 
 def _typical_variance(found: Measurement) -> float:

@@ -36,23 +36,17 @@ class Points(NamedTuple):
         return Points(*map(np.append, first, self))
 
 
-def fit_curve(points: Points, darkest: float) -> NoiseModel:
+def fit_curve(points: Points, darkest: float, *, speckle: bool = True) -> NoiseModel:
     cost, (level,) = _fit(points, lambda p: p, np.median(points.variance))
-    return _simplest(
-        [
-            (cost, Gaussian(np.sqrt(level))),
-            *_through_zero(points),
-            *_line(points, darkest),
-            *_line_from_plateau(points),
-        ]
-    )
+    rising = [*_through_zero(points, speckle), *_line(points, darkest), *_line_from_plateau(points)]
+    return _simplest([(cost, Gaussian(np.sqrt(level))), *rising])
 
 
 def fit_photons(points: Points, darkest: tuple[float, float]) -> NoiseModel:
     """For noise that is known to grow with the light, given roughly what it is with least light."""
     anchored = points.after(*darkest, 0.3)
     return _simplest(
-        [*_through_zero(anchored), *_line(anchored, darkest[0]), *_line_from_plateau(points)]
+        [*_through_zero(anchored, True), *_line(anchored, darkest[0]), *_line_from_plateau(points)]
     )
 
 
@@ -73,14 +67,14 @@ def _fit(
     return best.cost, np.exp(best.x) * start
 
 
-def _through_zero(points: Points) -> list[Fit]:
+def _through_zero(points: Points, speckle: bool) -> list[Fit]:
     intensity, variance, _ = points
     if intensity.min() <= 0:
         return []
     cost, (gain,) = _fit(points, lambda p: p * intensity, np.median(variance / intensity))
     fits: list[Fit] = [(cost, Poisson(gain))]
     cost, (looks,) = _fit(points, lambda p: intensity**2 / p, np.median(intensity**2 / variance))
-    return [*fits, (cost, Gamma(looks))] if looks >= _FEWEST_LOOKS else fits
+    return [*fits, (cost, Gamma(looks))] if speckle and looks >= _FEWEST_LOOKS else fits
 
 
 def _line(points: Points, darkest: float) -> list[Fit]:

@@ -18,8 +18,11 @@ class Doubt(NamedTuple):
 
 
 NO_NOISE = Doubt(
-    "No noise was found, so nothing is changed. The data may be smoothed already; give a noise "
-    "model to denoise them anyway."
+    "No noise was found, so nothing is changed. The data may be smoothed or compressed; give a "
+    "noise model to denoise them anyway."
+)
+NO_NOISE_IN_COLOUR = Doubt(
+    "No noise was found in colour {}, so it is not changed. Give a model to denoise it anyway."
 )
 SMOOTHED = Doubt(
     "The data look smoothed, upsampled or demosaiced ({}). The model allows for it, but raw data "

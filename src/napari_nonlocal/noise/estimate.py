@@ -1,6 +1,7 @@
 """Measuring the noise of one channel: fit a law, check it on the whole sample, model the rest."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -9,10 +10,11 @@ from napari_nonlocal.noise.bands import SIDE
 from napari_nonlocal.noise.cells import FEWEST_CELLS, Cells
 from napari_nonlocal.noise.checking import checked_fit
 from napari_nonlocal.noise.clipping import find_limits
+from napari_nonlocal.noise.codec_grid import is_compressed
 from napari_nonlocal.noise.colours import combined
-from napari_nonlocal.noise.compression import compressed_law, is_compressed
+from napari_nonlocal.noise.compression import compressed_law
 from napari_nonlocal.noise.frames import best_lag
-from napari_nonlocal.noise.law import fit_law, weaker_correlation
+from napari_nonlocal.noise.law import Law, fit_law, weaker_correlation
 from napari_nonlocal.noise.measurement import Measurement
 from napari_nonlocal.noise.models import Correlation, Gaussian
 from napari_nonlocal.noise.sample import Floats, Sample
@@ -29,7 +31,11 @@ def measure(sample: Sample) -> Measurement:
         return _measure_tiny(sample.blocks)
     compressed = is_compressed(sample.blocks)
     colours = [_measure_colour(sample.of_colours([n]), compressed) for n in range(sample.colours)]
-    return colours[0] if len(colours) == 1 else combined(colours, sample)
+    return (
+        colours[0]
+        if len(colours) == 1
+        else combined(colours, sample, partial(_common_law, sample, compressed), compressed)
+    )
 
 
 def _measure_colour(sample: Sample, compressed: bool) -> Measurement:
@@ -44,15 +50,13 @@ def _measure_colour(sample: Sample, compressed: bool) -> Measurement:
             return Measurement(
                 Gaussian(0), warnings=(doubts.NO_NOISE,) * (specks > 0.002 or compressed)
             )
-    in_frames = Cells.of(
-        [block[:, :: max(sample.frames // 3, 1)] for block in blocks], roughly=sample.frames > 5
-    )
+    in_frames = _in_frames(sample)
     if len(in_frames) < FEWEST_CELLS:
         return _measure_tiny(blocks)
 
     limits = find_limits(blocks, in_frames)
     if compressed:
-        law = compressed_law(blocks, in_frames)
+        law = compressed_law(blocks, in_frames, limits)
         return Measurement.of(law).warned(doubts.COMPRESSED, *limits.warnings)
     lag, warnings = best_lag(blocks)
     found = checked_fit(
@@ -61,6 +65,24 @@ def _measure_colour(sample: Sample, compressed: bool) -> Measurement:
     if weaker_correlation(found.model.correlation) > _SMOOTHED_NOISE:
         warnings.append(doubts.SMOOTHED.format(found.model.correlation))
     return found.warned(*warnings, *limits.warnings)
+
+
+def _common_law(sample: Sample, compressed: bool) -> Law | None:
+    """Of all colours together, whose quietest cells are quieter than any one colour's."""
+    in_frames = _in_frames(sample)
+    if len(in_frames) < FEWEST_CELLS:
+        return None
+    limits = find_limits(sample.blocks, in_frames)
+    if compressed:
+        return compressed_law(sample.blocks, in_frames, limits)
+    lag = best_lag(sample.blocks)[0]
+    cells = Cells.of(sample.blocks, lag) if sample.frames > 1 else in_frames
+    return fit_law(cells, limits, of_differences=lag > 0)
+
+
+def _in_frames(sample: Sample) -> Cells:
+    some = [block[:, :: max(sample.frames // 3, 1)] for block in sample.blocks]
+    return Cells.of(some, roughly=sample.frames > 5)
 
 
 def _measure_tiny(blocks: list[Floats]) -> Measurement:

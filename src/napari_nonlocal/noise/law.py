@@ -13,7 +13,14 @@ from napari_nonlocal.noise.bands import COARSE, FINE, bands_for, in_band
 from napari_nonlocal.noise.cells import FEWEST_CELLS, Cells, intensity_bins
 from napari_nonlocal.noise.clipping import Limits
 from napari_nonlocal.noise.curve import Points, fit_curve, fit_photons
-from napari_nonlocal.noise.models import Correlation, Gaussian, NoiseModel, Poisson, PoissonGaussian
+from napari_nonlocal.noise.models import (
+    Correlation,
+    Gamma,
+    Gaussian,
+    NoiseModel,
+    Poisson,
+    PoissonGaussian,
+)
 from napari_nonlocal.noise.sample import Floats
 from napari_nonlocal.noise.spectrum import fit_correlation
 
@@ -48,7 +55,7 @@ class _Spectra(NamedTuple):
         return self.power[:, FINE].mean(axis=1)
 
 
-def fit_law(cells: Cells, limits: Limits, *, of_differences: bool) -> Law:
+def fit_law(cells: Cells, limits: Limits, *, of_differences: bool, speckle: bool = True) -> Law:
     """From the quietest cells, which have the least texture, unless they mislead."""
     weakest = _WEAKEST_IN_DIFFERENCES if of_differences else _WEAKEST_IN_FRAMES
     bins = unclipped_bins(cells, cells.setting, limits)
@@ -57,14 +64,18 @@ def fit_law(cells: Cells, limits: Limits, *, of_differences: bool) -> Law:
         return _fitted(plain, weakest, partial(_photons_above, limits.darkness))
 
     quiet = _Spectra.of(map(Cells.quiet_spectrum, unclipped_bins(cells, cells.mean, limits)))
-    law = _fitted(quiet, weakest, partial(fit_curve, darkest=np.percentile(cells.mean, 1)))
+    law = _fitted(
+        quiet, weakest, partial(fit_curve, darkest=np.percentile(cells.mean, 1), speckle=speckle)
+    )
     if law.points is None or not (fewest := _with_fewest_photons(bins, plain)):
         return law
     measured = in_band(plain.power, bands_for(law.model.correlation).fine)
     misses = np.abs(law.model.variance(plain.intensity) / measured - 1)
     if np.mean(misses) < _GOOD_ENOUGH:
         return law
-    return _fitted(plain, weakest, partial(fit_photons, darkest=fewest))
+    better = _fitted(plain, weakest, partial(fit_photons, darkest=fewest))
+    is_speckle = isinstance(law.model, Gamma) and isinstance(better.model, Gamma)
+    return law if is_speckle else better
 
 
 def _fitted(spectra: _Spectra, weakest: float, fit: Callable[[Points], NoiseModel]) -> Law:
@@ -80,13 +91,14 @@ def _fitted(spectra: _Spectra, weakest: float, fit: Callable[[Points], NoiseMode
     if weaker_correlation(correlation) > _SMOOTHEST_NOISE:
         return Law(Gaussian(0), warnings=(doubts.NO_NOISE,))
     bands = bands_for(correlation)
-    error = np.hypot(np.sqrt(2 / (spectra.cells * bands.size)), 0.15 * np.minimum(texture, 2))
-    points = Points(spectra.intensity, in_band(spectra.power, bands.fine), error)
+    variance, middle, *_ = bands.of(spectra.power)
+    # A smooth, bright object has coarse power too, but none of it reaches the fine band.
+    doubt = np.minimum(texture, 4 * np.maximum(middle / variance - 1, 0)).clip(0, 2)
+    error = np.hypot(np.sqrt(2 / (spectra.cells * bands.size)), 0.15 * doubt)
+    points = Points(spectra.intensity, variance, error)
 
     # Strongly correlated noise and texture look alike.
-    is_plain = (in_band(spectra.power, bands.middle) < 1.2 * points.variance) & (
-        weaker_correlation(correlation) < 0.3
-    )
+    is_plain = (middle < 1.2 * variance) & (weaker_correlation(correlation) < 0.3)
     unsaturated = _unsaturated(points, is_plain)
     fitted = points.part(slice(unsaturated))
     law = Law(replace(fit(fitted), correlation=correlation), points)

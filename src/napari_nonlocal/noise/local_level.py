@@ -149,7 +149,8 @@ def _without_still_texture(within: Evidence, between: Evidence) -> Evidence:
     mixed = ndimage.correlate1d(within.level, [0.25, 0.5, 0.25], axis=0, mode="mirror")
     texture = np.maximum(mixed - between.level, 0) * (between.weight > 1)
     level = np.maximum(within.level - texture, np.minimum(within.level, between.level) / 2)
-    return within._replace(total=level * within.weight)
+    weight = np.maximum(within.weight, between.weight)
+    return within._replace(total=level * weight, weight=weight)
 
 
 def _with_neighbours(found: Evidence, axis: int, step: int, *, only_alike: bool) -> Evidence:

@@ -11,6 +11,8 @@ from napari_nonlocal.noise.sample import Floats
 
 _FAINTEST = 0.1  # in σ; about what is left of the noise after denoising
 _SHORTEST_LINE = 48
+_BIWEIGHT_GAIN = 1.46  # one over the mean slope of Tukey's biweight at 4σ
+_SURROUNDINGS = np.array([1, 1, 1, 1, 0, 0, 0, 0, 0, 1, 1, 1, 1])  # independent of the row itself
 
 
 def pattern_warnings(blocks: list[Floats]) -> list[doubts.Doubt]:
@@ -31,23 +33,25 @@ def _stripes(blocks: list[Floats]) -> float:
     """The deviation of the offsets that the two ends of a row share, in most of the blocks."""
     strengths, scores = [], []
     for block in blocks:
-        left, right = (
-            np.diff(half.mean(axis=2), 2).ravel() for half in np.array_split(block, 2, 2)
-        )
-        known = np.isfinite(left + right)
+        curvature = np.diff(block[:4], 2, axis=1) / 6**0.5
+        # Without the outlines of objects, which would count for the whole row.
+        curvature = _BIWEIGHT_GAIN * curvature * (1 - np.minimum((curvature / 4) ** 2, 1)) ** 2
+        left, right = (half.mean(axis=2) for half in np.array_split(curvature, 2, axis=2))
+        shared, apart = (left + right) ** 2, (left - right) ** 2
+        # Stripes are on every row and the scene's edges are not, so ask the quiet parts.
+        surroundings = ndimage.correlate1d(shared, _SURROUNDINGS, axis=1)
+        known = np.isfinite(shared + surroundings)
         if known.sum() < 32:
             continue
-        shared, apart = (left + right)[known], (left - right)[known]
-        # An edge of the scene raises a few rows a lot, and stripes raise all of them a little.
-        usual = np.abs(shared) <= 10 * np.percentile(np.abs(shared), 25)
+        usual = chosen = known & (surroundings <= np.percentile(surroundings[known], 35))
         for _ in range(4):
-            usual = shared**2 <= 9 * np.mean(shared[usual] ** 2)
-        excess, chance = np.mean(shared[usual] ** 2 - apart[usual] ** 2), np.mean(apart[usual] ** 2)
-        strengths.append(excess / 24)
-        scores.append(excess / (chance + 1e-12) * np.sqrt(usual.sum() / 8))
-    if not strengths or np.median(scores) * np.sqrt(len(scores)) < 8:
+            usual = chosen & (shared <= 8 * shared[usual].mean())
+        excess = np.mean(shared[usual] - apart[usual])
+        strengths.append(excess / 4)
+        scores.append(excess / (apart[usual].mean() + 1e-12) * np.sqrt(usual.sum() / 8))
+    if not strengths or np.median(scores) * np.sqrt(len(scores)) < 6:
         return 0.0
-    strength = np.sqrt(max(np.percentile(strengths, 25), 0))
+    strength = np.sqrt(max(np.percentile(strengths, 35), 0))
     return float(strength) if strength > _FAINTEST else 0.0
 
 
@@ -80,13 +84,17 @@ def _ripple(blocks: list[Floats]) -> list[doubts.Doubt]:
     everywhere = np.percentile(powers, 20, axis=0)
     background = ndimage.median_filter(np.median(powers, axis=0), 7, mode="wrap")
     y, x = np.meshgrid(*[fft.fftfreq(side)] * 2, indexing="ij")
-    peaks = np.where((everywhere > 8 * background) & (np.hypot(y, x) * side > 3), everywhere, 0)
+    peaks = np.where((everywhere > 8 * background) & (np.hypot(y, x) * side > 4), everywhere, 0)
     at = np.unravel_index(peaks.argmax(), peaks.shape)
     amplitude, near = 2 * np.sqrt(peaks[at]), 2.5 / side
     own = (np.hypot(y - y[at], x - x[at]) < near) | (np.hypot(y + y[at], x + x[at]) < near)
     # A periodic specimen has harmonics, and is not equally strong everywhere.
-    is_alone = peaks[~own].sum() < 0.05 * peaks[own].sum()
-    if amplitude < _FAINTEST or not is_alone or np.percentile(powers[:, *at], 80) > 4 * peaks[at]:
+    is_alone = peaks[~own].max() < 0.08 * peaks[at]
+    if (
+        amplitude < 2 * _FAINTEST
+        or not is_alone
+        or np.percentile(powers[:, *at], 80) > 4 * peaks[at]
+    ):
         return []
     kind = "slanted ripple" if y[at] and x[at] else "ripple of straight bands"
     return [doubts.RIPPLE.format(kind, 1 / np.hypot(y[at], x[at]), amplitude)]

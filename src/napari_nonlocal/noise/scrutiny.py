@@ -129,9 +129,10 @@ class Scrutiny:
         return [local_level.pooled(partial(self._evidence_of, n), variation) for n in numbers]
 
     def levels(self, variation: Variation) -> tuple[list[Floats], float]:
-        """At each pixel of the sample, and the typical one."""
-        grids, weights = self._grids(variation), self.survey.cells.weight + 1e-9
-        typical = np.exp(np.average(np.log(np.concatenate(grids, None)), weights=weights))
+        """At each pixel of the sample, and the one that gives the same mean variance."""
+        grids, variance = self._grids(variation), self.law.model.variance(self.survey.intensity)
+        weights = variance * (self.survey.cells.weight > 0) + 1e-300
+        typical = np.average(np.concatenate(grids, None), weights=weights)
         regions = (Region.whole(block.shape) for block in self._blocks)
         return [level[None] for level in map(local_level.at_pixels, grids, regions)], typical
 
@@ -151,13 +152,14 @@ class Scrutiny:
         ]
         return replace(self.sample, blocks=blocks)
 
-    def patterns(self) -> list[doubts.Doubt]:
+    def patterns(self, period: int) -> list[doubts.Doubt]:
+        """Among the frames that are `period` apart."""
         counts, blocks = self._hot_pixels
         even = [
             np.where(np.isfinite(raw[0]), stabilise(block, self._noise), np.nan)
             for raw, block in zip(self.sample.blocks, blocks, strict=True)
         ]
-        found = pattern_warnings(even)
+        found = pattern_warnings([block[::period] for block in even])
         crops = {corner[1:3]: n for n, corner in enumerate(self.sample.corners)}.values()
         count, area = sum(counts[n] for n in crops), sum(blocks[n][0].size for n in crops)
         in_all = round(count * np.prod(self.sample.field) / area)

@@ -127,6 +127,7 @@ class Survey:
         off = np.maximum(level - _LEAK * np.maximum(found.texture, 0), -level)
         excess = off - 4 / np.sqrt(found.weight + 1e-9)
         is_off = (excess > np.log(1.5) * caution) & found.is_plain
+        is_off &= found.possible > 3 * sizes  # with a photon or two, a cell's brightness is chance
         if sizes[is_off].sum() < 0.1 * sizes.sum():
             return None
         worst = np.argmax(excess * is_off)

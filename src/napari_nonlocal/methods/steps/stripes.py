@@ -21,9 +21,10 @@ _SCALES = 6
 _LINES = 129  # over which the stripes' strength is measured
 REACH = Reach(0, (_SEGMENTS + 4) * _SEGMENT)
 
-_EDGE = 4.0  # a step of so many deviations of the stripes' own belongs to the scene
-_QUARTILE_OF_ABSOLUTE_NORMAL = 0.3186
+_EDGE = 5.0  # a step of so many deviations of the stripes' own belongs to the scene
+_SURROUNDINGS = np.array([1, 1, 1, 1, 0, 0, 0, 0, 0, 1, 1, 1, 1]) / 8  # independent of the line
 _CAUTION = 0.6
+_LEEWAY = 2.0  # what has so many times the stripes' power is mostly the scene
 
 _OFFSETS = np.arange(-_SEGMENTS, _SEGMENTS + 1)
 # Many sCMOS sensors are read in two halves, so a stripe may end anywhere.
@@ -74,26 +75,42 @@ def _common_part(means: Floats, known: NDArray[np.bool_]) -> Floats:
     precision = known / _roughness(steps, 4)
     choice = _best_window(steps, precision)
     step, error = _consensus(steps, precision, choice)
-    # From a low quantile, so that edges on up to half of the lines do not pass for stripes.
-    curvature = np.abs(np.diff(step, axis=0, prepend=step[:1]))
-    quartile = ndimage.percentile_filter(curvature, 25, (_LINES, 1), mode="mirror")
-    rough = (quartile / _QUARTILE_OF_ABSOLUTE_NORMAL) ** 2 / 6
-    is_edge = step**2 > _EDGE**2 * 2 * np.maximum(rough, error / 2)
-    usual = ~ndimage.binary_dilation(is_edge, [[1], [1], [1]])
-    measured = _down(usual * (curvature**2 / 6 - error / 2), _LINES // 2)
-    strength = np.clip(measured / np.maximum(_down(1.0 * usual, _LINES // 2), 1e-9), 0, 2 * rough)
-
-    coarse, offsets = means - np.cumsum(step * is_edge, axis=0), np.zeros_like(means)
+    strength, is_edge = _strength(step, error)
+    edges, offsets = np.cumsum(step * is_edge, axis=0), np.zeros_like(means)
     impulse = 1.0 * (np.arange(2 ** (_SCALES + 2)) == 2 ** (_SCALES + 1))[:, None]
     for gap in (2**scale for scale in range(_SCALES)):
-        (coarse, detail), (impulse, response) = _split(coarse, gap), _split(impulse, gap)
+        (means, detail), (edges, of_edges) = _split(means, gap), _split(edges, gap)
+        impulse, response = _split(impulse, gap)
         expected, radius = strength * np.sum(response**2), max(2 * gap, 4)
-        scene = _roughness(detail, radius)
-        scene += 0.2 * np.maximum(_down(detail**2, radius) - 2 * expected, 0)
-        common, error = _consensus(detail, known / scene, choice)
+        common, error = _consensus(detail, known / _roughness(detail, radius), choice)
+        common -= of_edges
         # The wider a structure is, the more segments it fools at once.
-        offsets += common * expected / (expected + _CAUTION * (1 + gap / 4) * error + 1e-300)
+        doubt = _CAUTION * (1 + gap / 4) * error
+        # An edge hides the stripes' own step, and so their level on its two sides.
+        doubt += _down(2 * strength * is_edge, radius) * np.sum(np.cumsum(response) ** 2)
+        found = _down(common**2, radius) / _LEEWAY
+        offsets += common * expected / (np.maximum(expected + doubt, found) + 1e-300)
     return offsets
+
+
+def _strength(step: Floats, error: Floats) -> tuple[Floats, NDArray[np.bool_]]:
+    """The stripes' variance, and the steps between lines that are too large to be theirs.
+
+    Stripes are on every line and the scene's edges are not, so it is measured on the lines whose
+    surroundings are the quietest.
+    """
+    variance = np.diff(step, axis=0, prepend=step[:1]) ** 2 / 6
+    surroundings = ndimage.correlate1d(variance, _SURROUNDINGS, axis=0)
+    rough = ndimage.percentile_filter(surroundings, 35, (_LINES // 2 + 1, 1))
+    chosen = surroundings <= rough
+    for _ in range(2):
+        usual = chosen & (variance <= 12 * rough)
+        count = _down(1.0 * usual, _LINES // 2) + 1e-9
+        rough = _down(variance * usual, _LINES // 2) / count
+    chance = _down(error / 2 * usual, _LINES // 2) / count
+    return np.maximum(rough - 1.5 * chance, 0), step**2 > 2 * _EDGE**2 * np.maximum(
+        rough, error / 2
+    )
 
 
 def _split(lines: Floats, gap: int) -> tuple[Floats, Floats]:
