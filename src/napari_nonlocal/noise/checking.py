@@ -26,6 +26,8 @@ def checked_fit(sample: Sample, cells: Cells, limits: Limits, lag: int) -> Measu
         better = fit_law(Cells.of(sample.blocks, lag, levels), limits, of_differences=lag > 0)
         return replace(seen, sample=sample, law=seen.law if is_noiseless(better.model) else better)
 
+    if not lag and seen.has_many_hot_pixels():  # differences would have cancelled them
+        seen = replace(seen, law=refitted(seen.without_hot_pixels()).law)
     pixels = seen.has_noisy_pixels()
     if pixels:
         seen = refitted(seen.with_quiet_pixels())

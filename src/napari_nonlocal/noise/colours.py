@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from napari_nonlocal.noise import doubts
 from napari_nonlocal.noise.curve import Points, fit_curve
-from napari_nonlocal.noise.law import Law, weaker_correlation
+from napari_nonlocal.noise.law import Law
 from napari_nonlocal.noise.measurement import Measurement
 from napari_nonlocal.noise.models import Gaussian, NoiseModel, Variation
 from napari_nonlocal.noise.sample import Floats, Sample
@@ -50,8 +50,8 @@ def combined(
     )
     if not agree:
         model = sorted(noisy, key=_typical_variance)[len(noisy) // 2].model
-    correlations = sorted((one.model.correlation for one in noisy), key=weaker_correlation)
-    model = replace(model, correlation=correlations[len(noisy) // 2], variation=variation)
+    correlation = max(noisy, key=_typical_variance).model.correlation  # where it matters most
+    model = replace(model, correlation=correlation, variation=variation)
     if not variation and (law := common()) and law.points:
         model, points = law.model, Measurement.of(law).points
     own = () if agree else tuple(colours)

@@ -24,6 +24,7 @@ from napari_nonlocal.noise.standard import (
 from napari_nonlocal.noise.uniformity import Survey
 
 _FEWEST_NOISY_PIXELS = 3e-4  # as a share
+_MANY_HOT_PIXELS = 0.002  # likewise
 _FEWEST_HOT_PIXELS = 3
 
 
@@ -144,13 +145,21 @@ class Scrutiny:
         return noisy_pixels.noisy_share(whole, self._noise) > _FEWEST_NOISY_PIXELS
 
     def with_quiet_pixels(self) -> Sample:
-        blocks = [
-            raw
-            + self._units[1]
-            * (noisy_pixels.quietened(block, self._noise, Region.whole(block.shape)) - block)
-            for raw, block in zip(self.sample.blocks, self._blocks, strict=True)
-        ]
-        return replace(self.sample, blocks=blocks)
+        quietened = partial(noisy_pixels.quietened, noise=self._noise)
+        return self._changed([quietened(b, region=Region.whole(b.shape)) for b in self._blocks])
+
+    def has_many_hot_pixels(self) -> bool:
+        return sum(self._hot_pixels[0]) > _MANY_HOT_PIXELS * sum(b[0].size for b in self._blocks)
+
+    def without_hot_pixels(self) -> Sample:
+        return self._changed(self._hot_pixels[1])
+
+    def _changed(self, blocks: list[Block]) -> Sample:
+        """The sample in its own units, changed as `blocks` are."""
+        changes = (
+            self._units[1] * (new - old) for new, old in zip(blocks, self._blocks, strict=True)
+        )
+        return replace(self.sample, blocks=list(map(np.add, self.sample.blocks, changes)))
 
     def patterns(self, period: int) -> list[doubts.Doubt]:
         """Among the frames that are `period` apart."""

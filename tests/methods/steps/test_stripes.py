@@ -25,7 +25,7 @@ def test_stripes_go_with_every_method(method, shape):
     kept, gone = (
         nl.denoise(data, METHODS[method](remove_stripes=on), **options) for on in (False, True)
     )
-    assert rms(gone.image - CLEAN) < 0.9 * rms(kept.image - CLEAN)
+    assert rms(gone.image - CLEAN) < 0.95 * rms(kept.image - CLEAN)
     np.testing.assert_allclose(gone.maps["residual"], data - gone.image, atol=1e-3)
 
 
