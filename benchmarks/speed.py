@@ -6,7 +6,7 @@ import numpy as np
 
 import napari_nonlocal as nl
 from benchmarks.data import read, with_gaussian_noise
-from benchmarks.noise import simulate
+from benchmarks.noise import quietly, simulate
 from benchmarks.report import THREADS, best_seconds, peer, table
 
 SIGMA = 20
@@ -112,3 +112,33 @@ def ndsafir():
 
         mine, theirs = best_seconds(partial(nl.denoise, image, workers=THREADS), peer_run, rounds=2)
         table(["`auto`, s", "ndsafir, s", "Times as fast"], [[mine, theirs, theirs / mine]])
+
+
+def measuring():
+    """Seconds to measure the noise, and as multiples of the time of `rnl` on one 512² frame."""
+    frame = read("fluorescence/Confocal_BPAE_G_repeats.tif")[0]
+    still = simulate(np.stack([read("fluorescence/Confocal_BPAE_G_gt.tif")] * 64), nl.Poisson())
+    cases = {
+        "One 512² frame": frame,
+        "64×512², one law": still,
+        "64×512², rising gain": still * np.linspace(1, 3, 64)[:, None, None],
+        "20×512², sCMOS": read("stacks/scmos_eb3_tyx.tif"),
+    }
+    runs = (partial(quietly, nl.estimate_noise, data) for data in cases.values())
+    unit, *times = best_seconds(ours(frame, "rnl"), *runs, rounds=3)
+    table(
+        ["Data", "Seconds", "Multiple"],
+        [[n, t, t / unit] for n, t in zip(cases, times, strict=True)],
+    )
+
+
+def untidy_cost():
+    """3D `rnl` on 48×512², as multiples of its time with one law."""
+    data = with_gaussian_noise(np.stack([read("classic/boat.png")] * 48), SIGMA).astype(np.float32)
+    runs = {
+        f"`{kind}`": ours(data, "rnl", nl.Gaussian(SIGMA, variation=nl.Variation(**{kind: True})))
+        for kind in ("frames", "field", "pixels")
+    }
+    runs["`remove_stripes`"] = ours(data, nl.RNL(remove_stripes=True))
+    plain, *times = best_seconds(ours(data, "rnl"), *runs.values(), rounds=1)
+    table(list(runs), [[seconds / plain for seconds in times]])

@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Callable
+from itertools import pairwise
 from typing import NamedTuple
 
 import av
@@ -215,3 +216,25 @@ def stripes():
     rows = [[scene, *stripe_figures(scene)] for scene in SCENES]
     rows.append(["mean", *np.mean([row[1:] for row in rows], axis=0)])
     table(["Scene", "Left in", "`remove_stripes`", "`remove_stripes`, no stripes"], rows)
+
+
+def emccd_ratios(name):
+    """Fitted over true variance in the dark, the dim and the bright, by the long exposure."""
+    raw = read(f"pairs/{name}_raw.tif")
+    light = ndimage.gaussian_filter(read(f"pairs/{name}_truth.tif"), 1.5)
+    expected = np.polyval(np.polyfit(light.ravel(), raw.ravel(), 1), light)
+    model, edges = quietly(nl.estimate_noise, raw), np.percentile(expected, [25, 80, 95, 99])
+    parts = [(expected >= low) & (expected < high) for low, high in pairwise(edges)]
+    return [float(model.variance(expected[p].mean()) / np.var((raw - expected)[p])) for p in parts]
+
+
+def few_photons():
+    """The fitted variance over the true one."""
+    rows = []
+    for name in ("few_photons", "sparse_emccd"):
+        raw, truth = (read(f"hard/{name}_{part}.tif") for part in ("raw", "truth"))
+        fitted = nl.estimate_noise(raw).variance(truth).mean()
+        rows.append([f"`{name}`", fitted / np.mean((raw - truth) ** 2)])
+    for name in ("worm_115", "worm_657"):
+        rows.append([f"`{name}`", ", ".join(f"{ratio:.2f}" for ratio in emccd_ratios(name))])
+    table(["File", "Ratio"], rows)

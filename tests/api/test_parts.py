@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 import napari_nonlocal as nl
-from napari_nonlocal.api.parts import inspect_pixel
+from napari_nonlocal.api.parts import expected_seconds, inspect_pixel, preview
 from napari_nonlocal.api.planning import plan
+from napari_nonlocal.stack.run import Control
 from napari_nonlocal.stack.source import Source
 from tests.scenes import SIGMA, movie, noisy
 
@@ -34,3 +35,18 @@ def test_the_inspectors_weights_give_the_denoised_pixel(method, place):
     assert average == pytest.approx(
         nl.denoise(data, recipe=recipe).image[place], abs=tolerance * SIGMA
     )
+
+
+@pytest.mark.parametrize("method", ["rnl", "nlm-sap"])
+def test_preview_and_inspector_under_noise_that_varies(method):
+    clean = movie(8, 48, 200)[..., None] * [0, 1, 0.7]
+    data = noisy(clean, np.geomspace(3, 15, 200)[:, None] * [0, 1, 2])
+    planned = plan(Source.of(data, "TYXS"), nl.Recipe(method=method))
+    assert planned.noise.variation.field
+    box = np.s_[3:4, 10:40, 150:190, 0:3]
+    whole = nl.denoise(data, recipe=planned.recipe).image
+    np.testing.assert_allclose(preview(planned, box, Control()), whole[box], atol=0.01 * SIGMA)
+    found = inspect_pixel(planned, np.s_[3:4, 20:21, 170:171, 0:3])
+    assert found.weights.shape[:3] == data[found.box].shape[:3]
+    assert found.weights.sum() == pytest.approx(1, abs=0.01)
+    assert expected_seconds(planned, Control()) > 0

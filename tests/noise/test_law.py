@@ -1,13 +1,11 @@
 """Very few photons, and speckle."""
 
-from itertools import pairwise
-
 import numpy as np
 import pytest
-from scipy import ndimage
 
 import napari_nonlocal as nl
 from benchmarks.data import read
+from benchmarks.untidy import emccd_ratios
 from tests.scenes import drawing
 
 SILENT = pytest.mark.filterwarnings("error::napari_nonlocal.DataWarning")
@@ -58,11 +56,4 @@ def test_the_sparse_files(name):
 @pytest.mark.usefixtures("data")
 @pytest.mark.parametrize("name", ["worm_115", "worm_657"])
 def test_real_emccd_frames_against_their_long_exposures(name):
-    raw = read(f"pairs/{name}_raw.tif")
-    light = ndimage.gaussian_filter(read(f"pairs/{name}_truth.tif"), 1.5)
-    expected = np.polyval(np.polyfit(light.ravel(), raw.ravel(), 1), light)
-    model = nl.estimate_noise(raw)
-    for low, high in pairwise(np.percentile(expected, [25, 80, 95, 99])):
-        part = (expected >= low) & (expected < high)
-        variance = np.var((raw - expected)[part])
-        assert model.variance(expected[part].mean()) == pytest.approx(variance, rel=0.15)
+    assert emccd_ratios(name) == pytest.approx([1, 1, 1], abs=0.15)

@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from napari_nonlocal.noise import doubts
 from napari_nonlocal.noise.cells import Cells
 from napari_nonlocal.noise.clipping import Limits
@@ -37,11 +39,7 @@ def checked_fit(sample: Sample, cells: Cells, limits: Limits, lag: int) -> Measu
     if variation:
         levels, typical = seen.levels(variation)
         better = refitted(seen.sample, [level / typical for level in levels])
-        # The levels can take over the law's work, and leave it a shape that fits nothing.
-        (before, left_before), (after, left_after) = (
-            one.spreads(variation) for one in (seen, better)
-        )
-        if after < before + 0.2 or left_after < left_before - 0.1:
+        if _is_better(better, seen, variation, typical):
             seen, variation = better, better.variation() or variation
 
     left = seen.beyond(variation) if variation else seen.survey
@@ -54,3 +52,10 @@ def checked_fit(sample: Sample, cells: Cells, limits: Limits, lag: int) -> Measu
     return (
         replace(found, profile=seen.survey.profile(sample.field, variation)) if variation else found
     )
+
+
+def _is_better(new: Scrutiny, old: Scrutiny, variation: Variation, typical: float) -> bool:
+    """The levels can take over a law's work, so one fitted beneath them must earn its place."""
+    alone, with_levels = np.subtract(new.spreads(variation), old.spreads(variation))
+    is_rescaled = abs(np.log(typical)) > 0.2 and alone < 0.2
+    return bool(is_rescaled or min(alone, with_levels) < -0.1)

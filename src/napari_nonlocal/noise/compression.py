@@ -30,7 +30,9 @@ def compressed_law(blocks: list[Floats], in_frames: Cells, limits: Limits) -> La
     if _holds(law, apart):
         return law
     white = _white_equivalent(*map(_unflattened, (in_frames, apart)))
-    return max(white, law, key=lambda one: _coarse_power(one.model, in_frames.mean))
+    as_white, as_fitted = (_coarse_power(one.model, in_frames.mean) for one in (white, law))
+    # Motion in the differences looks like coarse noise too, so in a video it takes a clear lead.
+    return law if as_fitted > as_white * (2 if lag else 1) else white
 
 
 def _coarse_power(model: NoiseModel, intensities: Floats) -> float:

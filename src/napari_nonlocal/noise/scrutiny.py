@@ -131,7 +131,10 @@ class Scrutiny:
 
     def levels(self, variation: Variation) -> tuple[list[Floats], float]:
         """At each pixel of the sample, and the one that gives the same mean variance."""
-        grids, variance = self._grids(variation), self.law.model.variance(self.survey.intensity)
+        grids, variance = (
+            self._grids(variation),
+            self._noise.law.at((self.survey.intensity - self._units[0]) / self._units[1]),
+        )
         weights = variance * (self.survey.cells.weight > 0) + 1e-300
         typical = np.average(np.concatenate(grids, None), weights=weights)
         regions = (Region.whole(block.shape) for block in self._blocks)

@@ -45,7 +45,7 @@ class Method(Settings):
     )
     keep_events: bool = Field(default=False, description=KEEP_EVENTS_HELP)
     remove_hot_pixels: bool = Field(
-        default=False, description="First replace lone pixels that are far too bright or too dark."
+        default=False, description="Replace lone pixels that are far too bright or too dark."
     )
     remove_stripes: bool = Field(
         default=False, description="First subtract the offsets of whole rows and columns."
