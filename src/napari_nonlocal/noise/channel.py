@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_nonlocal.kernels.region import Block, Region
-from napari_nonlocal.noise.evening import Evening
-from napari_nonlocal.noise.local_level import local_level
+from napari_nonlocal.noise.local.evening import Evening
+from napari_nonlocal.noise.local.local_level import local_level
 from napari_nonlocal.noise.models import Correlation, NoiseModel, Variation
 from napari_nonlocal.noise.sample import Floats
 from napari_nonlocal.noise.standard import StandardNoise, is_noiseless, standard_noise, standardise

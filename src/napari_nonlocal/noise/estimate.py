@@ -5,16 +5,17 @@ from functools import partial
 
 import numpy as np
 
-from napari_nonlocal.noise import doubts, drawings
+from napari_nonlocal.noise import doubts
 from napari_nonlocal.noise.bands import SIDE
-from napari_nonlocal.noise.cells import FEWEST_CELLS, Cells
-from napari_nonlocal.noise.checking import checked_fit
-from napari_nonlocal.noise.clipping import find_limits
-from napari_nonlocal.noise.codec_grid import is_compressed
-from napari_nonlocal.noise.colours import combined
-from napari_nonlocal.noise.compression import compressed_law
-from napari_nonlocal.noise.frames import best_lag
-from napari_nonlocal.noise.law import Law, fit_law, weaker_correlation
+from napari_nonlocal.noise.checks.checking import checked_fit
+from napari_nonlocal.noise.checks.colours import combined
+from napari_nonlocal.noise.fitting import drawings
+from napari_nonlocal.noise.fitting.cells import FEWEST_CELLS, Cells
+from napari_nonlocal.noise.fitting.clipping import find_limits
+from napari_nonlocal.noise.fitting.codec_grid import is_compressed
+from napari_nonlocal.noise.fitting.compression import compressed_law
+from napari_nonlocal.noise.fitting.frames import best_lag
+from napari_nonlocal.noise.fitting.law import Law, fit_law, weaker_correlation
 from napari_nonlocal.noise.measurement import Measurement
 from napari_nonlocal.noise.models import Correlation, Gaussian
 from napari_nonlocal.noise.sample import Floats, Sample

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass, replace
 
+from napari_nonlocal.noise.checks.uniformity import Profile
 from napari_nonlocal.noise.doubts import Doubt
-from napari_nonlocal.noise.law import Law
+from napari_nonlocal.noise.fitting.law import Law
 from napari_nonlocal.noise.models import NoiseModel
-from napari_nonlocal.noise.uniformity import Profile
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from napari_nonlocal.kernels.region import Block, Reach, Region
 from napari_nonlocal.methods.base.method import Filter
-from napari_nonlocal.noise.lone_pixels import lone_pixels
+from napari_nonlocal.noise.local.lone_pixels import lone_pixels
 from napari_nonlocal.noise.standard import StandardNoise
 
 _OUTLIER = 3.5  # standard deviations of the noise

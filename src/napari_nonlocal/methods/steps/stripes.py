@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from napari_nonlocal.kernels.machine.interrupt import checkpoint
 from napari_nonlocal.kernels.region import Reach, Region
-from napari_nonlocal.noise.line_offsets import SEGMENTS_REACHED, line_offsets
+from napari_nonlocal.noise.local.line_offsets import SEGMENTS_REACHED, line_offsets
 from napari_nonlocal.noise.sample import Floats
 
 _SEGMENT = 32  # pixels

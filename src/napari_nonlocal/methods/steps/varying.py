@@ -8,8 +8,8 @@ from napari_nonlocal.kernels.region import Block, Reach, Region
 from napari_nonlocal.methods.base.maps import Map
 from napari_nonlocal.methods.base.method import IMAGE, Filter
 from napari_nonlocal.methods.steps import mean_keeping
-from napari_nonlocal.noise import noisy_pixels
-from napari_nonlocal.noise.evening import Evening
+from napari_nonlocal.noise.local import noisy_pixels
+from napari_nonlocal.noise.local.evening import Evening
 from napari_nonlocal.noise.standard import StandardNoise
 
 

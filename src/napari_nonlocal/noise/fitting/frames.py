@@ -5,7 +5,7 @@ from scipy import ndimage
 
 from napari_nonlocal.noise import doubts
 from napari_nonlocal.noise.bands import FINE
-from napari_nonlocal.noise.cells import FEWEST_CELLS, Cells
+from napari_nonlocal.noise.fitting.cells import FEWEST_CELLS, Cells
 from napari_nonlocal.noise.sample import Floats
 
 _LONGEST_PERIOD = 5

@@ -5,16 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from napari_nonlocal.noise import doubts
-from napari_nonlocal.noise.cells import Cells
-from napari_nonlocal.noise.clipping import Limits
-from napari_nonlocal.noise.law import fit_law
+from napari_nonlocal.noise.checks.scrutiny import Scrutiny
+from napari_nonlocal.noise.fitting.cells import Cells
+from napari_nonlocal.noise.fitting.clipping import Limits
+from napari_nonlocal.noise.fitting.law import fit_law
 from napari_nonlocal.noise.measurement import Measurement
 from napari_nonlocal.noise.models import Variation
 from napari_nonlocal.noise.sample import Floats, Sample
-from napari_nonlocal.noise.scrutiny import Scrutiny
-from napari_nonlocal.noise.standard import (
-    is_noiseless,
-)
+from napari_nonlocal.noise.standard import is_noiseless
 
 
 def checked_fit(sample: Sample, cells: Cells, limits: Limits, lag: int) -> Measurement:
@@ -46,12 +44,11 @@ def checked_fit(sample: Sample, cells: Cells, limits: Limits, lag: int) -> Measu
     if misfit := left.misfit(seen.caution):
         warnings.append(doubts.MISFIT.format(*misfit))
     model = replace(seen.law.model, variation=replace(variation, pixels=pixels))
-    found = Measurement.of(replace(seen.law, model=model)).warned(
-        *warnings, *seen.patterns(max(lag, 1))
-    )
-    return (
-        replace(found, profile=seen.survey.profile(sample.field, variation)) if variation else found
-    )
+    warnings += seen.patterns(period=max(lag, 1))
+    found = Measurement.of(replace(seen.law, model=model)).warned(*warnings)
+    if not variation:
+        return found
+    return replace(found, profile=seen.survey.profile(sample.field, variation))
 
 
 def _is_better(new: Scrutiny, old: Scrutiny, variation: Variation, typical: float) -> bool:

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_nonlocal.noise.bands import SIDE
-from napari_nonlocal.noise.cells import intensity_bins
-from napari_nonlocal.noise.local_level import Evidence
+from napari_nonlocal.noise.fitting.cells import intensity_bins
+from napari_nonlocal.noise.local.local_level import Evidence
 from napari_nonlocal.noise.models import Variation
 from napari_nonlocal.noise.sample import Floats, Sample
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from napari_nonlocal.kernels.region import Block, Reach, Region
 from napari_nonlocal.kernels.smoothing import smooth
-from napari_nonlocal.noise import local_level
+from napari_nonlocal.noise.local import local_level
 from napari_nonlocal.noise.models import Variation
 from napari_nonlocal.noise.stabilise import restore, stabilise
 from napari_nonlocal.noise.standard import StandardNoise

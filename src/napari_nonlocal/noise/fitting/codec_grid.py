@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_nonlocal.noise.bands import FINE, FREQUENCY, SIDE, cosines
-from napari_nonlocal.noise.drawings import speck_share
+from napari_nonlocal.noise.fitting.drawings import speck_share
 from napari_nonlocal.noise.sample import Floats
 
 _ENOUGH_PIXELS = 300_000

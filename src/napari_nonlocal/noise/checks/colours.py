@@ -7,8 +7,8 @@ import numpy as np
 from scipy import ndimage
 
 from napari_nonlocal.noise import doubts
-from napari_nonlocal.noise.curve import Points, fit_curve
-from napari_nonlocal.noise.law import Law
+from napari_nonlocal.noise.fitting.curve import Points, fit_curve
+from napari_nonlocal.noise.fitting.law import Law
 from napari_nonlocal.noise.measurement import Measurement
 from napari_nonlocal.noise.models import Gaussian, NoiseModel, Variation
 from napari_nonlocal.noise.sample import Floats, Sample

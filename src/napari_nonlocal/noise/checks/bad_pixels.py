@@ -9,8 +9,8 @@ from scipy import ndimage
 
 from napari_nonlocal.kernels.region import Block
 from napari_nonlocal.noise.bands import bands_for, in_band
-from napari_nonlocal.noise.cells import FEWEST_CELLS, Cells
-from napari_nonlocal.noise.lone_pixels import lone_pixels
+from napari_nonlocal.noise.fitting.cells import FEWEST_CELLS, Cells
+from napari_nonlocal.noise.local.lone_pixels import lone_pixels
 from napari_nonlocal.noise.stabilise import stabilise
 from napari_nonlocal.noise.standard import StandardNoise
 

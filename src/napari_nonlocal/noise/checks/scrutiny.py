@@ -1,30 +1,28 @@
 """A sample of one colour as a fitted law sees it, and the questions that are put to it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 import numpy as np
 from scipy import ndimage
 
 from napari_nonlocal.kernels.region import Block, Region
-from napari_nonlocal.noise import bad_pixels, doubts, local_level, noisy_pixels
+from napari_nonlocal.noise import doubts
 from napari_nonlocal.noise.bands import SIDE
-from napari_nonlocal.noise.clipping import Limits
-from napari_nonlocal.noise.law import Law
-from napari_nonlocal.noise.local_level import Evidence
+from napari_nonlocal.noise.checks import bad_pixels
+from napari_nonlocal.noise.checks.patterns import pattern_warnings
+from napari_nonlocal.noise.checks.uniformity import Survey
+from napari_nonlocal.noise.fitting.clipping import Limits
+from napari_nonlocal.noise.fitting.law import Law
+from napari_nonlocal.noise.local import local_level, noisy_pixels
+from napari_nonlocal.noise.local.local_level import Evidence
 from napari_nonlocal.noise.models import Variation
-from napari_nonlocal.noise.patterns import pattern_warnings
 from napari_nonlocal.noise.sample import Floats, Sample
 from napari_nonlocal.noise.stabilise import stabilise
-from napari_nonlocal.noise.standard import (
-    StandardNoise,
-    standard_noise,
-    standard_units,
-)
-from napari_nonlocal.noise.uniformity import Survey
+from napari_nonlocal.noise.standard import StandardNoise, standard_noise, standard_units
 
 _FEWEST_NOISY_PIXELS = 3e-4  # as a share
-_MANY_HOT_PIXELS = 0.002  # likewise
+_MANY_HOT_PIXELS = 0.002  # a share that would bend the law
 _FEWEST_HOT_PIXELS = 3
 
 
@@ -34,6 +32,7 @@ class Scrutiny:
     law: Law
     limits: Limits
     differences: bool  # whether neighbouring frames have independent noise
+    _evidence: dict[tuple[int, bool], Evidence] = field(default_factory=dict, init=False)
 
     @cached_property
     def _noise(self) -> StandardNoise:
@@ -46,7 +45,7 @@ class Scrutiny:
 
     @cached_property
     def _blocks(self) -> list[Block]:
-        """NaN becomes 0; `_doubtful` covers it."""
+        """In standard units. NaN becomes 0, and `_cells` marks where."""
         origin, unit = self._units
         blocks = (np.nan_to_num((block[0] - origin) / unit) for block in self.sample.blocks)
         return [block.clip(-1e8, 1e8).astype(np.float32) for block in blocks]
@@ -70,25 +69,15 @@ class Scrutiny:
             found.append((ndimage.uniform_filter(np.nan_to_num(mean), (1, 3, 3)), is_fit))
         return found
 
-    @cached_property
-    def _evidence(self) -> dict[bool, list[Evidence]]:
-        return {}
+    def _evidence_of(self, number: int, differences: bool) -> Evidence:
+        if (number, differences) not in self._evidence:
+            block, (_, is_fit) = self._hot_pixels[1][number], self._cells[number]
+            found = local_level.evidence(block, self._noise, differences)
+            self._evidence[number, differences] = Evidence._make(part * is_fit for part in found)
+        return self._evidence[number, differences]
 
     def evidence(self, differences: bool) -> list[Evidence]:
-        if differences not in self._evidence:
-            self._evidence[differences] = [
-                Evidence(
-                    *(
-                        part * is_fit
-                        for part in local_level.evidence(block, self._noise, differences)
-                    )
-                )
-                for block, (_, is_fit) in zip(self._hot_pixels[1], self._cells, strict=True)
-            ]
-        return self._evidence[differences]
-
-    def _evidence_of(self, number: int, differences: bool) -> Evidence:
-        return self.evidence(differences)[number]
+        return [self._evidence_of(number, differences) for number in range(len(self._blocks))]
 
     def _survey(self, found: list[Evidence]) -> Survey:
         return Survey.of(self.sample, found, [mean for mean, _ in self._cells])
@@ -112,18 +101,15 @@ class Scrutiny:
         return self._noise.grain ** (0.2 if self.differences else 0.7)
 
     def variation(self) -> Variation:
-        frames = self.survey.differs_by_frame()
+        in_time = self.survey.differs_by_frame()
         if self.differences:  # motion changes the differences alone, and noise the frames too
             within = self._survey(self.evidence(False))
-            frames = (
-                within.differs_by_frame(caution=0.5) if frames else within.jumps_between_frames()
-            )
-        caution = self.caution
+            in_time = within.differs_by_frame(0.5) if in_time else within.jumps_between_frames()
         # A law of the wrong shape is also mended by measuring the level from place to place.
-        field = self.survey.differs_by_place(caution) or (
-            not frames and self.survey.misfit(caution) is not None
+        misfits = not in_time and self.survey.misfit(self.caution) is not None
+        return Variation(
+            frames=in_time, field=misfits or self.survey.differs_by_place(self.caution)
         )
-        return Variation(frames=frames, field=field)
 
     def _grids(self, variation: Variation) -> list[Block]:
         numbers = range(len(self._blocks))
@@ -131,10 +117,8 @@ class Scrutiny:
 
     def levels(self, variation: Variation) -> tuple[list[Floats], float]:
         """At each pixel of the sample, and the one that gives the same mean variance."""
-        grids, variance = (
-            self._grids(variation),
-            self._noise.law.at((self.survey.intensity - self._units[0]) / self._units[1]),
-        )
+        grids, (origin, unit) = self._grids(variation), self._units
+        variance = self._noise.law.at((self.survey.intensity - origin) / unit)
         weights = variance * (self.survey.cells.weight > 0) + 1e-300
         typical = np.average(np.concatenate(grids, None), weights=weights)
         regions = (Region.whole(block.shape) for block in self._blocks)

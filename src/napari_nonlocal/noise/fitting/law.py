@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from napari_nonlocal.noise import doubts
 from napari_nonlocal.noise.bands import COARSE, FINE, bands_for, in_band
-from napari_nonlocal.noise.cells import FEWEST_CELLS, Cells, intensity_bins
-from napari_nonlocal.noise.clipping import Limits
-from napari_nonlocal.noise.curve import Points, fit_curve, fit_photons
+from napari_nonlocal.noise.fitting.cells import FEWEST_CELLS, Cells, intensity_bins
+from napari_nonlocal.noise.fitting.clipping import Limits
+from napari_nonlocal.noise.fitting.curve import Points, fit_curve, fit_photons
+from napari_nonlocal.noise.fitting.spectrum import fit_correlation
 from napari_nonlocal.noise.models import (
     Correlation,
     Gamma,
@@ -22,7 +23,6 @@ from napari_nonlocal.noise.models import (
     PoissonGaussian,
 )
 from napari_nonlocal.noise.sample import Floats
-from napari_nonlocal.noise.spectrum import fit_correlation
 
 _SKEWED = 0.4  # a cell's pixels, typically; photons that are common enough leave them symmetric
 _GOOD_ENOUGH = 0.12  # of the variance

@@ -9,10 +9,10 @@ import numpy as np
 from scipy import special
 
 from napari_nonlocal.noise.bands import FINE, FREQUENCY, bands_for, in_band, power_of
-from napari_nonlocal.noise.cells import FEWEST_CELLS, Cells, intensity_bins
-from napari_nonlocal.noise.clipping import Limits
-from napari_nonlocal.noise.curve import Points, fit_curve
-from napari_nonlocal.noise.law import Law, fit_law
+from napari_nonlocal.noise.fitting.cells import FEWEST_CELLS, Cells, intensity_bins
+from napari_nonlocal.noise.fitting.clipping import Limits
+from napari_nonlocal.noise.fitting.curve import Points, fit_curve
+from napari_nonlocal.noise.fitting.law import Law, fit_law
 from napari_nonlocal.noise.models import Correlation, NoiseModel
 from napari_nonlocal.noise.sample import Floats
 

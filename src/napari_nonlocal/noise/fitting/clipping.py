@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from napari_nonlocal.noise import doubts
 from napari_nonlocal.noise.bands import SIDE
-from napari_nonlocal.noise.cells import Cells
+from napari_nonlocal.noise.fitting.cells import Cells
 from napari_nonlocal.noise.sample import Floats
 
 

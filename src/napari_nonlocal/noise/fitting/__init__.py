@@ -1,0 +1,1 @@
+"""Fitting one law to the cells of a sample."""
