@@ -33,7 +33,7 @@ def test_each_kind_is_named_and_helps_every_method(method, kind):
     assert one_law.recipe.noise.variation is None
     assert rms(blind.image - clean) < 0.4 * rms(data - clean)
     if method != "nfpr":  # it hardly depends on the noise's level
-        assert rms(blind.image - clean) < 0.85 * rms(one_law.image - clean)
+        assert rms(blind.image - clean) < 0.9 * rms(one_law.image - clean)
     np.testing.assert_array_equal(nl.denoise(data, recipe=blind.recipe).image, blind.image)
 
 

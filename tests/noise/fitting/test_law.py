@@ -34,7 +34,7 @@ def test_amplified_photons(frames, photons, offset, read_sigma, shape):
     assert (model.correlation, model.variation) == (None, None)
     typical = np.percentile(light, [25, 85])
     expected = (1 + 1 / shape) * 200**2 * typical + read_sigma**2
-    np.testing.assert_allclose(model.variance(200 * typical + offset), expected, rtol=0.2)
+    np.testing.assert_allclose(model.variance(200 * typical + offset), expected, rtol=0.15)
 
 
 def test_one_photon_in_a_thousand_pixels_is_no_drawing():

@@ -154,10 +154,11 @@ def _shape(pixels: Floats, mean: Floats, lowest: Floats) -> tuple[Floats, Floats
 
 
 def _setting(mean: Floats, variance: Floats, apart: int) -> Floats:
-    """The neighbours' mean, unless a cell stands out by more than its own noise could make it."""
+    """The neighbours' mean, unless a cell stands out by more than the noise there could make it."""
     known = np.isfinite(mean)
     neighbours = around(1.0 * known, apart)
     ring = around(np.where(known, mean, 0), apart) / np.maximum(neighbours, 1)
+    variance = np.maximum(variance, around(variance, apart) / np.maximum(neighbours, 1))
     return np.where(((mean - ring) ** 2 > 16 * variance / SIDE**2) | (neighbours == 0), mean, ring)
 
 

@@ -25,7 +25,7 @@ from napari_nonlocal.noise.models import (
 from napari_nonlocal.noise.sample import Floats
 
 _SKEWED = 0.4  # a cell's pixels, typically; photons that are common enough leave them symmetric
-_GOOD_ENOUGH = 0.12  # of the variance
+_GOOD_ENOUGH = 0.13  # of the variance
 _SMOOTHEST_NOISE = 0.92  # anything smoother is as likely to be the specimen
 # Texture can mimic this much correlation within a frame, and this much between frames.
 _WEAKEST_IN_FRAMES, _WEAKEST_IN_DIFFERENCES = 0.06, 0.03
@@ -71,7 +71,7 @@ def fit_law(cells: Cells, limits: Limits, *, of_differences: bool, speckle: bool
         return law
     measured = in_band(plain.power, bands_for(law.model.correlation).fine)
     misses = np.abs(law.model.variance(plain.intensity) / measured - 1)
-    if np.mean(misses) < _GOOD_ENOUGH:
+    if np.percentile(misses, 75) < _GOOD_ENOUGH:
         return law
     better = _fitted(plain, weakest, partial(fit_photons, darkest=fewest))
     is_speckle = isinstance(law.model, Gamma) and isinstance(better.model, Gamma)
