@@ -64,6 +64,13 @@ def bands_for(correlation: Correlation | None) -> Bands:
     return Bands(*(band / expected / band.sum() for band in bands))
 
 
+def cells_of(frames: NDArray[Any]) -> NDArray[Any]:
+    """The whole cells of each frame, as (frame, row, column, 8, 8)."""
+    rows, columns = (length // SIDE for length in frames.shape[1:])
+    whole = frames[:, : rows * SIDE, : columns * SIDE]
+    return whole.reshape(len(frames), rows, SIDE, columns, SIDE).swapaxes(2, 3)
+
+
 def cosines(cells: NDArray[Any]) -> NDArray[Any]:
     """The 64 coefficients of each cell of (..., 8, 8)."""
     first = cells[..., :1, :1]  # set aside, or a large offset would drown the noise in float32

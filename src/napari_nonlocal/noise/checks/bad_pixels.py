@@ -55,9 +55,11 @@ def fixed_pattern(blocks: list[Block]) -> float:
     if min(len(still), len(changing)) < FEWEST_CELLS:
         return 0.0
     # Medians over all cells, since a camera's pattern is everywhere and texture is not.
-    noise = np.median(in_band(changing.power, bands_for(None).fine))
-    fine, middle = (np.percentile(in_band(still.power, band), 50) for band in bands_for(None)[:2])
-    weakest = np.percentile(in_band(still.power, bands_for(None).fine), 10)
+    bands = bands_for(None)
+    noise = np.median(in_band(changing.power, bands.fine))
+    still_fine = in_band(still.power, bands.fine)
+    weakest, fine = np.percentile(still_fine, 10), np.percentile(still_fine, 50)
+    middle = np.percentile(in_band(still.power, bands.middle), 50)
     strength = np.sqrt(max(fine / noise - 1 / some[0].shape[1], 0))
     is_white_and_even = middle < 1.15 * fine and weakest > 0.6 * fine
     return float(strength) * (

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from napari_nonlocal.kernels.region import Block, Region
 from napari_nonlocal.noise import doubts
-from napari_nonlocal.noise.bands import SIDE
+from napari_nonlocal.noise.bands import SIDE, cells_of
 from napari_nonlocal.noise.checks import bad_pixels
 from napari_nonlocal.noise.checks.patterns import pattern_warnings
 from napari_nonlocal.noise.checks.uniformity import Survey
@@ -168,6 +168,4 @@ class Scrutiny:
 
 
 def _cell_means(frames: Block) -> Floats:
-    rows, columns = (length // SIDE for length in frames.shape[1:])
-    cells = frames[:, : rows * SIDE, : columns * SIDE].reshape(-1, rows, SIDE, columns, SIDE)
-    return cells.sum(axis=2).sum(axis=-1) / SIDE**2
+    return cells_of(frames).sum(axis=-2).sum(axis=-1) / SIDE**2

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_nonlocal.noise.bands import FINE, FREQUENCY, SIDE, cosines
+from napari_nonlocal.noise.bands import FINE, FREQUENCY, SIDE, cells_of, cosines
 from napari_nonlocal.noise.fitting.drawings import speck_share
 from napari_nonlocal.noise.sample import Floats
 
@@ -45,7 +45,6 @@ def _evenness(frames: Floats, band: NDArray[np.bool_], top: int, left: int) -> F
     """The mean over the RMS of each cell's coefficients: 0.8 for noise, and less if sparse."""
     rows, columns = ((length - SIDE - 2) // SIDE for length in frames.shape[1:])
     cut = frames[:, top : top + rows * SIDE, left : left + columns * SIDE]
-    cells = cut.reshape(len(frames), rows, SIDE, columns, SIDE).swapaxes(2, 3)
-    sizes = np.abs(cosines(cells)[..., band]).reshape(-1, band.sum())
+    sizes = np.abs(cosines(cells_of(cut))[..., band]).reshape(-1, band.sum())
     power = np.mean(sizes**2, axis=1)
     return sizes.mean(axis=1) / np.sqrt(np.where(power > 0, power, np.nan))

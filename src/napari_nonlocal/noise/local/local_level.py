@@ -13,7 +13,7 @@ from scipy import ndimage
 
 from napari_nonlocal.kernels.machine.interrupt import checkpoint
 from napari_nonlocal.kernels.region import Block, Reach, Region
-from napari_nonlocal.noise.bands import SIDE, Bands, around, bands_for, cosines, plainness
+from napari_nonlocal.noise.bands import SIDE, Bands, around, bands_for, cells_of, cosines, plainness
 from napari_nonlocal.noise.models import Variation
 from napari_nonlocal.noise.standard import StandardNoise
 
@@ -74,9 +74,7 @@ def at_pixels(grid: Block, region: Region, top: int = 0, left: int = 0) -> Block
 def evidence(frames: Block, noise: StandardNoise, differences: bool) -> Evidence:
     """Differences between frames see through still texture, but blur a step in time."""
     bands, differences = bands_for(noise.correlation), differences and len(frames) > 1
-    rows, columns = (length // SIDE for length in frames.shape[1:])
-    cells = frames[:, : rows * SIDE, : columns * SIDE].reshape(-1, rows, SIDE, columns, SIDE)
-    spectra = map(cosines, cells.swapaxes(2, 3))
+    spectra = map(cosines, cells_of(frames))
     if differences:
         powers = [
             _powers((b - a) / 2**0.5, (a + b)[..., 0] / 2, bands) for a, b in pairwise(spectra)

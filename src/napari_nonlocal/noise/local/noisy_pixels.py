@@ -18,7 +18,7 @@ _SHARPEST_SPOT = 4
 
 
 def _changes(frames: Block, noise: StandardNoise) -> Block:
-    """For each step between frames: its variance, less what neighbours share, and the law's."""
+    """Summed over steps between frames: the variance, what neighbours share, and the law's."""
     steps = np.diff(frames, axis=0)
     shared = ndimage.correlate(steps, _SIDES[None], mode="mirror")
     expected = noise.law.at((frames[1:] + frames[:-1]) / 2)
