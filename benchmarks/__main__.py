@@ -2,12 +2,18 @@
 
 import argparse
 
-from benchmarks import events, large, noise, papers, speed, untidy, viewer
+from benchmarks import events, large, noise, papers, specimens, speed, untidy, viewer
 from benchmarks.data import DATA_VARIABLE, data_folder
 
 BENCHMARKS = {
     function.__name__: function
     for function in (
+        specimens.pairs,
+        specimens.faint,
+        specimens.movies,
+        specimens.left_out,
+        specimens.amplitudes,
+        specimens.colour,
         papers.rnl,
         papers.shapes,
         papers.nfpr,

@@ -1,11 +1,13 @@
 """The public reference data, which are not part of the project, and the noise added to them."""
 
+import itertools
 import os
 from pathlib import Path
 
 import imageio.v3 as iio
 import numpy as np
 import tifffile
+from scipy import ndimage
 
 DATA_VARIABLE = "NAPARI_NONLOCAL_DATA"
 CLASSIC = (
@@ -23,6 +25,8 @@ CLASSIC = (
     "starfish",
 )
 CLIPS = ("target", "tennis", "foreman", "bus", "salesman")
+WIDTHS = (0.6, 0.8, 1, 1.2, 1.5, 2, 2.5, 3, 4, 6)  # of the blurs that are tried, in pixels
+_DEPTHS = (0, 0.6, 1, 2, 4, 8)  # and in frames or slices
 
 
 def data_folder():
@@ -45,3 +49,13 @@ def psnr(image, clean):
 def flicker(video, clean):
     """Mean standard deviation in time over the pixels that never change."""
     return video.std(axis=0)[np.ptp(clean, axis=0) == 0].mean()
+
+
+def best_blur(raw, score):
+    """The blur with the highest score, its widths chosen with the truth in hand."""
+    raw = raw.astype(np.float32)
+    depths = itertools.product(_DEPTHS, repeat=raw.ndim - 2)
+    deep = (ndimage.gaussian_filter(raw, (*depth, 0, 0)) for depth in depths)
+    widths = WIDTHS if raw.ndim < 4 else WIDTHS[::3]
+    blurs = (ndimage.gaussian_filter(one, w, axes=(-2, -1)) for one in deep for w in widths)
+    return max(blurs, key=score)

@@ -7,15 +7,16 @@ from benchmarks.data import with_gaussian_noise
 from benchmarks.report import table
 
 
-def spot_figures(method, seed=0):
+def spot_figures(method, seed=0, frames=11):
     """For nine spots of σ 1.5 px and 3 times the noise: the share kept, and the most leaked."""
     y, x = np.indices((96, 96)) % 32 - 16
-    background = np.full((11, 96, 96), 100.0)
+    background = np.full((frames, 96, 96), 100.0)
     clean = background.copy()
-    clean[5] += 30 * np.exp(-(y**2 + x**2) / (2 * 1.5**2))
+    clean[frames // 2] += 30 * np.exp(-(y**2 + x**2) / (2 * 1.5**2))
     image = nl.denoise(with_gaussian_noise(clean, 10, seed), method, noise=nl.Gaussian(10)).image
-    peaks = (image - background)[:, 16::32, 16::32].reshape(11, -1) / 30
-    return peaks[5], peaks[[4, 6]].max(axis=0)
+    peaks = (image - background)[:, 16::32, 16::32].reshape(frames, -1) / 30
+    before, during, after = peaks[frames // 2 - 1 :][:3]
+    return during, np.maximum(before, after)
 
 
 def events():
@@ -26,4 +27,8 @@ def events():
     for title, method in methods.items():
         kept, leaked = 100 * np.hstack([spot_figures(method, seed) for seed in range(5)])
         rows.append([title, np.median(kept), np.median(leaked), 100 * np.mean(kept >= 70)])
+    kept, leaked = 100 * np.hstack([spot_figures("auto", seed, 500) for seed in range(5)])
+    rows.insert(
+        1, ["`auto`, 500 frames", np.median(kept), np.median(leaked), 100 * np.mean(kept >= 70)]
+    )
     table(["Method", "Kept", "Leaked", "Spots that keep 70%, %"], rows)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 import napari_nonlocal as nl
-from benchmarks.data import CLASSIC, psnr, read
+from benchmarks.data import CLASSIC, best_blur, psnr, read
 from benchmarks.report import table
 
 BLUR = 0.8
@@ -78,6 +78,11 @@ def fluorescence_figures(method):
     ]
 
 
+def _blur_psnr(scene):
+    raw, truth = read(f"fluorescence/{scene}_repeats.tif")[0], read(f"fluorescence/{scene}_gt.tif")
+    return psnr(best_blur(raw, lambda image: psnr(image, truth)), truth)
+
+
 def blind():
     """Noise measured on the 12 classic images: error of σ, and R-NL's loss against the truth."""
     rows = []
@@ -92,5 +97,6 @@ def fluorescence():
     """Real fluorescence, blind, first frame against the mean of 50, in dB."""
     columns = {f"`{method}`": fluorescence_figures(method) for method in ("auto", "rnl")}
     columns["ndsafir"] = list(SCENES.values())
+    columns["Blur"] = [*map(_blur_psnr, SCENES)]
     rows = [list(row) for row in zip(SCENES, *columns.values(), strict=True)]
     table(["Scene", *columns], [*rows, ["mean", *map(np.mean, columns.values())]])

@@ -3,7 +3,7 @@
 import numpy as np
 
 import napari_nonlocal as nl
-from benchmarks.data import CLASSIC, CLIPS, flicker, psnr, read, with_gaussian_noise
+from benchmarks.data import CLASSIC, CLIPS, best_blur, flicker, psnr, read, with_gaussian_noise
 from benchmarks.noise import simulate
 from benchmarks.report import table
 from napari_nonlocal.methods.registry import METHODS
@@ -60,6 +60,12 @@ def video_figures(method):
     return list(map(psnr, results, clips)), float(flicker(results[0], clips[0]))
 
 
+def _blur_psnr(clean, sigma):
+    return psnr(
+        best_blur(with_gaussian_noise(clean, sigma), lambda image: psnr(image, clean)), clean
+    )
+
+
 def beside(ours, published):
     return [f"{mine:.2f} ({theirs:.2f})" for mine, theirs in zip(ours, published, strict=True)]
 
@@ -110,6 +116,8 @@ def video():
     for title, method in methods.items():
         figures, steadiness = video_figures(method)
         rows.append([title, *figures, np.mean(figures), steadiness])
+    blurs = [_blur_psnr(read(f"video/{name}.tif"), 20) for name in CLIPS]
+    rows.append(["Blur", *blurs, np.mean(blurs), ""])
     rows.append(["bm4d 4.2.5", *BM4D_VIDEO, np.mean(BM4D_VIDEO), 2.57])
     table(["Method", *CLIPS, "mean", "flicker"], rows)
 
@@ -128,4 +136,8 @@ def classic():
         ]
         for name, method in METHODS.items()
     ]
-    table(["Method", "Defaults", "`regularise`"], [*rows, ["bm3d 4.0.3", 30.00, ""]])
+    blur = np.mean([_blur_psnr(read(f"classic/{image}.png"), 25) for image in CLASSIC])
+    table(
+        ["Method", "Defaults", "`regularise`"],
+        [*rows, ["Blur", blur, ""], ["bm3d 4.0.3", 30.00, ""]],
+    )

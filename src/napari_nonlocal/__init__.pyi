@@ -11,6 +11,7 @@ from .kernels.machine.interrupt import Cancelled as Cancelled
 from .methods.auto.method import Auto as Auto
 from .methods.group_wiener import GroupWiener as GroupWiener
 from .methods.local_sure import LocalSURE as LocalSURE
+from .methods.multiscale.method import Multiscale as Multiscale
 from .methods.nfpr import NFPR as NFPR
 from .methods.nlm_sap import NLMSAP as NLMSAP
 from .methods.nlmeans import NLMeans as NLMeans

@@ -18,6 +18,7 @@ from tests.scenes import SIGMA, movie, noisy
         nl.NLMSAP(),
         nl.NFPR(),
         nl.GroupWiener(),
+        nl.Multiscale(),
     ],
     ids=lambda method: method.name,
 )
@@ -31,13 +32,13 @@ def test_the_inspectors_weights_give_the_denoised_pixel(method, place):
         plan(Source.of(data, None), recipe), tuple(slice(n, n + 1) for n in place)
     )
     average = np.sum(found.weights * data[found.box]) / found.weights.sum()
-    tolerance = 0.3 if method.name == "group-wiener" else 0.01
+    tolerance = 0.3 if method.name in ("group-wiener", "multiscale") else 0.01
     assert average == pytest.approx(
         nl.denoise(data, recipe=recipe).image[place], abs=tolerance * SIGMA
     )
 
 
-@pytest.mark.parametrize("method", ["rnl", "nlm-sap"])
+@pytest.mark.parametrize("method", ["rnl", "nlm-sap", "auto"])
 def test_preview_and_inspector_under_noise_that_varies(method):
     clean = movie(8, 48, 200)[..., None] * [0, 1, 0.7]
     data = noisy(clean, np.geomspace(3, 15, 200)[:, None] * [0, 1, 2])

@@ -18,6 +18,10 @@ def test_a_cluster_gives_the_local_result_even_if_a_worker_dies(tmp_path, comman
         np.testing.assert_array_equal(result.image.compute(), expected)
         arguments = "--method", "rnl", "--across", "none", "--scheduler", cluster.scheduler_address
         assert command("run", tmp_path / "in.tif", "-o", tmp_path / "out.tif", *arguments)[0] == 0
+        staged = nl.denoise(nl.open_stack(tmp_path / "in.tif"), "multiscale")
+        staged.save(tmp_path / "staged.ome.zarr", scheduler=client)
+        for image in (staged.image, nl.open_stack(tmp_path / "staged.ome.zarr").data):
+            np.testing.assert_array_equal(image.compute(), staged.compute().image)
         victim = next(iter(client.run(os.getpid).values()))
 
         def kill_midway(done, _):

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import napari_nonlocal as nl
-from napari_nonlocal.stack import run, tiles
+from napari_nonlocal.stack import tiles
 from tests.scenes import SIGMA, drawing, movie, noisy, rms
 
 NOISE = nl.Gaussian(SIGMA)
@@ -35,7 +35,7 @@ def test_workers_batches_and_schedulers_do_not_change_the_result(monkeypatch):
     data = noisy(movie())
     expected = nl.denoise(data, "rnl", workers=1).image
     np.testing.assert_array_equal(nl.denoise(data, "rnl", workers=5).image, expected)
-    monkeypatch.setattr(run, "_BATCH_PIXELS_PER_WORKER", 1000)
+    monkeypatch.setattr(tiles, "_BATCH_PIXELS_PER_THREAD", 1000)
     lazy = nl.denoise(da.from_array(data, (4, 7, 50)), "rnl")
     np.testing.assert_array_equal(lazy.compute().image, expected)
     np.testing.assert_array_equal(lazy.image.compute(scheduler="synchronous"), expected)

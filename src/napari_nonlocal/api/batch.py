@@ -51,6 +51,7 @@ class Batch:
         series: int | None = None,
         *,
         overwrite: bool = False,
+        workers: int | None = None,
     ) -> Planned:
         """Open and plan one input, once it is clear that its outputs may be written."""
         inputs = tuple(path.resolve() for path, _ in self.pairs)
@@ -59,7 +60,7 @@ class Batch:
         stack, warnings = open_file(source, recipe.axes, series)
         if names.suffix_of(target) in names.VIDEO and recipe.dtype == "float32":
             recipe = replace(recipe, dtype="same")  # no video format holds floats
-        planned = plan(Source.of(stack, None), recipe)
+        planned = plan(Source.of(stack, None), recipe, workers)
         return replace(planned, warnings=warnings + planned.warnings)
 
 

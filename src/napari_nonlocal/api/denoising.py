@@ -14,12 +14,13 @@ from napari_nonlocal.api.measuring import warn_caller
 from napari_nonlocal.api.planning import Planned, output_dtypes, plan
 from napari_nonlocal.io.opening import FilePath
 from napari_nonlocal.io.saving import save
+from napari_nonlocal.kernels.machine.interrupt import stopping_when
 from napari_nonlocal.methods.base.method import IMAGE, Method
 from napari_nonlocal.noise.models import NoiseModel
 from napari_nonlocal.recipe import Recipe
-from napari_nonlocal.stack.job import Outputs
 from napari_nonlocal.stack.run import Control, Event, output_bytes, require_memory, run_in_memory
 from napari_nonlocal.stack.source import Array, Source
+from napari_nonlocal.stack.tasks import Outputs
 
 
 class Result:
@@ -128,7 +129,8 @@ def denoise(
         One letter for each axis, from T, Z, C, Y, X and S. Channels (C) are denoised apart and
         RGB samples (S) together; alpha passes through. By default 2D is YX and 3D is TYX.
     across
-        The third axis of patches and search: "T", "Z", "none", or the default "auto" (T, else Z).
+        The axes that patches and search extend along: "T", "Z", "TZ" or "none". With the default,
+        "auto", the method "auto" measures which help, and the others take T, else Z.
     maps
         Names of diagnostic maps to compute in the same pass, such as "residual".
     dtype
@@ -151,7 +153,8 @@ def denoise(
     source = Source.of(data, recipe.axes if axes is None else axes)
     if not source.lazy:
         require_memory(output_bytes(source.layout().shape, output_dtypes(source, recipe)))
-    planned = plan(source, recipe)
+    with stopping_when(lambda: not source.lazy and control.cancelled()):
+        planned = plan(source, recipe, workers)
     warn_caller(planned.warnings)
     return Result(planned, control, None) if source.lazy else _computed(planned, control)
 

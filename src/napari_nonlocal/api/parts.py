@@ -12,18 +12,23 @@ from numpy.typing import NDArray
 
 from napari_nonlocal.api.planning import Planned
 from napari_nonlocal.kernels.region import Reach, Region
-from napari_nonlocal.methods.base.method import IMAGE
+from napari_nonlocal.methods.base.boxes import centred
+from napari_nonlocal.methods.base.method import IMAGE, StagedMethod
+from napari_nonlocal.methods.base.stage import Pixels, Stage, evaluate, in_order
 from napari_nonlocal.methods.steps.gaps import fill_gaps, valid_pixels
 from napari_nonlocal.methods.steps.pipeline import method_scene
 from napari_nonlocal.methods.steps.sample import as_methods_see
 from napari_nonlocal.noise.stabilise import stabilise
 from napari_nonlocal.stack.axes import Index
+from napari_nonlocal.stack.job import FilterJob
 from napari_nonlocal.stack.run import Control, run_boxes
 from napari_nonlocal.stack.source import read
-from napari_nonlocal.stack.tiles import shape_of
+from napari_nonlocal.stack.tiles import TilePlan, shape_of
 
 _SHORTEST_STRIP = 64
 _PROBE_SHAPES = {False: (1, 160, 160), True: (10, 80, 80)}
+_STAGED_PROBE = (1, 1, 256, 256), (24, 1, 96, 96), (6, 8, 64, 64)  # by the number of axes
+_STAGED_INSPECTION = Reach(16, 64)
 _DIAGRAM_PATCH = 7
 
 
@@ -34,13 +39,32 @@ def preview(planned: Planned, box: Index, control: Control) -> NDArray[Any]:
     count = max(min(control.threads, (rows.stop - rows.start) // _SHORTEST_STRIP), 1)
     edges = np.linspace(rows.start, rows.stop, count + 1).astype(int).tolist()
     strips = [(*box[:axis], slice(a, b), *box[axis + 1 :]) for a, b in pairwise(edges)]
-    outputs = run_boxes(planned.job, planned.source.array, box, strips, control)
+    outputs = run_boxes(planned.job, planned.source.array, strips, control)
     return np.concatenate([output[IMAGE] for output in outputs], axis)
 
 
 def expected_seconds(planned: Planned, control: Control) -> float:
-    """Times the method on a small block of noise. The first call for a method compiles it."""
-    plan, pipeline = planned.job.plan, planned.job.pipelines[0]
+    """Times the method on a small block. The first call for a method compiles it."""
+    if isinstance(planned.job, FilterJob):
+        return _filter_seconds(planned, planned.job) / min(control.threads, len(planned.job.plan))
+    method, scene = planned.channels[0]
+    assert isinstance(method, StagedMethod)
+    (block,) = scene.read([centred(scene.shape, _STAGED_PROBE[scene.axes])])
+    pixels = Pixels(block.shape[1:], block.shape[1:])
+    last = method._last_stage(scene, pixels)
+    evaluate(last, {pixels: block})
+    start = time.thread_time()
+    evaluate(last, {pixels: block})
+    per_cost = (time.thread_time() - start) / _cost(last)
+    return per_cost * sum(_cost(one.last) for one in planned.job.chunkings) / control.threads
+
+
+def _cost(last: Stage) -> float:
+    return sum(stage.cost * math.prod(stage.shape) for stage in in_order(last))
+
+
+def _filter_seconds(planned: Planned, job: FilterJob) -> float:
+    plan, pipeline = job.plan, job.pipelines[0]
     scene = planned.channels[0][1]
     shape = (len(scene.channel.colours) or 1, *_PROBE_SHAPES[scene.volumetric])
     block = np.random.default_rng(0).normal(30, 1, shape).astype(np.float32)
@@ -55,7 +79,7 @@ def expected_seconds(planned: Planned, control: Control) -> float:
         1 + halos.get(axis, 0) * (count - 1) / size
         for axis, count, size in zip(plan.layout.axes, plan.counts, plan.layout.shape, strict=True)
     )
-    return per_pixel * math.prod(plan.layout.shape) * overlap / min(control.threads, len(plan))
+    return per_pixel * math.prod(plan.layout.shape) * overlap
 
 
 @dataclass(frozen=True)
@@ -71,13 +95,18 @@ class Inspection:
 
 def inspect_pixel(planned: Planned, pixel: Index) -> Inspection:
     """Which pixels are averaged into `pixel`, a box of one pixel with all its colours."""
-    plan = planned.job.plan
-    layout, tile = plan.layout, plan.tile_around(pixel)
+    job, layout = planned.job, planned.job.plan.layout
+    tile = job.plan.tile_around(pixel)
     method, scene = planned.channels[tile.channel]
+    if isinstance(job, FilterJob):
+        reach = job.pipelines[tile.channel].computed_reach
+    else:
+        reach = Reach(_STAGED_INSPECTION.depth * scene.volumetric, _STAGED_INSPECTION.lateral)
+        tile = TilePlan.make(layout, reach).tile_around(pixel)
     if not scene.channel.colours:
         raise ValueError("These data have no noise, so nothing is averaged.")
     (piece,) = read(planned.source.array, [tile.padded])
-    raw, reach = layout.as_block(piece), planned.job.pipelines[tile.channel].computed_reach
+    raw = layout.as_block(piece)
     near = tile.region.grown(reach, raw.shape)
     block, centre = as_methods_see(raw, scene.channel, near), tile.region.within(near)
     raw = near.of(raw)[list(scene.channel.colours)]

@@ -1,23 +1,30 @@
 """From data and a recipe to a job: axes resolved, noise measured, everything global fixed."""
 
+import itertools
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from napari_nonlocal.api.measuring import NoiseReport
 from napari_nonlocal.kernels.region import Reach
-from napari_nonlocal.methods.base.method import IMAGE, Method
+from napari_nonlocal.methods.base.boxes import Box
+from napari_nonlocal.methods.base.method import IMAGE, FilterMethod, Method, StagedMethod
 from napari_nonlocal.methods.base.scene import Scene
+from napari_nonlocal.methods.base.stage import Pixels
+from napari_nonlocal.methods.registry import METHODS
 from napari_nonlocal.methods.steps.pipeline import Pipeline
 from napari_nonlocal.noise.channel import ChannelNoise
 from napari_nonlocal.noise.models import NoiseModel
 from napari_nonlocal.recipe import Noise, Recipe
-from napari_nonlocal.stack.axes import Layout
-from napari_nonlocal.stack.job import Job
+from napari_nonlocal.stack.axes import Layout, checked_across
+from napari_nonlocal.stack.chunking import Chunking
+from napari_nonlocal.stack.job import Dtypes, FilterJob, Job, StagedJob
+from napari_nonlocal.stack.run import Control
 from napari_nonlocal.stack.sampling import tuning_sample
-from napari_nonlocal.stack.source import Source
+from napari_nonlocal.stack.source import Source, read
 from napari_nonlocal.stack.tiles import TilePlan
 
 
@@ -31,49 +38,107 @@ class Planned:
     warnings: tuple[str, ...]
     channels: tuple[tuple[Method, Scene], ...]
 
+    @property
+    def choices(self) -> str:
+        """One line on the settings that depend on the specimen, if there are any."""
+        lines = [method._summary(scene, self.recipe.across) for method, scene in self.channels]
+        if len(set(lines)) > 1:
+            lines = ["; ".join(f"channel {number}: {line}" for number, line in enumerate(lines))]
+        verb = "Using" if self.asked.method == self.recipe.method else "Chose"
+        return lines[0] and f"{verb} {lines[0]}."
+
 
 def output_dtypes(source: Source, recipe: Recipe) -> dict[str, np.dtype[Any]]:
     image = np.dtype(source.array.dtype).name if recipe.dtype == "same" else recipe.dtype
     return {IMAGE: np.dtype(image)} | dict.fromkeys(recipe.maps, np.dtype(np.float32))
 
 
-def plan(source: Source, recipe: Recipe) -> Planned:
-    layout = source.layout(recipe.across)
-    if recipe.method._planes_only:
-        layout = replace(layout, across=None)
+def plan(source: Source, recipe: Recipe, threads: int | None = None) -> Planned:
+    asked, layout = recipe.method, _possible_layout(source, recipe)
     noise, warnings = recipe.noise, tuple[str, ...]()
     if noise is None:
         report = NoiseReport.of(source)
-        noise, warnings = report.noise, report.warnings_for(recipe.method)
-    models = per_channel(noise, layout)
+        noise, warnings = report.noise, report.warnings_for(asked)
+    noises = [ChannelNoise.of(model, layout.colours) for model in per_channel(noise, layout)]
+    scenes_for = partial(_scenes, source, noises, frozenset(recipe.maps), Control(threads).threads)
+    if layout.across and checked_across(recipe.across) == "AUTO":
+        helpful = zip(*map(asked._helpful_axes, scenes_for(layout)), strict=True)
+        letters = "".join(itertools.compress(layout.across_name, map(any, helpful)))
+        layout = source.layout(letters or "none")
 
+    scenes = scenes_for(layout)
+    methods = [asked._resolve(scene) for scene in scenes]
+    tiled = layout
+    if layout.across is None and any(channel.needs_frames for channel in noises):
+        tiled = source.layout()
+    job = _job(methods, scenes, tiled, output_dtypes(source, recipe))
+    # Settings that differ between channels may stay automatic; the same data resolve them alike.
+    method = methods[0]._joined(methods) or asked
+    resolved = replace(
+        recipe, method=method, noise=noise, axes=layout.axes, across=layout.across_name
+    )
+    channels = tuple(zip(methods, scenes, strict=True))
+    return Planned(source, job, recipe, resolved, noise, warnings, channels)
+
+
+def _possible_layout(source: Source, recipe: Recipe) -> Layout:
+    """With every axis that may help, if the choice is left to the method."""
+    method, across = recipe.method, checked_across(recipe.across)
+    if across == "TZ" and method._most_axes < 2:
+        able = " or ".join(name for name, other in METHODS.items() if other._most_axes == 2)
+        raise ValueError(
+            f"{method.name} cannot denoise across T and Z at once. Choose one of them, or the "
+            f"method {able}."
+        )
+    layout = source.layout(across)
+    if across == "AUTO" and method._most_axes == 2 and {"T", "Z"} <= set(layout.axes):
+        return source.layout("TZ")
+    return layout if method._most_axes else replace(layout, across=None)
+
+
+def _scenes(
+    source: Source, noises: list[ChannelNoise], maps: frozenset[str], threads: int, layout: Layout
+) -> list[Scene]:
     sample = cache(partial(tuning_sample, source.array, layout))
-    noises = [ChannelNoise.of(model, layout.colours) for model in models]
-    scenes = [
+
+    def read_boxes(number: int, boxes: list[Box]) -> list[NDArray[Any]]:
+        indices = [layout.index_of(box, number) for box in boxes]
+        return [layout.on_grid(piece) for piece in read(source.array, indices, threads)]
+
+    return [
         Scene(
             channel.for_methods,
             volumetric=layout.across is not None,
             colours=channel.together,
-            maps=frozenset(recipe.maps),
+            maps=maps,
             channel=channel,
             sample=partial(lambda number: sample()[number], number),
+            shape=tuple(map(layout.size, layout.grid)),
+            across_slices=layout.also_across is not None,
+            samples=layout.colours,
+            read=partial(read_boxes, number),
+            number=number,
+            channels=len(noises),
+            threads=threads,
         )
         for number, channel in enumerate(noises)
     ]
-    methods = [recipe.method._resolve(scene) for scene in scenes]
-    pipelines = tuple(map(Pipeline.prepare, methods, scenes))
-    # Settings that differ between channels stay automatic; the same data resolve them alike.
-    method = methods[0] if len(set(methods)) == 1 else recipe.method
-    tiled = layout
-    if layout.across is None and any(channel.needs_frames for channel in noises):
-        tiled = source.layout()
+
+
+def _job(methods: list[Method], scenes: list[Scene], layout: Layout, dtypes: Dtypes) -> Job:
+    channels = list(zip(methods, scenes, strict=True))
+    if staged := [(one, scene) for one, scene in channels if isinstance(one, StagedMethod)]:
+        tiles = TilePlan.make(layout, Reach())
+        first = layout.box_of(tiles.tile((0,) * len(layout.axes)).core)
+        pixels = Pixels(scenes[0].shape, tiles.stage_chunk)
+        chunkings = (Chunking.of(one._last_stage(scene, pixels), first) for one, scene in staged)
+        return StagedJob(tiles, tuple(chunkings), dtypes)
+    pipelines = [
+        Pipeline.prepare(one, scene) for one, scene in channels if isinstance(one, FilterMethod)
+    ]
     reach = Reach(*map(max, zip(*(pipeline.reach for pipeline in pipelines), strict=True)))
     computed = max(pipeline.computed_reach.lateral for pipeline in pipelines)
-    job = Job(TilePlan.make(tiled, reach, computed), pipelines, output_dtypes(source, recipe))
-    across = layout.across or "none"
-    resolved = replace(recipe, method=method, noise=noise, axes=layout.axes, across=across)
-    channels = tuple(zip(methods, scenes, strict=True))
-    return Planned(source, job, recipe, resolved, noise, warnings, channels)
+    return FilterJob(TilePlan.make(layout, reach, computed), tuple(pipelines), dtypes)
 
 
 def per_channel(noise: Noise, layout: Layout) -> tuple[NoiseModel, ...]:

@@ -54,7 +54,8 @@ def run(
     axes: Axes = None,
     series: Series = None,
     across: Annotated[
-        str | None, Option(metavar="AXIS", help="The third axis: auto, T, Z or none.")
+        str | None,
+        Option(metavar="AXES", help="Which neighbouring planes help: auto, T, Z, TZ or none."),
     ] = None,
     maps: Annotated[
         list[str] | None,
@@ -114,13 +115,18 @@ def run(
             tell(f"{title}: skipped, {target} exists.")
             continue
         try:
-            planned = batch.prepare(source, target, wanted, series, overwrite=overwrite)
-            tell(f"{title}: axes {planned.recipe.axes}\n{describe(planned.noise)}")
-            for warning in planned.warnings:
-                tell(f"Warning: {warning}")
-            with progress_bar(source.name) as progress, on_first_compile(partial(tell, _COMPILING)):
-                control = Control(workers, progress, notify=tell)
-                save_planned(planned, target, control, overwrite=overwrite, scheduler=scheduler)
+            with on_first_compile(partial(tell, _COMPILING)):
+                planned = batch.prepare(
+                    source, target, wanted, series, overwrite=overwrite, workers=workers
+                )
+                tell(f"{title}: axes {planned.recipe.axes}\n{describe(planned.noise)}")
+                if planned.choices:
+                    tell(planned.choices)
+                for warning in planned.warnings:
+                    tell(f"Warning: {warning}")
+                with progress_bar(source.name) as advance:
+                    control = Control(workers, notify=tell, advance=advance)
+                    save_planned(planned, target, control, overwrite=overwrite, scheduler=scheduler)
             tell(f"Wrote {target}")
         except Exception as error:  # one bad file must not cost a night's batch
             if len(batch.pairs) == 1:

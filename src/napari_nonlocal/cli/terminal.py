@@ -20,7 +20,8 @@ def complain(message: str) -> None:
 
 
 @contextmanager
-def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
+def progress_bar(title: str) -> Iterator[Callable[[float], None]]:
+    """Gives a function to call with the share that is done."""
     columns = (
         TextColumn("{task.description}", markup=False),
         BarColumn(),
@@ -28,5 +29,5 @@ def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
         TimeRemainingColumn(elapsed_when_finished=True),
     )
     with Progress(*columns, console=_console, speed_estimate_period=300) as progress:
-        task = progress.add_task(title, total=None)
-        yield lambda done, total: progress.update(task, completed=done, total=total)
+        task = progress.add_task(title, total=1)
+        yield lambda share: progress.update(task, completed=share)

@@ -17,9 +17,10 @@ from napari_nonlocal.io.writers.base import Description, Writer
 from napari_nonlocal.kernels.machine.interrupt import stopping_when
 from napari_nonlocal.methods.base.method import IMAGE
 from napari_nonlocal.stack.cluster import run_on_cluster
-from napari_nonlocal.stack.job import Copy, Job, Outputs
+from napari_nonlocal.stack.job import Copy, Job
 from napari_nonlocal.stack.run import Control, run
 from napari_nonlocal.stack.source import Source
+from napari_nonlocal.stack.tasks import Outputs
 from napari_nonlocal.stack.tiles import Position, TilePlan
 
 
@@ -139,7 +140,7 @@ def _run_through_zarr(
     views = {name: store.view() for name, store in stores.items()}
     image = views.pop(IMAGE)
     copy = Copy(replace(work.plan, halos=(0,) * len(work.plan.halos)), work.dtypes, views)
-    run(copy, image, sink, replace(control, progress=None))
+    run(copy, image, sink, replace(control, progress=None, advance=lambda _: None))
 
 
 def _describe(work: Job | Copy, source: Source, output: str, recipe: str | None) -> Description:

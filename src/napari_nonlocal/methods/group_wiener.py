@@ -10,24 +10,23 @@ from napari_nonlocal.kernels.group_filter import Grouping, filter_groups
 from napari_nonlocal.kernels.region import Block, Reach, Region
 from napari_nonlocal.kernels.smoothing import gaussian_taps, smooth
 from napari_nonlocal.methods.base.maps import RESIDUAL_NOISE, Map
-from napari_nonlocal.methods.base.method import IMAGE, Filter, Method
+from napari_nonlocal.methods.base.method import IMAGE, Filter, FilterMethod, Method
 from napari_nonlocal.methods.base.pixel_weights import PixelWeights
 from napari_nonlocal.methods.base.scene import Scene
 from napari_nonlocal.methods.base.settings import OddSize
 from napari_nonlocal.methods.rnl import RNL
 from napari_nonlocal.methods.steps.regularisation import Average, Regularise, as_filter
-from napari_nonlocal.noise.covariance import covariance_along_line
+from napari_nonlocal.noise.covariance import precision_along_line
 from napari_nonlocal.noise.stabilise import stabilise
 from napari_nonlocal.noise.standard import StandardNoise
 
 _STILL_FRAMES = 7  # on each side
 _NEIGHBOURHOOD = gaussian_taps(2.5, cut=2)
-_WHITE_SHARE = 0.05  # keeps the covariance of smoothed noise invertible
 _STRONG_GRAIN = 1.5
 _IMPULSE = 100.0  # large against rounding
 
 
-class GroupWiener(Method):
+class GroupWiener(FilterMethod):
     """The best quality: groups of similar patches are filtered together, guided by R-NL."""
 
     name: ClassVar[str] = "group-wiener"
@@ -106,14 +105,8 @@ class GroupWiener(Method):
 
 
 def _precision(noise: StandardNoise, size: int) -> tuple[Block, Block] | None:
-    if not (noise.correlation.y or noise.correlation.x):
-        return None
-
-    def inverse(lags: tuple[float, ...]) -> Block:
-        powers, vectors = np.linalg.eigh(covariance_along_line(size, lags))
-        return vectors / ((1 - _WHITE_SHARE) * np.maximum(powers, 0) + _WHITE_SHARE) @ vectors.T
-
-    return inverse(noise.correlation.y), inverse(noise.correlation.x)
+    y, x = noise.correlation.y, noise.correlation.x
+    return (precision_along_line(size, y), precision_along_line(size, x)) if y or x else None
 
 
 @dataclass(frozen=True)

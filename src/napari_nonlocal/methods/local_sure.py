@@ -19,7 +19,7 @@ from napari_nonlocal.kernels.shape_estimates import (
 )
 from napari_nonlocal.kernels.smoothing import gaussian_taps, smooth
 from napari_nonlocal.methods.base.maps import RISK, Map
-from napari_nonlocal.methods.base.method import Filter, Method
+from napari_nonlocal.methods.base.method import Filter, FilterMethod, Method
 from napari_nonlocal.methods.base.pixel_weights import PixelWeights
 from napari_nonlocal.methods.base.scene import Scene
 from napari_nonlocal.methods.base.settings import OddSize
@@ -38,14 +38,14 @@ _RADIUS_TIMES_CONTRAST = 1.4 * 50
 _RADII = (6, 28)
 
 
-class LocalSURE(Method):
+class LocalSURE(FilterMethod):
     """NL-means whose bandwidth, and optionally patch size, suit each pixel."""
 
     name: ClassVar[str] = "local-sure"
     title: ClassVar[str] = "Local SURE"
     hint: ClassVar[str] = "Keeps texture beside flat areas; works plane by plane."
     _own_maps: ClassVar[tuple[Map, ...]] = (BANDWIDTH, PATCH_SIZE, RISK)
-    _planes_only: ClassVar[bool] = True
+    _most_axes: ClassVar[int] = 0
     _gaussian_only: ClassVar[bool] = True
 
     patch_sizes: tuple[PatchSize, ...] = Field(

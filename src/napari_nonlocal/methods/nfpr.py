@@ -18,7 +18,7 @@ from napari_nonlocal.kernels.nearest_patches import nearest_patches
 from napari_nonlocal.kernels.region import Block, Reach, Region
 from napari_nonlocal.kernels.smoothing import gaussian_taps, smooth
 from napari_nonlocal.methods.base.maps import Map
-from napari_nonlocal.methods.base.method import IMAGE, Method
+from napari_nonlocal.methods.base.method import IMAGE, FilterMethod, Method
 from napari_nonlocal.methods.base.pixel_weights import PixelWeights
 from napari_nonlocal.methods.base.scene import Scene
 from napari_nonlocal.methods.steps.sample import contrast_of, typical_sigma
@@ -38,14 +38,14 @@ _CONDUCTANCE = np.append(
 ).astype(np.float32)
 
 
-class NFPR(Method):
+class NFPR(FilterMethod):
     """Diffusion between each pixel and those whose patches are most like its own."""
 
     name: ClassVar[str] = "nfpr"
     title: ClassVar[str] = "NFPR"
     hint: ClassVar[str] = "For very strong noise, as in electron microscopy; plane by plane."
     _own_maps: ClassVar[tuple[Map, ...]] = (LINKS,)
-    _planes_only: ClassVar[bool] = True
+    _most_axes: ClassVar[int] = 0
     _gaussian_only: ClassVar[bool] = True
     _within_range: ClassVar[bool] = True
 

@@ -20,7 +20,7 @@ from napari_nonlocal.kernels.shape_estimates import (
 )
 from napari_nonlocal.kernels.yaroslavsky import yaroslavsky
 from napari_nonlocal.methods.base.maps import RISK, Map
-from napari_nonlocal.methods.base.method import Filter, Method
+from napari_nonlocal.methods.base.method import Filter, FilterMethod
 from napari_nonlocal.methods.base.pixel_weights import PixelWeights
 from napari_nonlocal.methods.base.scene import Scene
 from napari_nonlocal.methods.base.settings import OddSize
@@ -53,14 +53,14 @@ _DIVERGENCE_TOLERANCE = 0.15
 _WIDEST_SHAPE = 31
 
 
-class NLMSAP(Method):
+class NLMSAP(FilterMethod):
     """NL-means with many patch shapes, mixed at each pixel by their estimated risks."""
 
     name: ClassVar[str] = "nlm-sap"
     title: ClassVar[str] = "NLM-SAP"
     hint: ClassVar[str] = "Clean edges of high contrast; works plane by plane."
     _own_maps: ClassVar[tuple[Map, ...]] = (RISK, DIVERGENCE, SHAPE_AREA, ORIENTATION)
-    _planes_only: ClassVar[bool] = True
+    _most_axes: ClassVar[int] = 0
     _gaussian_only: ClassVar[bool] = True
 
     shapes: tuple[str | tuple[tuple[float, ...], ...], ...] = Field(

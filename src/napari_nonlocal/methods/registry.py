@@ -5,6 +5,7 @@ from napari_nonlocal.methods.base.method import Method
 from napari_nonlocal.methods.base.settings import suggest
 from napari_nonlocal.methods.group_wiener import GroupWiener
 from napari_nonlocal.methods.local_sure import LocalSURE
+from napari_nonlocal.methods.multiscale.method import Multiscale
 from napari_nonlocal.methods.nfpr import NFPR
 from napari_nonlocal.methods.nlm_sap import NLMSAP
 from napari_nonlocal.methods.nlmeans import NLMeans
@@ -12,7 +13,8 @@ from napari_nonlocal.methods.rnl import RNL
 from napari_nonlocal.methods.tv import TV
 
 METHODS: dict[str, type[Method]] = {
-    method.name: method for method in (Auto, GroupWiener, RNL, NLMeans, TV, LocalSURE, NLMSAP, NFPR)
+    method.name: method
+    for method in (Auto, Multiscale, GroupWiener, RNL, NLMeans, TV, LocalSURE, NLMSAP, NFPR)
 }
 
 

@@ -6,14 +6,14 @@ from typing import ClassVar
 from napari_nonlocal.kernels.region import Block, Reach, Region
 from napari_nonlocal.kernels.smoothing import smooth
 from napari_nonlocal.kernels.total_variation import minimise_total_variation
-from napari_nonlocal.methods.base.method import IMAGE, Filter, Method
+from napari_nonlocal.methods.base.method import IMAGE, Filter, FilterMethod
 from napari_nonlocal.methods.base.scene import Scene
 
 _ITERATIONS = 60
 _BINOMIAL = (1 / 16, 4 / 16, 6 / 16, 4 / 16, 1 / 16)
 
 
-class TV(Method):
+class TV(FilterMethod):
     """The image of least total variation that is close to the data."""
 
     name: ClassVar[str] = "tv"

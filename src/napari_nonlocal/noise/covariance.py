@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+_WHITE_SHARE = 0.05  # keeps the covariance of smoothed noise invertible
+
 
 def covariance_along_line(
     size: int, lags: tuple[float, ...], taps: tuple[float, ...] = (1.0,)
@@ -11,3 +13,8 @@ def covariance_along_line(
     autocovariance = np.convolve([*lags[::-1], 1.0, *lags], np.convolve(taps, taps))
     by_distance = np.pad(autocovariance[len(autocovariance) // 2 :], (0, size))
     return by_distance[np.abs(np.subtract.outer(np.arange(size), np.arange(size)))]
+
+
+def precision_along_line(size: int, lags: tuple[float, ...]) -> NDArray[np.float64]:
+    powers, vectors = np.linalg.eigh(covariance_along_line(size, lags))
+    return vectors / ((1 - _WHITE_SHARE) * np.maximum(powers, 0) + _WHITE_SHARE) @ vectors.T

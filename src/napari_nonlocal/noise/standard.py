@@ -32,6 +32,12 @@ class StandardNoise:
     correlation: Correlation = Correlation()  # noqa: RUF009 - immutable
     read_variance: float = 0.0  # the part of Poisson intensities that stands for read noise
 
+    @classmethod
+    def of_photons(cls, read_variance: float, correlation: Correlation) -> "StandardNoise":
+        # An estimate below the offset is noise, and says nothing of a smaller variance.
+        law = VarianceLaw(max(read_variance, _FEWEST_PHOTONS), 1.0)
+        return cls("poisson", law, correlation, read_variance)
+
     @property
     def grain(self) -> float:
         """How many pixels make one independent sample: 1 for white noise."""
@@ -46,8 +52,7 @@ def standard_noise(model: NoiseModel) -> StandardNoise:
     if isinstance(model, Gaussian):
         return StandardNoise(correlation=correlation)
     read = (model.read_sigma / model.gain) ** 2 if isinstance(model, PoissonGaussian) else 0.0
-    # An estimate below the offset is noise, and says nothing of a smaller variance.
-    return StandardNoise("poisson", VarianceLaw(max(read, _FEWEST_PHOTONS), 1.0), correlation, read)
+    return StandardNoise.of_photons(read, correlation)
 
 
 def is_noiseless(model: NoiseModel) -> bool:
@@ -59,12 +64,16 @@ def is_noiseless(model: NoiseModel) -> bool:
 def standardise(values: NDArray[Any], model: NoiseModel) -> tuple[Block, float]:
     """Finite values as float32 in the model's standard units, and the size of that unit."""
     origin, unit = standard_units(model, values)
+    return in_units(values, origin, unit), unit
+
+
+def in_units(values: NDArray[Any], origin: float, unit: float) -> Block:
     standard = np.empty(values.shape, np.float32)
     for frame in np.ndindex(values.shape[:-2]):  # a whole block in float64 would be large
         shifted = np.subtract(values[frame], origin, dtype=np.float64)
         shifted.clip(-_LARGEST * unit, _LARGEST * unit, out=shifted)
         np.divide(shifted, unit, out=standard[frame])
-    return standard, unit
+    return standard
 
 
 def standard_units(model: NoiseModel, values: NDArray[Any]) -> tuple[float, float]:

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from napari_nonlocal.methods.base.boxes import Box
+
 LETTERS = "TZCYXS"
 _MOST_SAMPLES = 4
 _NAMES = {
@@ -29,16 +31,17 @@ def axes_from_names(names: tuple[object, ...]) -> str | None:
 
 @dataclass(frozen=True)
 class Layout:
-    """An array's shape, its axes, and the axis that patches extend across, if any."""
+    """An array's shape, its axes, and those that patches extend across."""
 
     shape: tuple[int, ...]
     axes: str
     across: str | None
+    also_across: str | None = None  # Z, with T
 
     @classmethod
     def resolve(cls, shape: tuple[int, ...], axes: str | None, across: str = "auto") -> "Layout":
         axes = _default_axes(shape) if axes is None else _checked_axes(shape, axes)
-        return cls(shape, axes, _third_axis(dict(zip(axes, shape, strict=True)), across))
+        return cls(shape, axes, *_depth_axes(dict(zip(axes, shape, strict=True)), across))
 
     def size(self, letter: str | None) -> int:
         return self.shape[self.axes.index(letter)] if letter and letter in self.axes else 1
@@ -49,12 +52,36 @@ class Layout:
         samples = self.size("S")
         return samples - 1 if samples % 2 == 0 else samples
 
+    @property
+    def across_name(self) -> str:
+        return (self.across or "none") + (self.also_across or "")
+
+    @property
+    def grid(self) -> str:
+        """The letters of a stage's frames, slices, rows and columns."""
+        frames = self.across or ("T" if self.size("T") > 1 else "Z")
+        return f"{frames}{'TZ'.replace(frames, '')}YX"
+
+    def index_of(self, box: Box, channel: int) -> Index:
+        spans = {letter: slice(s.start, s.stop) for letter, s in zip(self.grid, box, strict=True)}
+        return self.index(C=slice(channel, channel + 1), **spans)
+
+    def box_of(self, index: Index) -> Box:
+        spans = {letter: range(s.start, s.stop) for letter, s in zip(self.axes, index, strict=True)}
+        return tuple(spans.get(letter, range(1)) for letter in self.grid)
+
+    def on_grid(self, piece: NDArray[Any]) -> NDArray[Any]:
+        """A view as (samples, frames, slices, height, width) of a piece of one channel."""
+        return self._viewed(piece, ("S", *self.grid))
+
     def index(self, **slices: slice) -> Index:
         return tuple(slices.get(letter, slice(0, self.size(letter))) for letter in self.axes)
 
     def as_block(self, piece: NDArray[Any]) -> NDArray[Any]:
         """A view as (samples, depth, height, width) of a piece whose other axes have length 1."""
-        letters = ("S", self.across or "-", "Y", "X")
+        return self._viewed(piece, ("S", self.across or "-", "Y", "X"))
+
+    def _viewed(self, piece: NDArray[Any], letters: tuple[str, ...]) -> NDArray[Any]:
         spare = tuple(n for n, letter in enumerate(self.axes) if letter not in letters)
         kept = [letter for letter in self.axes if letter in letters]
         order = [kept.index(letter) for letter in letters if letter in kept]
@@ -102,14 +129,17 @@ def _checked_axes(shape: tuple[int, ...], axes: str) -> str:
 
 def checked_across(across: object) -> str:
     choice = across.upper() if isinstance(across, str) else None
-    if choice not in ("AUTO", "T", "Z", "NONE"):
-        raise ValueError(f"across must be 'auto', 'T', 'Z' or 'none', not {across!r}.")
-    return choice
+    if choice not in ("AUTO", "T", "Z", "TZ", "ZT", "NONE"):
+        raise ValueError(f"across must be 'auto', 'T', 'Z', 'TZ' or 'none', not {across!r}.")
+    return choice.replace("ZT", "TZ")
 
 
-def _third_axis(sizes: dict[str, int], across: str) -> str | None:
+def _depth_axes(sizes: dict[str, int], across: str) -> tuple[str | None, str | None]:
     choice = checked_across(across)
-    if choice in ("T", "Z") and choice not in sizes:
-        raise ValueError(f"across={across!r}, but the axes {''.join(sizes)} have no {choice}.")
-    candidates = {"AUTO": "TZ", "NONE": ""}.get(choice, choice)
-    return next((letter for letter in candidates if sizes.get(letter, 1) > 1), None)
+    letters = {"AUTO": "TZ", "NONE": ""}.get(choice, choice)
+    if choice != "AUTO" and (missing := set(letters) - set(sizes)):
+        raise ValueError(
+            f"across={across!r}, but the axes {''.join(sizes)} have no {min(missing)}."
+        )
+    first, second, *_ = *(letter for letter in letters if sizes.get(letter, 1) > 1), None, None
+    return first, second if choice == "TZ" else None

@@ -1,21 +1,25 @@
 """Running a job on a dask.distributed cluster, whose workers read and write for themselves."""
 
-import itertools
 import pickle
 import time
+from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
 import dask
 import numpy as np
+from numpy.typing import NDArray
 
 from napari_nonlocal.kernels.machine.interrupt import Cancelled
-from napari_nonlocal.stack.job import Work
+from napari_nonlocal.stack.agenda import Agenda
+from napari_nonlocal.stack.axes import Index
 from napari_nonlocal.stack.run import Control, Sink
 from napari_nonlocal.stack.source import Array
+from napari_nonlocal.stack.tasks import Node, Outputs, Read, Work, sections
 from napari_nonlocal.stack.tiles import Position
 
-_TASKS_PER_THREAD = 3
+_TASKS_PER_THREAD = 8
 _POLL_SECONDS = 0.05
 _CONNECT_SECONDS = 10
 
@@ -23,20 +27,32 @@ _CONNECT_SECONDS = 10
 def run_on_cluster(
     work: Work, array: Array, write: Sink, control: Control, done: set[Position], scheduler: Any
 ) -> None:
-    """`scheduler` is an address or a client. Only a few tiles for each thread are out at once."""
+    """`scheduler` is an address or a client. Only a few tasks for each thread are out at once."""
     try:
         import cloudpickle
         import distributed
     except ImportError:
         raise ValueError("A cluster needs the 'distributed' extra of napari-nonlocal.") from None
 
-    in_memory = isinstance(array, np.ndarray)
     # Each task carries all that it needs, so a worker that dies takes nothing unique with it.
-    parcel = cloudpickle.dumps((work, None if in_memory else array, write))
-    waiting = (
-        position for position in itertools.product(*work.plan.everything) if position not in done
+    stack, sink = (
+        cloudpickle.dumps(None if isinstance(array, np.ndarray) else array),
+        cloudpickle.dumps(write),
     )
-    finished, running = len(done), list[Any]()
+    agenda, finished = Agenda(sections(work, 0, done)), len(done)
+    futures: dict[Node, Any] = {}  # while another task may need them
+    running: list[Node] = []
+
+    def submit(node: Node) -> Any:
+        if isinstance(node, Read):
+            if isinstance(array, np.ndarray):
+                return client.submit(np.asarray, array[node.index], pure=False)
+            return client.submit(partial(_read, stack, node.index), pure=False)
+        compute = node.compute
+        if node in agenda.positions:
+            compute = partial(_write, sink, agenda.positions[node], compute)
+        return client.submit(compute, *(futures[one] for one in node.inputs), pure=False)
+
     with ExitStack() as cleanup:
         client = scheduler
         if isinstance(scheduler, str):
@@ -44,28 +60,36 @@ def run_on_cluster(
                 scheduler, timeout=_CONNECT_SECONDS, set_as_default=False
             )
             client = cleanup.enter_context(connection)
-        cleanup.callback(lambda: client.cancel(running))
+        cleanup.callback(lambda: client.cancel(list(futures.values())))
         control.report(finished, len(work.plan))
         while finished < len(work.plan):
             room = _TASKS_PER_THREAD * max(sum(client.nthreads().values()), 1) - len(running)
-            for position in itertools.islice(waiting, max(room, 0)):
-                piece = array[work.plan.tile(position).padded] if in_memory else None
-                running.append(client.submit(_run_tile, parcel, position, piece, pure=False))
+            for node in agenda.upcoming(max(room, 0)):
+                futures[node] = submit(node)
+                agenda.start(node)
+                running.append(node)
             time.sleep(_POLL_SECONDS)
             if control.cancelled():
                 raise Cancelled("The run was cancelled.")
-            for future in [future for future in running if future.done()]:
-                future.result()
-                running.remove(future)
-                finished += 1
-                control.report(finished, len(work.plan))
+            for node in [node for node in running if futures[node].done()]:
+                if futures[node].status != "finished":
+                    futures[node].result()
+                running.remove(node)
+                if node in agenda.positions:
+                    del futures[node]
+                    control.report(finished := finished + 1, len(work.plan))
+                for spent in agenda.finish(node):
+                    if spent not in running:
+                        del futures[spent]
+            control.advance(min((len(done) + agenda.progress) / len(work.plan), 1))
 
 
-def _run_tile(parcel: bytes, position: Position, piece: Array) -> None:
-    work, array, write = pickle.loads(parcel)
-    tile = work.plan.tile(position)
-    if piece is None:
-        piece = array[tile.padded]
+def _read(stack: bytes, index: Index) -> NDArray[Any]:
+    piece = pickle.loads(stack)[index]
     if dask.is_dask_collection(piece):
         piece = piece.compute(scheduler="synchronous")
-    write(position, work(np.asarray(piece), tile))
+    return np.asarray(piece)
+
+
+def _write(sink: bytes, position: Position, compute: Callable[..., Outputs], *inputs: Any) -> None:
+    pickle.loads(sink)(position, compute(*inputs))

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from napari_nonlocal.stack.axes import Index
 from napari_nonlocal.stack.run import Control, run
 from napari_nonlocal.stack.source import Array, read
+from napari_nonlocal.stack.tasks import TileByTile
 from napari_nonlocal.stack.tiles import Position, Tile, TilePlan
 
 Measure = Callable[[list[NDArray[np.float64]], Tile], dict[str, Any]]
@@ -26,7 +27,7 @@ class _Together:
 
 
 @dataclass(frozen=True)
-class _Measuring:
+class _Measuring(TileByTile):
     plan: TilePlan
     measure: Measure
 

@@ -1,30 +1,31 @@
-"""Running a job on this machine's threads, batch by batch, with progress and cancel."""
+"""Running a job on this machine's threads, with progress and cancel."""
 
-import itertools
 import math
 import threading
 import warnings
 from collections.abc import Callable, Set
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import closing
 from dataclasses import dataclass
-from functools import partial
 from numbers import Integral
 from typing import Any, Protocol
 
 import dask.system
-import dask.threaded
 import numpy as np
 import psutil
-from numpy.typing import NDArray
 
 from napari_nonlocal.kernels.machine.interrupt import stopping_when
 from napari_nonlocal.noise.models import DataWarning
+from napari_nonlocal.stack.agenda import Agenda
 from napari_nonlocal.stack.axes import Index
-from napari_nonlocal.stack.job import Job, Outputs, Work
+from napari_nonlocal.stack.job import Job
 from napari_nonlocal.stack.source import Array, read
-from napari_nonlocal.stack.tiles import Box, Position, relative
+from napari_nonlocal.stack.store import Store
+from napari_nonlocal.stack.tasks import Node, Outputs, Read, Work, inputs_of, sections
+from napari_nonlocal.stack.tiles import Position
 
-_BATCH_PIXELS_PER_WORKER = 12_000_000
+_LOOK_AHEAD = 12  # tasks for each thread
+_HELD_BYTES_PER_THREAD = 250_000_000
 
 Sink = Callable[[Position, Outputs], None]
 
@@ -49,6 +50,8 @@ class Control:
     progress: Callable[[int, int], object] | None = None
     cancel: Event | None = None
     notify: Callable[[str], object] = _warn  # is told what the user should know
+    # Is told the share of the work that is done. Early stages finish long before any tile does.
+    advance: Callable[[float], object] = lambda _: None
 
     def __post_init__(self) -> None:
         if self.workers is not None and not (
@@ -100,57 +103,76 @@ def run_in_memory(job: Job, array: Array, control: Control) -> Outputs:
     return outputs
 
 
-def run_boxes(
-    job: Job, array: Array, box: Index, parts: list[Index], control: Control
-) -> list[Outputs]:
-    """Denoise parts of `box` side by side, whatever the tile plan."""
-    covered = job.plan.padded(box)
-    (pixels,) = read(array, [covered], control.threads)
-
-    def denoise_part(core: Index) -> Outputs:
-        tile = job.plan.tile_around(core)
-        with stopping_when(control.cancelled):
-            return job(pixels[relative(tile.padded, covered)], tile)
-
-    with ThreadPoolExecutor(control.threads) as pool:
-        return list(pool.map(denoise_part, parts))
+def run_boxes(work: Work, array: Array, boxes: list[Index], control: Control) -> list[Outputs]:
+    """Denoise neighbouring boxes side by side, whatever the tile plan."""
+    tasks, outputs = work.tasks([*map(work.plan.tile_around, boxes)]), dict[Position, Outputs]()
+    agenda = Agenda(iter([{task: (number,) for number, task in enumerate(tasks)}]))
+    _Run(agenda, array, outputs.__setitem__, control).until_done(0, len(boxes))
+    return [outputs[number,] for number in range(len(boxes))]
 
 
 def run(
-    job: Work, array: Array, write: Sink, control: Control, skip: Set[Position] = frozenset()
+    work: Work, array: Array, write: Sink, control: Control, skip: Set[Position] = frozenset()
 ) -> None:
     """Hand every tile but those in `skip` to `write`, which is called from several threads."""
-    plan, done, failed = job.plan, itertools.count(len(skip) + 1), threading.Event()
-    batches = plan.batches(_BATCH_PIXELS_PER_WORKER * control.threads, control.threads)
+    agenda = Agenda(sections(work, control.threads, skip))
+    _Run(agenda, array, write, control).until_done(len(skip), len(work.plan))
 
-    def should_stop() -> bool:
-        return failed.is_set() or control.cancelled()
 
-    def denoise_tile(pixels: NDArray[Any], covered: Index, position: Position) -> None:
-        tile = plan.tile(position)
-        with stopping_when(should_stop):
-            write(position, job(pixels[relative(tile.padded, covered)], tile))
+class _Run:
+    """Gives each free thread the earliest task whose inputs are there."""
 
-    def denoise_batch(batch: Box, pool: ThreadPoolExecutor) -> None:
-        positions = [position for position in itertools.product(*batch) if position not in skip]
-        if not positions:
-            return
-        covered = plan.padded(plan.core(batch))
-        with stopping_when(should_stop):
-            (pixels,) = read(array, [covered], control.threads)
-        tasks = {
-            # Of independent tasks, dask starts the one with the highest key first.
-            ("tile", *(-n for n in position)): (partial(denoise_tile, pixels, covered, position),)
-            for position in positions
-        }
-        after_each = (None, None, None, lambda *_: control.report(next(done), len(plan)), None)
-        dask.threaded.get(tasks, list(tasks), pool=pool, callbacks=[after_each])
+    def __init__(self, agenda: Agenda, array: Array, write: Sink, control: Control) -> None:
+        self._agenda, self._array, self._write, self._control = agenda, array, write, control
+        budget = max(_HELD_BYTES_PER_THREAD * control.threads, 2 * _HELD_BYTES_PER_THREAD)
+        self._store = Store(min(budget, psutil.virtual_memory().total // 4))
+        self._running: dict[Future[Any], Node] = {}
+        self._failed = threading.Event()
 
-    control.report(len(skip), len(plan))
-    # Leaving the pool waits for its threads, so nothing is written after an error or Ctrl-C.
-    with ThreadPoolExecutor(control.threads) as pool:
-        try:
-            for batch in batches:
-                denoise_batch(batch, pool)
-        finally:
-            failed.set()
+    def until_done(self, skipped: int, total: int) -> None:
+        control, done = self._control, skipped
+        control.report(done, total)
+        # Leaving the pool waits for its threads, so nothing is written after an error or Ctrl-C.
+        with closing(self._store), ThreadPoolExecutor(control.threads) as pool:
+            try:
+                while self._fill(pool):
+                    for future in wait(self._running, return_when=FIRST_COMPLETED).done:
+                        if self._finish(future):
+                            control.report(done := done + 1, total)
+                    control.advance(min((skipped + self._agenda.progress) / total, 1))
+            finally:
+                self._failed.set()
+
+    def _fill(self, pool: ThreadPoolExecutor) -> bool:
+        for node in self._agenda.upcoming(_LOOK_AHEAD * self._control.threads):
+            if len(self._running) < self._control.threads and self._is_ready(node):
+                inputs = [self._store[earlier] for earlier in inputs_of(node)]
+                position = self._agenda.positions.get(node)
+                self._running[pool.submit(self._compute, node, inputs, position)] = node
+                self._agenda.start(node)
+        self._store.make_room(lambda node: self._agenda.wait_for(node) - self._control.threads)
+        return bool(self._running)
+
+    def _is_ready(self, node: Node) -> bool:
+        if isinstance(node, Read):  # one at a time, or idle threads would fill the memory
+            return not any(isinstance(other, Read) for other in self._running.values())
+        return all(earlier in self._store for earlier in node.inputs)
+
+    def _compute(self, node: Node, inputs: list[Any], position: Position | None) -> Any:
+        with stopping_when(lambda: self._failed.is_set() or self._control.cancelled()):
+            if isinstance(node, Read):
+                return read(self._array, [node.index], self._control.threads)[0]
+            result = node.compute(*inputs)
+            inputs.clear()  # a scratch file cannot be removed on Windows while it is mapped
+            return result if position is None else self._write(position, result)
+
+    def _finish(self, future: Future[Any]) -> bool:
+        """Whether it was a tile."""
+        node, result = self._running.pop(future), future.result()
+        is_tile = node in self._agenda.positions
+        if not is_tile:
+            is_view = isinstance(node, Read) and isinstance(self._array, np.ndarray)
+            self._store.put(node, result, is_borrowed=is_view)
+        for spent in self._agenda.finish(node):
+            self._store.drop(spent)
+        return is_tile

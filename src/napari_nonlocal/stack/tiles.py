@@ -1,21 +1,20 @@
 """The tile plan. It follows from the shape and the reach alone, never from chunks or workers."""
 
-import itertools
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 from napari_nonlocal.kernels.region import Reach, Region
+from napari_nonlocal.methods.base.boxes import Box
 from napari_nonlocal.stack.axes import Index, Layout
 
 _PLANE_SIDE = 512
 _VOLUME_SIDE = 256
 _VOLUME_DEPTH = 32
 _SIDE_PER_HALO = 4
+_BATCH_PIXELS_PER_THREAD = 12_000_000
 _SHORTEST_SPLIT = 128  # a lone tile this tall is halved, so that a small image uses two cores
 
 Position = tuple[int, ...]
-Box = tuple[range, ...]
 
 
 @dataclass(frozen=True)
@@ -40,12 +39,19 @@ class TilePlan:
         halos = {"Y": reach.lateral, "X": reach.lateral}
         if layout.across:
             longest[layout.across], halos[layout.across] = _VOLUME_DEPTH, reach.depth
+        if layout.across and layout.also_across:
+            longest |= {
+                "Y": lateral // 2,
+                "X": lateral // 2,
+                layout.also_across: _VOLUME_DEPTH // 2,
+            }
+            longest[layout.across] = max(_VOLUME_DEPTH // 4, 1)
         counts = {axis: math.ceil(layout.size(axis) / side) for axis, side in longest.items()}
         if math.prod(counts.values()) == 1 and layout.size("Y") >= _SHORTEST_SPLIT:
             counts["Y"] = 2
         sides = {axis: math.ceil(layout.size(axis) / count) for axis, count in counts.items()}
         if layout.across:  # full depth, so that memory is the same for a short stack and a long one
-            sides[layout.across] = min(_VOLUME_DEPTH, layout.size(layout.across))
+            sides[layout.across] = min(longest[layout.across], layout.size(layout.across))
         return cls(
             layout,
             tuple(sides.get(axis, 1) for axis in layout.axes),
@@ -55,6 +61,14 @@ class TilePlan:
     @property
     def counts(self) -> tuple[int, ...]:
         return tuple(-(-n // side) for n, side in zip(self.layout.shape, self.sides, strict=True))
+
+    @property
+    def stage_chunk(self) -> tuple[int, ...]:
+        """On the stages' grid. A coarser stage has fewer pixels, so this may exceed a tile."""
+        sides = dict(zip(self.layout.axes, self.sides, strict=True))
+        lateral = _VOLUME_SIDE // 2 if self.layout.also_across else _VOLUME_SIDE
+        frames, slices = (sides.get(letter, 1) for letter in self.layout.grid[:2])
+        return frames, slices, lateral, lateral
 
     @property
     def everything(self) -> Box:
@@ -92,11 +106,12 @@ class TilePlan:
         channel = core[self.layout.axes.index("C")].start if "C" in self.layout.axes else 0
         return Tile(channel, core, padded, region)
 
-    def batches(self, pixels: int, fewest: int) -> Iterator[Box]:
-        """Boxes of tiles that each read about `pixels` at most; whole planes come first.
+    def batch(self, threads: int) -> tuple[int, ...]:
+        """How many tiles to read at once, along each axis; whole planes come first.
 
-        They hold `fewest` tiles even so, to keep that many threads busy.
+        They keep that many threads busy, and are otherwise bounded in pixels.
         """
+        pixels = _BATCH_PIXELS_PER_THREAD * threads
         lengths = [1] * len(self.sides)
         fastest_first = sorted(
             range(len(lengths)), key=lambda n: "XYSCZT".index(self.layout.axes[n])
@@ -109,13 +124,9 @@ class TilePlan:
                 )
             ]
             room = pixels // (math.prod(spans) // spans[axis]) - 2 * self.halos[axis]
-            wanted = max(room // self.sides[axis], math.ceil(fewest / math.prod(lengths)))
+            wanted = max(room // self.sides[axis], math.ceil(threads / math.prod(lengths)), 1)
             lengths[axis] = min(wanted, self.counts[axis])
-        spans_of_tiles = (
-            [range(first, min(first + length, count)) for first in range(0, count, length)]
-            for length, count in zip(lengths, self.counts, strict=True)
-        )
-        return itertools.product(*spans_of_tiles)
+        return tuple(lengths)
 
 
 def relative(index: Index, outer: Index) -> Index:

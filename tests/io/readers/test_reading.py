@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 import napari_nonlocal as nl
 from napari_nonlocal.io.readers import decoder, video
-from napari_nonlocal.stack import run, tiles
+from napari_nonlocal.stack import tiles
 from tests.io.readers.videos import write_video
 from tests.scenes import movie, noisy
 
@@ -177,7 +177,7 @@ def test_each_frame_is_decoded_about_once(tmp_path, monkeypatch):
     )
     monkeypatch.setattr(tiles, "_VOLUME_SIDE", 28)
     monkeypatch.setattr(tiles, "_SIDE_PER_HALO", 0)
-    monkeypatch.setattr(run, "_BATCH_PIXELS_PER_WORKER", 1)
+    monkeypatch.setattr(tiles, "_BATCH_PIXELS_PER_THREAD", 1)
     stack._origin.pixels[-1]
     decoded.clear()
     nl.denoise(stack, nl.NLMeans(search_depth=3), noise=nl.Gaussian(5)).compute()

@@ -99,7 +99,7 @@ class Runner:
     def _control(self, task: Task, title: str) -> Control:
         task.post(self._on_progress, title, 0.0)
         return Control(
-            progress=lambda n, total: task.post(self._on_progress, title, n / total),
+            advance=partial(task.post, self._on_progress, title),
             cancel=task.cancel,
             notify=partial(task.post, show_warning),
         )

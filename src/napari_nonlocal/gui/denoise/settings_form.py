@@ -10,8 +10,15 @@ from napari_nonlocal.methods.base.method import Method
 from napari_nonlocal.methods.base.settings import from_text
 from napari_nonlocal.methods.registry import METHODS
 from napari_nonlocal.recipe import Recipe
+from napari_nonlocal.stack.axes import checked_across
 
-_ACROSS = [("Time, else depth", "auto"), ("Time", "T"), ("Depth", "Z"), ("Nothing", "none")]
+_ACROSS = [
+    ("Automatic", "auto"),
+    ("Time", "T"),
+    ("Depth", "Z"),
+    ("Time and depth", "TZ"),
+    ("Nothing", "none"),
+]
 _DTYPES = [("Float, 32 bits", "float32"), ("Same as input (rounds)", "same")]
 
 
@@ -92,7 +99,7 @@ class RecipeForm(Container):
             for box in self.maps:
                 box.value = box.name in recipe.maps
             known = {letter.lower(): letter for _, letter in _ACROSS}
-            self.across.value = known[recipe.across.lower()]
+            self.across.value = known[checked_across(recipe.across).lower()]
             self.dtype.choices = _DTYPES + [(recipe.dtype,) * 2] * (
                 recipe.dtype not in ("float32", "same")
             )

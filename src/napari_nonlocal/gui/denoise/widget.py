@@ -51,10 +51,10 @@ class DenoiseWidget(Panel):
         self.cancel_button = PushButton(text="Cancel")
         self.progress = ProgressBar(value=0, max=100)
         self.running = group(self.progress, self.cancel_button, layout="horizontal")
-        self.cost, self.status = Note(), Note()
+        self.choices, self.cost, self.status = Note(), Note(), Note()
         self.tools = recipe_tools.RecipeTools()
         buttons = group(self.preview_button, self.try_button, self.run_button, layout="horizontal")
-        upper = self.source, self.noise, self.warnings, self.form, buttons
+        upper = self.source, self.noise, self.warnings, self.form, self.choices, buttons
         self.fill(*upper, self.running, self.cost, self.status, *self.form.folds, self.tools)
         self.running.visible = False
 
@@ -119,6 +119,7 @@ class DenoiseWidget(Panel):
         separator = ":\n" if "\n" in summary else ": "
         self.noise.say(origin + separator + summary if noise else self.source.waiting_note)
         self._estimator.cancel()
+        self.choices.say("")
         try:
             request = self._request() if noise and self.source.key else None
         except ValueError as error:
@@ -143,6 +144,7 @@ class DenoiseWidget(Panel):
         size = result_bytes(request)
         amount = f"{size / 1e9:.1f} GB" if size > 1e9 else f"{max(size / 1e6, 1):.0f} MB"
         place = "" if fits_in_memory(request) else ", so it goes to disk"
+        self.choices.say(request.planned.choices)
         self.cost.say(f"Takes about {duration(seconds)}. The result is {amount}{place}.")
 
     def run(self) -> None:

@@ -32,7 +32,7 @@ class _VectorType(types.Type):
         super().__init__(name=f"float32x{LANES}")
 
 
-_vector = _VectorType()
+VECTOR = _VectorType()
 
 
 @register_model(_VectorType)
@@ -42,7 +42,7 @@ class _VectorModel(models.PrimitiveModel):
 
 
 def _as_vector(context: Any, builder: Any, value: Any, numba_type: Any) -> Any:
-    if numba_type == _vector:
+    if numba_type == VECTOR:
         return value
     scalar = context.cast(builder, value, numba_type, types.float32)
     first = builder.insert_element(_FLOATS(ir.Undefined), scalar, ir.IntType(32)(0))
@@ -56,19 +56,25 @@ def _lanewise(build: Callable[..., Any], *argument_types: Any) -> Any:
         pairs = zip(arguments, signature.args, strict=True)
         return build(builder, *(_as_vector(context, builder, *pair) for pair in pairs))
 
-    return _vector(*argument_types), generate
+    return VECTOR(*argument_types), generate
+
+
+def address_of(context: Any, builder: Any, kind: Any, array: Any, index: Any, lanes: int) -> Any:
+    """Of `lanes` consecutive values, from a flat index of an array of the numba type `kind`."""
+    array = context.make_array(kind)(context, builder, array)
+    if context.enable_boundscheck:
+        for end in (index, builder.add(index, index.type(lanes - 1))):
+            cgutils.do_boundscheck(context, builder, end, array.nitems)
+    pointer = ir.VectorType(ir.FloatType(), lanes).as_pointer()
+    return builder.bitcast(builder.gep(array.data, [index]), pointer)
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    array = context.make_array(signature.args[0])(context, builder, arguments[0])
     index = context.cast(builder, arguments[1], signature.args[1], types.intp)
-    if context.enable_boundscheck:
-        for end in (index, builder.add(index, index.type(LANES - 1))):
-            cgutils.do_boundscheck(context, builder, end, array.nitems)
-    return builder.bitcast(builder.gep(array.data, [index]), _FLOATS.as_pointer())
+    return address_of(context, builder, signature.args[0], arguments[0], index, LANES)
 
 
-def _holds_vectors(array: Any) -> bool:
+def holds_vectors(array: Any) -> bool:
     return isinstance(array, types.Array) and array.dtype == types.float32 and array.layout == "C"
 
 
@@ -79,7 +85,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments), align=4)
 
-    return (_vector(array, index), generate) if _holds_vectors(array) else None
+    return (VECTOR(array, index), generate) if holds_vectors(array) else None
 
 
 @intrinsic
@@ -90,7 +96,7 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
         builder.store(arguments[2], _address(context, builder, signature, arguments), align=4)
         return context.get_dummy_value()
 
-    return (types.void(array, index, _vector), generate) if _holds_vectors(array) else None
+    return (types.void(array, index, VECTOR), generate) if holds_vectors(array) else None
 
 
 @intrinsic
@@ -103,7 +109,7 @@ def add(_: Any, array: Any, index: Any, amount: Any) -> Any:
         builder.store(total, address, align=4)
         return context.get_dummy_value()
 
-    return (types.void(array, index, _vector), generate) if _holds_vectors(array) else None
+    return (types.void(array, index, VECTOR), generate) if holds_vectors(array) else None
 
 
 def _call(builder: Any, name: str, value: Any) -> Any:
@@ -212,7 +218,7 @@ def _define_operator(instruction: str, *python_operators: Any) -> None:
         return _lanewise(build, left, right)
 
     def select(left, right):  # type: ignore[no-untyped-def]  # numba wants the lambda's signature
-        return (lambda left, right: apply(left, right)) if _vector in (left, right) else None
+        return (lambda left, right: apply(left, right)) if VECTOR in (left, right) else None
 
     for python_operator in python_operators:
         overload(python_operator, jit_options={"forceinline": True})(select)

@@ -1,6 +1,7 @@
 """The base of every method, and the filter that it makes."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from typing import Any, ClassVar, Protocol, Self
 
 from pydantic import Field
@@ -10,8 +11,10 @@ from napari_nonlocal.methods.base.maps import LOST_STRUCTURE, RESIDUAL, Map
 from napari_nonlocal.methods.base.pixel_weights import PixelWeights
 from napari_nonlocal.methods.base.scene import Scene
 from napari_nonlocal.methods.base.settings import Settings
+from napari_nonlocal.methods.base.stage import Stage
 
 IMAGE = "image"
+ALPHA = "alpha"  # the samples beyond the colours, which pass through
 KEEP_EVENTS_HELP = "Put back what was removed but is more than noise, such as a one-frame flash."
 
 
@@ -33,7 +36,7 @@ class Method(Settings):
     title: ClassVar[str]
     hint: ClassVar[str]
     _own_maps: ClassVar[tuple[Map, ...]] = ()
-    _planes_only: ClassVar[bool] = False
+    _most_axes: ClassVar[int] = 1  # of T and Z, that it can denoise across at once
     _gaussian_only: ClassVar[bool] = False
     _within_range: ClassVar[bool] = False  # the result never leaves the input's range
 
@@ -58,6 +61,9 @@ class Method(Settings):
     def _maps(cls) -> dict[str, Map]:
         return {entry.name: entry for entry in (RESIDUAL, LOST_STRUCTURE, *cls._own_maps)}
 
+    def _maps_for(self, scene: Scene) -> tuple[Map, ...]:
+        return tuple(entry for name, entry in self._maps().items() if name in scene.maps)
+
     def _with(self, **changes: Any) -> Self:
         return type(self)(**self.model_dump() | changes)
 
@@ -65,9 +71,32 @@ class Method(Settings):
         """The method that really runs, with whatever it takes from the data filled in."""
         return self
 
+    @classmethod
+    def _joined(cls, channels: Sequence["Method"]) -> "Method | None":
+        """The settings that stand for each channel's resolved ones, if there are such."""
+        return channels[0] if len(set(channels)) == 1 else None
+
+    def _helpful_axes(self, scene: Scene) -> tuple[bool, bool]:
+        """For `across="auto"`: whether to use the scene's frames, and its slices."""
+        return True, False
+
+    def _summary(self, scene: Scene, across: str) -> str:
+        """The settings that depend on the specimen, in plain words."""
+        return ""
+
     def _weights_at(self, scene: Scene, block: Block, pixel: Region) -> PixelWeights:
         """How the pixels of `block` are averaged into `pixel`, before any total variation."""
         raise ValueError(f"{self.title} does not average pixels, so it has no weights to show.")
 
+
+class FilterMethod(Method):
+    """A method whose reach is short, so that each tile is denoised in one go."""
+
     @abstractmethod
     def _prepare(self, scene: Scene) -> Filter: ...
+
+
+class StagedMethod(Method):
+    @abstractmethod
+    def _last_stage(self, scene: Scene, pixels: Stage) -> Stage:
+        """It computes a dictionary of the image, its alpha and the maps, in the data's units."""

@@ -7,9 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from napari_nonlocal.methods.base.boxes import Box, Shape
 from napari_nonlocal.noise.channel import ChannelNoise
 from napari_nonlocal.noise.models import Gaussian
 from napari_nonlocal.noise.standard import StandardNoise
+
+
+def _nothing(_: list[Box]) -> list[NDArray[Any]]:
+    return []
 
 
 @dataclass(frozen=True)
@@ -21,6 +26,20 @@ class Scene:
     channel: ChannelNoise = field(default_factory=lambda: ChannelNoise.of(Gaussian(1), 1))
     # Reads a bounded sample of the stack, for the few settings that depend on its content.
     sample: Callable[[], list[NDArray[np.float64]]] = list
+    # The rest is for methods that work in stages, on the grid that `stage.py` describes.
+    shape: Shape = (1, 1, 1, 1)
+    across_slices: bool = False  # as well as across frames
+    samples: int = 1  # colours, with or without noise
+    read: Callable[[list[Box]], list[NDArray[Any]]] = _nothing
+    number: int = 0  # of the channel
+    channels: int = 1
+    threads: int = 1
+
+    @property
+    def axes(self) -> int:
+        """How many of the frames and the slices are denoised across."""
+        return self.volumetric + self.across_slices
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"sample": list}  # a filter must not carry the stack to its workers
+        # A filter must not carry the stack to its workers.
+        return vars(self) | {"sample": list, "read": _nothing}

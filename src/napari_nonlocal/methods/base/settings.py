@@ -42,9 +42,10 @@ def from_text(settings: type[Settings], name: str, value: Any) -> Any:
     """A typed-in value as validation expects it: lists split, and nothing meaning automatic."""
     if not isinstance(value, str):
         return value
+    is_automatic = value.strip().lower() in ("", "auto", "automatic")
     if get_origin(settings.model_fields[name].annotation) is tuple:
-        return value.replace(",", " ").split()
-    return None if value.strip().lower() in ("", "auto", "automatic") else value.strip()
+        return [] if is_automatic else value.replace(",", " ").split()
+    return None if is_automatic else value.strip()
 
 
 def suggest(wrong: str, choices: list[str]) -> str:

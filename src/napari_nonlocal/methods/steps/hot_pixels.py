@@ -10,10 +10,16 @@ from napari_nonlocal.noise.standard import StandardNoise
 _OUTLIER = 3.5  # standard deviations of the noise
 
 
+def without_hot_pixels(block: Block, noise: StandardNoise) -> Block:
+    """Each lone outlier becomes the median of its eight neighbours."""
+    places, medians = lone_pixels(block, noise, _OUTLIER)
+    cleaned = block.copy()
+    cleaned[places] = medians
+    return cleaned
+
+
 @dataclass(frozen=True)
 class WithoutHotPixels:
-    """Each lone outlier first becomes the median of its eight neighbours."""
-
     inner: Filter
     noise: StandardNoise
 
@@ -22,7 +28,4 @@ class WithoutHotPixels:
         return self.inner.reach.plus(Reach(0, 1))
 
     def __call__(self, block: Block, region: Region) -> dict[str, Block]:
-        places, medians = lone_pixels(block, self.noise, _OUTLIER)
-        cleaned = block.copy()
-        cleaned[places] = medians
-        return self.inner(cleaned, region)
+        return self.inner(without_hot_pixels(block, self.noise), region)

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from napari_nonlocal.kernels.patch_loops.distances import GAMMA, GAUSSIAN, POISSON
 from napari_nonlocal.kernels.region import Reach
-from napari_nonlocal.methods.base.method import Method
+from napari_nonlocal.methods.base.method import FilterMethod
 from napari_nonlocal.methods.base.scene import Scene
 from napari_nonlocal.methods.base.settings import OddSize
 from napari_nonlocal.noise.covariance import covariance_along_line
@@ -18,7 +18,7 @@ METRICS = {"gaussian": GAUSSIAN, "poisson": POISSON, "gamma": GAMMA}
 PatchSize = Annotated[OddSize, Field(ge=1, le=21, description="Width of a patch, in pixels.")]
 
 
-class PatchMethod(Method):
+class PatchMethod(FilterMethod):
     patch_size: PatchSize = 7
     search_size: OddSize | None = Field(
         default=None,

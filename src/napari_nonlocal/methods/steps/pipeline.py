@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from napari_nonlocal.kernels.region import Reach, Region
 from napari_nonlocal.methods.base.maps import LOST_STRUCTURE, RESIDUAL, RISK, Map
-from napari_nonlocal.methods.base.method import IMAGE, Filter, Method
+from napari_nonlocal.methods.base.method import IMAGE, Filter, FilterMethod, Method
 from napari_nonlocal.methods.base.scene import Scene
 from napari_nonlocal.methods.steps import stripes
 from napari_nonlocal.methods.steps.finishing import Finished
@@ -29,7 +29,7 @@ def method_scene(method: Method, scene: Scene) -> Scene:
     return replace(scene, noise=StandardNoise(correlation=scene.noise.correlation))
 
 
-def _within_steps(method: Method, scene: Scene, maps: tuple[Map, ...]) -> Filter:
+def _within_steps(method: FilterMethod, scene: Scene, maps: tuple[Map, ...]) -> Filter:
     """Each step goes around the last, and so runs before it, after it, or both."""
     channel, is_gaussian = scene.channel, scene.noise.family == "gaussian"
     denoiser = method._prepare(method_scene(method, scene))
@@ -61,8 +61,8 @@ class Pipeline:
     within_range: bool
 
     @classmethod
-    def prepare(cls, method: Method, scene: Scene) -> "Pipeline":
-        maps = tuple(entry for name, entry in method._maps().items() if name in scene.maps)
+    def prepare(cls, method: FilterMethod, scene: Scene) -> "Pipeline":
+        maps = method._maps_for(scene)
         channel, denoiser = scene.channel, _within_steps(method, scene, maps)
         computed = denoiser.reach
         if channel.evening:
@@ -81,11 +81,9 @@ class Pipeline:
         if self.remove_stripes:
             needed = region.grown(self.filter.reach, block.shape)
             block, region = stripes.without_stripes(block, needed), region.within(needed)
-        noisy = list(self.noise.colours)
-        if len(noisy) == len(block):
-            result = self._denoised(block, region)
-        else:
-            result = self._untouched(region.of(block), self._denoised(block[noisy], region))
+        noisy = self.noise.colours
+        denoised = self._denoised(block if len(noisy) == len(block) else block[list(noisy)], region)
+        result = with_untouched_colours(region.of(block), denoised, noisy, self.maps)
         if self.remove_stripes and RESIDUAL in self.maps:
             with np.errstate(invalid="ignore"):
                 result[RESIDUAL.name] = original - result[IMAGE]
@@ -117,13 +115,19 @@ class Pipeline:
             )
         return result
 
-    def _untouched(
-        self, original: NDArray[Any], denoised: dict[str, NDArray[Any]]
-    ) -> dict[str, NDArray[Any]]:
-        """The outputs for all colours, from those of the colours that have noise."""
-        result: dict[str, NDArray[Any]] = {IMAGE: original.astype(np.float64)}
-        for entry in self.maps:
-            result[entry.name] = np.full(original.shape, entry.untouched, np.float32)
-        for name, image in denoised.items():
-            result[name][list(self.noise.colours)] = image
-        return result
+
+def with_untouched_colours(
+    original: NDArray[Any],
+    denoised: dict[str, NDArray[Any]],
+    noisy_colours: tuple[int, ...],
+    maps: tuple[Map, ...],
+) -> dict[str, NDArray[Any]]:
+    """The outputs for all colours, from those of the colours that have noise."""
+    if len(noisy_colours) == len(original):
+        return denoised
+    result: dict[str, NDArray[Any]] = {IMAGE: original.astype(np.float64)}
+    for entry in maps:
+        result[entry.name] = np.full(original.shape, entry.untouched, np.float32)
+    for name, image in denoised.items():
+        result[name][list(noisy_colours)] = image
+    return result

@@ -24,7 +24,7 @@ def pixel_risk(
 ) -> tuple[dict[str, Block], Block]:
     """The filter's outputs, and an unbiased but very noisy estimate of their squared error."""
     outputs = denoiser(block, region)
-    signs = _signs(block.shape, region.anchor)
+    signs = fixed_signs(block.shape, region.anchor)
     variance = noise.law.at(block if noise.law.is_constant else smooth(block, (0.25, 0.5, 0.25)))
     probe = signs * np.sqrt(variance)
     response = (denoiser(block + step * probe, region)[IMAGE] - outputs[IMAGE]) / step
@@ -51,9 +51,9 @@ class WithRisk:
         return outputs | {RISK.name: smooth(risk, _WINDOW, region=core)}
 
 
-def _signs(shape: tuple[int, ...], anchor: tuple[int, ...]) -> Block:
+def fixed_signs(shape: tuple[int, ...], anchor: tuple[int, ...]) -> Block:
     """±1 at random, but always the same at one place of the stack, whichever tile asks."""
-    mixed = np.zeros((1,) * 4, np.uint64)
+    mixed = np.zeros((1,) * len(shape), np.uint64)
     for index, first in zip(np.indices(shape, sparse=True), (0, *anchor), strict=True):
         mixed = (mixed + (index + first + 1).astype(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
         mixed ^= mixed >> np.uint64(29)

@@ -25,16 +25,16 @@ class Evening:
     variation: Variation
 
     @property
-    def _is_local(self) -> bool:
+    def is_local(self) -> bool:
         return self.variation.frames or self.variation.field
 
     @property
     def reach(self) -> Reach:
-        return local_level.REACH.plus(_BACKGROUND_REACH) if self._is_local else Reach()
+        return local_level.REACH.plus(_BACKGROUND_REACH) if self.is_local else Reach()
 
     def __call__(self, block: Block, region: Region) -> "Evened":
         """`block` has each colour in its own standard units."""
-        if not self._is_local:
+        if not self.is_local:
             colours = map(stabilise, region.of(block), self.noises)
             one, zero = (np.broadcast_to(np.float32(n), region.of(block).shape) for n in (1, 0))
             return Evened(np.stack(list(colours)), self.noises, one, zero)

@@ -1,0 +1,63 @@
+"""Weighted sums of an array's lines: any small or banded matrix, applied along one axis."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from napari_nonlocal.kernels.machine.jit import kernel
+from napari_nonlocal.kernels.machine.simd import LANES, load, splat, store
+from napari_nonlocal.kernels.region import Block
+
+_STRETCH = 8 * LANES  # of each line at a time, so that all of them stay in the cache
+
+
+class Sums(NamedTuple):
+    """Line i of the result is the sum over k of `weights[i, k]` times line `lines[i, k]`."""
+
+    lines: NDArray[np.int64]
+    weights: Block
+
+    @classmethod
+    def of(cls, matrix: Block) -> "Sums":
+        return cls(np.broadcast_to(np.arange(matrix.shape[1]), matrix.shape), matrix)
+
+    @property
+    def span(self) -> range:
+        """The lines that are read."""
+        return range(int(self.lines.min()), int(self.lines.max()) + 1)
+
+    def along(self, axis: int, block: Block, first: int = 0) -> Block:
+        """Apply to a block that starts at line `first`."""
+        axis %= block.ndim
+        if axis == block.ndim - 1:
+            return self.along(-2, block.swapaxes(-1, -2), first).swapaxes(-1, -2)
+        length = math.prod(block.shape[axis + 1 :])
+        source = np.ascontiguousarray(block, np.float32).reshape(-1, block.shape[axis], length)
+        if length < LANES:
+            source = np.pad(source, [(0, 0), (0, 0), (0, LANES - length)])
+        target = np.empty((len(source), len(self.lines), source.shape[2]), np.float32)
+        lines = np.ascontiguousarray(self.lines - first, np.int64)
+        _sum_lines(source, lines, np.array(self.weights, np.float32, order="C"), target)
+        return target[..., :length].reshape(*block.shape[:axis], -1, *block.shape[axis + 1 :])
+
+
+@kernel
+def _sum_lines(source: Block, lines: NDArray[np.int64], weights: Block, target: Block) -> None:
+    length = source.shape[2]
+    for outer in range(len(source)):
+        given, made = source[outer], target[outer]
+        for start in range(0, length, _STRETCH):
+            for line in range(len(lines)):
+                for x in range(start, min(start + _STRETCH, length), LANES):
+                    at = min(x, length - LANES)
+                    total = splat(0.0)
+                    for k in range(lines.shape[1]):
+                        total += load(given, lines[line, k] * length + at) * weights[line, k]
+                    store(made, line * length + at, total)
+
+
+def product(left: Block, right: Block) -> Block:
+    """left @ right, without BLAS, whose threads would fight ours."""
+    return Sums.of(left).along(0, right)

@@ -1,0 +1,114 @@
+"""A step of a method that can be computed box by box, so that no pixel is computed twice.
+
+Grids are (frames, slices, height, width), where frames lie along the main axis that is denoised
+across. A stage's blocks have one more axis in front, for colours or other planes.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from napari_nonlocal.kernels.machine.interrupt import checkpoint
+from napari_nonlocal.kernels.region import Block
+from napari_nonlocal.methods.base.boxes import Box, Shape, extent, overlap, part, whole
+
+
+class Stage(ABC):
+    """A value never depends on the box in which it is computed, unless `whole_chunks` is set."""
+
+    cost: ClassVar[float] = 0.02  # roughly, in microseconds a pixel
+    whole_chunks: ClassVar[bool] = False  # so that it is always computed on the same boxes
+
+    @property
+    @abstractmethod
+    def inputs(self) -> tuple["Stage", ...]: ...
+
+    @property
+    def shape(self) -> Shape:
+        return self.inputs[0].shape
+
+    @property
+    def chunk(self) -> Shape:
+        """The box that it is best computed in."""
+        return self.inputs[0].chunk
+
+    def needs(self, box: Box) -> tuple[Box, ...]:
+        """What `compute` must be given of each input."""
+        return (box,) * len(self.inputs)
+
+    @abstractmethod
+    def compute(self, box: Box, /, *blocks: Block) -> Any:
+        """A block that covers `covers(box)`."""
+
+    def covers(self, box: Box) -> Box:
+        """Work may spill out of its box, as patches do. Where results overlap, they add up."""
+        return box
+
+    def owners(self, box: Box) -> Box:
+        """The work that spills into `box`."""
+        return box
+
+
+@dataclass(frozen=True, eq=False)
+class Pixels(Stage):
+    """Where a chain starts: one channel of the stack, with its samples as planes."""
+
+    size: Shape
+    sides: Shape
+
+    @property
+    def inputs(self) -> tuple[Stage, ...]:
+        return ()
+
+    @property
+    def shape(self) -> Shape:
+        return self.size
+
+    @property
+    def chunk(self) -> Shape:
+        return self.sides
+
+    def compute(self, box: Box, /, *blocks: Block) -> Block:
+        raise LookupError("Pixels are read, and not computed.")
+
+
+def in_order(last: Stage) -> list[Stage]:
+    """All the stages that lead to `last`, each after its inputs."""
+    found: dict[Stage, None] = {}
+
+    def visit(stage: Stage) -> None:
+        if stage not in found:
+            for earlier in stage.inputs:
+                visit(earlier)
+            found[stage] = None
+
+    visit(last)
+    return list(found)
+
+
+def assembled(box: Box, pieces: Iterable[tuple[Box, Block]]) -> Block:
+    """`box` of a stage, from the results that reach into it. It may be a view of one."""
+    parts = [(overlap(box, held), held, block) for held, block in pieces]
+    common, held, first = parts[0]
+    if len(parts) == 1:
+        return part(first, held, common)
+    total = np.zeros((len(first), *extent(box)), first.dtype)
+    for common, held, block in parts:
+        part(total, box, common)[...] += part(block, held, common)
+    return total
+
+
+def evaluate(stage: Stage, known: dict[Stage, Block]) -> Block:
+    """All of a small stage at once. `known` holds the pixels, and keeps what is computed."""
+    if stage not in known:
+        box = whole(stage.shape)
+        blocks = [
+            part(evaluate(earlier, known), whole(earlier.shape), needed)
+            for earlier, needed in zip(stage.inputs, stage.needs(box), strict=True)
+        ]
+        checkpoint()
+        known[stage] = stage.compute(box, *blocks)
+    return known[stage]

@@ -1,0 +1,1 @@
+"""The method that `auto` resolves to. `chain.py` joins its stages."""

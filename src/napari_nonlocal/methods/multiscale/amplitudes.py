@@ -1,0 +1,60 @@
+"""Undoing the shrinkage of whatever clear structure the estimate has found."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+
+from napari_nonlocal.kernels.region import Block
+from napari_nonlocal.kernels.smoothing import gaussian_taps, smooth
+from napari_nonlocal.methods.base.boxes import Box, by_slice, grown, part
+from napari_nonlocal.methods.base.stage import Stage
+from napari_nonlocal.noise.standard import StandardNoise
+
+_BACKGROUND = gaussian_taps(2.2, cut=2.5)
+_WINDOW, _FRAMES = gaussian_taps(3.5, cut=2.5), gaussian_taps(2.0, cut=2)
+_MARGIN = len(_BACKGROUND) // 2 + len(_WINDOW) // 2
+# Detail that is more skewed than this is a lone peak, which is raised whatever the share.
+_LONE = 2.0
+_GAINS = -0.2, 1.5  # the least and the most that is added, as a multiple of the detail
+# Detail that is fainter in the window than this, in σ, may be noise and is not raised.
+_CLEAR, VISIBLE = 0.25, 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Refitted(Stage):
+    """The estimate's detail is scaled, place by place, to fit the data by least squares."""
+
+    cost: ClassVar[float] = 0.1
+
+    noisy: Stage
+    estimate: Stage
+    noise: StandardNoise
+    across_frames: bool
+    share: float = 1.0  # of the change that is made
+    faintest: float = _CLEAR
+
+    @property
+    def inputs(self) -> tuple[Stage, ...]:
+        return self.noisy, self.estimate
+
+    def needs(self, box: Box) -> tuple[Box, ...]:
+        frames = len(_FRAMES) // 2 * self.across_frames
+        return (grown(box, self.shape, (frames, 0, _MARGIN, _MARGIN)),) * 2
+
+    def compute(self, box: Box, /, *blocks: Block) -> Block:
+        return part(by_slice(self._refitted, *blocks), self.needs(box)[0], box)
+
+    def _refitted(self, noisy: Block, estimate: Block) -> Block:
+        pooled = partial(smooth, lateral=_WINDOW, depth=_FRAMES if self.across_frames else (1.0,))
+        background = smooth(estimate, _BACKGROUND)
+        detail = estimate - background
+        power = pooled(detail**2) + 1e-12
+        gain = (pooled(detail * (noisy - estimate)) / power).clip(*_GAINS)
+        doubt = (
+            self.noise.law.at(background) * np.float32(self.faintest**2 * self.noise.grain) / power
+        )
+        skewness = pooled(detail * detail * detail) / (power * np.sqrt(power))
+        share = np.clip(skewness - _LONE, self.share, 1)
+        return estimate + detail * gain * share / (1 + np.minimum(doubt, 1e6) ** 2)

@@ -1,0 +1,39 @@
+"""R-NL as the pilot of a single plane, where it guides groups better than cosine shrinkage does."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+from napari_nonlocal.kernels.region import Block
+from napari_nonlocal.methods.base.boxes import Box, by_slice, grown, region_of
+from napari_nonlocal.methods.base.method import IMAGE, Filter
+from napari_nonlocal.methods.base.scene import Scene
+from napari_nonlocal.methods.base.stage import Stage
+from napari_nonlocal.methods.rnl import RNL
+from napari_nonlocal.methods.steps.separately import ColourByColour, PlaneByPlane
+from napari_nonlocal.noise.standard import StandardNoise
+
+
+@dataclass(frozen=True, eq=False)
+class PlanePilot(Stage):
+    cost: ClassVar[float] = 0.6
+    whole_chunks: ClassVar[bool] = True
+
+    noisy: Stage
+    noise: StandardNoise
+
+    @property
+    def inputs(self) -> tuple[Stage, ...]:
+        return (self.noisy,)
+
+    @cached_property
+    def _filter(self) -> Filter:
+        rnl = RNL(patch_size=5)._prepare(Scene(self.noise, volumetric=False))
+        return PlaneByPlane(ColourByColour(rnl))
+
+    def needs(self, box: Box) -> tuple[Box, ...]:
+        return (grown(box, self.shape, (0, 0, *[self._filter.reach.lateral] * 2)),)
+
+    def compute(self, box: Box, /, *blocks: Block) -> Block:
+        region = region_of(box, self.needs(box)[0])
+        return by_slice(lambda noisy: self._filter(noisy, region)[IMAGE], *blocks)

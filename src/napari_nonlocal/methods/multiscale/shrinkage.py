@@ -1,0 +1,114 @@
+"""Estimates by cosine shrinkage, which need no search."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from napari_nonlocal.kernels.cosine_shrinkage import Rule, Shrinker, Squares
+from napari_nonlocal.kernels.cosines import cosine_matrix, sine_window
+from napari_nonlocal.kernels.machine.interrupt import checkpoint
+from napari_nonlocal.kernels.region import Block
+from napari_nonlocal.methods.base.boxes import Box, extent, grown, part
+from napari_nonlocal.methods.base.stage import Stage
+from napari_nonlocal.noise.covariance import covariance_along_line
+from napari_nonlocal.noise.standard import StandardNoise
+
+_SHIFTS = 8  # of the grid of blocks, in all
+_TURNS = 4  # of those, how many differ along the frames and slices
+_FAINTEST_POWER = 0.02
+
+
+@dataclass(frozen=True, eq=False)
+class Shrunk(Stage):
+    """Hard thresholding, or Wiener filtering if there is a pilot.
+
+    A window of frames and slices is the work of the box in which it starts.
+    """
+
+    cost: ClassVar[float] = 0.08
+
+    noisy: Stage
+    noise: StandardNoise
+    depths: tuple[int, int]  # of a block, in frames and slices
+    side: int
+    pilot: Stage | None = None
+    threshold: float = 2.8
+
+    @property
+    def inputs(self) -> tuple[Stage, ...]:
+        return (self.noisy,) if self.pilot is None else (self.noisy, self.pilot)
+
+    @property
+    def _spill(self) -> tuple[int, ...]:
+        return self.depths[0] - 1, self.depths[1] - 1, 0, 0
+
+    def covers(self, box: Box) -> Box:
+        return grown(box, self.shape, (0,) * 4, self._spill)
+
+    def owners(self, box: Box) -> Box:
+        return grown(box, self.shape, self._spill, (0,) * 4)
+
+    def needs(self, box: Box) -> tuple[Box, ...]:
+        margins = 0, 0, self.side - 1, self.side - 1
+        return (grown(self.covers(box), self.shape, margins),) * len(self.inputs)
+
+    def compute(self, box: Box, /, *blocks: Block) -> Block:
+        held, margin = self.needs(box)[0], self.side - 1
+        spans = list(zip(box[2:], held[2:], strict=True))
+        squares = Squares(
+            self.side,
+            extent(held[2:]),
+            tuple(outer.start for _, outer in spans),
+            tuple(margin - inner.start + outer.start for inner, outer in spans),
+            tuple(margin - outer.stop + inner.stop for inner, outer in spans),
+        )
+        result = np.empty((len(blocks[0]), *extent(self.covers(box))), np.float32)
+        for colour, target in enumerate(result):
+            noisy, pilot, *_ = *(squares.pack(block[colour]) for block in blocks), None
+            sums = self._summed(box, squares, noisy, pilot)
+            target[...] = part(squares.unpack(sums), held[2:], box[2:])
+        return result
+
+    def _summed(self, box: Box, squares: Squares, noisy: Block, pilot: Block | None) -> Block:
+        turns, sums = min(_TURNS, max(self.depths)), np.zeros_like(noisy)
+        leads = [np.multiply(self.depths, (n, n * 3 % turns)) // turns for n in range(turns)]
+        taper = np.outer(*map(sine_window, self.depths))
+        for turn, lead in enumerate(leads):
+            eighths = range(turn, _SHIFTS, turns)
+            shifts = [(n * self.side // 8, n * 3 % 8 * self.side // 8) for n in eighths]
+            shrink = Shrinker(squares, shifts, self._rule)
+            shares = taper / sum(np.roll(taper, lead - other, (0, 1)) for other in leads)
+            windows = (self._windows(axis, box[axis], int(lead[axis])) for axis in (0, 1))
+            for window in itertools.product(*windows):
+                checkpoint()
+                at, within = zip(*window, strict=True)
+                estimate = shrink(noisy[at], None if pilot is None else pilot[at])
+                estimate *= shares[within][..., None]
+                sums[at] += estimate
+        return sums
+
+    def _windows(self, axis: int, span: range, lead: int) -> Iterator[tuple[slice, slice]]:
+        """Where each lies in the block, and which part of it lies in the stack."""
+        depth = self.depths[axis]
+        for start in range(span.start - (span.start + lead) % depth, span.stop, depth):
+            first, stop = max(start, 0), min(start + depth, self.shape[axis])
+            if first in span:
+                yield (
+                    slice(first - span.start, stop - span.start),
+                    slice(first - start, stop - start),
+                )
+
+    @property
+    def _rule(self) -> Rule:
+        matrix, law = cosine_matrix(self.side), self.noise.law
+        y, x = (
+            np.diag(matrix @ covariance_along_line(self.side, lags) @ matrix.T).clip(
+                _FAINTEST_POWER
+            )
+            for lags in (self.noise.correlation.y, self.noise.correlation.x)
+        )
+        factor = self.threshold**2 if self.pilot is None else 1.0
+        return Rule(np.outer(y, x).ravel().astype(np.float32), factor, law.floor, law.linear)

@@ -1,0 +1,133 @@
+"""Cutting a chain of stages into tasks, so that each stage computes a pixel about once."""
+
+import bisect
+import itertools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from napari_nonlocal.kernels.region import Block
+from napari_nonlocal.methods.base.boxes import Box, hull, overlap, volume
+from napari_nonlocal.methods.base.stage import Pixels, Stage, assembled, in_order
+from napari_nonlocal.stack.axes import Layout
+from napari_nonlocal.stack.tasks import Node, Read, Task
+
+_READ_PIXELS = 12_000_000
+_SHORTEST_SPLIT = 128  # a lone chunk this tall is halved, so that a small image uses two cores
+
+Edges = tuple[tuple[int, ...], ...]  # along each axis, from 0 to its end
+
+
+@dataclass(frozen=True, eq=False)
+class Chunking:
+    """Where each stage is cut. It follows from the shape and the settings alone."""
+
+    last: Stage
+    edges: dict[Stage, Edges]
+
+    @classmethod
+    def of(cls, last: Stage, first_tile: Box) -> "Chunking":
+        """Each stage's chunks end where the first tile's needs do.
+
+        The next tile then needs one more chunk of each stage, and nothing is computed far ahead.
+        """
+        needed = _needed(last, first_tile, lambda _, box: box)
+        return cls(last, {stage: _edges(stage, box) for stage, box in needed.items()})
+
+    def tasks(self, boxes: Sequence[Box], layout: Layout, channel: int) -> list[Task]:
+        """For boxes of the last stage. Chunks are trimmed to what these need."""
+        needed = _needed(self.last, hull(boxes), self._rounded)
+        numbers = {stage: number for number, stage in enumerate(needed)}
+        edges = self.edges | {
+            s: _read_edges(box) for s, box in needed.items() if isinstance(s, Pixels)
+        }
+
+        @cache
+        def node(stage: Stage, box: Box) -> Any:
+            if isinstance(stage, Pixels):
+                return Read(layout.index_of(box, channel))
+            inputs, pieces = list[Node](), []
+            for earlier, wanted in zip(stage.inputs, stage.needs(box), strict=True):
+                under = _chunks_under(earlier.owners(wanted), edges[earlier])
+                chunks = [overlap(chunk, needed[earlier]) for chunk in under]
+                inputs += [node(earlier, chunk) for chunk in chunks]
+                pieces.append((wanted, [*map(earlier.covers, chunks)]))
+            compute = partial(_computed, layout, stage, box, pieces)
+            return Task(
+                f"{channel} {numbers[stage]} {box}",
+                compute,
+                tuple(inputs),
+                stage.cost * volume(box),
+            )
+
+        return [node(self.last, box) for box in boxes]
+
+    def _rounded(self, stage: Stage, box: Box) -> Box:
+        if not stage.whole_chunks:
+            return box
+        return tuple(
+            range(
+                edge[bisect.bisect_right(edge, span.start) - 1],
+                edge[bisect.bisect_left(edge, span.stop)],
+            )
+            for span, edge in zip(box, self.edges[stage], strict=True)
+        )
+
+
+def _needed(last: Stage, box: Box, rounded: Callable[[Stage, Box], Box]) -> dict[Stage, Box]:
+    """The work of each stage that `box` of the last one needs."""
+    wanted, work = {last: [box]}, {}
+    for stage in reversed(in_order(last)):
+        work[stage] = rounded(stage, stage.owners(hull(wanted[stage])))
+        for earlier, part in zip(stage.inputs, stage.needs(work[stage]), strict=True):
+            wanted.setdefault(earlier, []).append(part)
+    return work
+
+
+def _edges(stage: Stage, first: Box) -> Edges:
+    edges = []
+    for axis, (size, side, span) in enumerate(zip(stage.shape, stage.chunk, first, strict=True)):
+        count = -(-size // side)
+        if axis == 2 and stage.shape[0] <= stage.chunk[0] and size >= _SHORTEST_SPLIT:
+            count = max(count, 2)
+        if axis >= 2 and count <= 2:  # each needs the other anyway
+            inner = [size * n // count for n in range(1, count)]
+        else:
+            start = span.stop % side if span.stop < size else 0
+            inner = [n for n in range(start, size, side) if side // 4 < n < size - side // 4]
+        edges.append((0, *inner, size))
+    return tuple(edges)
+
+
+def _read_edges(box: Box) -> Edges:
+    """Whole planes, as files hold them, and several at once."""
+    frames, *others = box
+    count = max(_READ_PIXELS // volume(box[1:]), 1)
+    return (*frames[::count], frames.stop), *((span.start, span.stop) for span in others)
+
+
+def _chunks_under(box: Box, edges: Edges) -> list[Box]:
+    spans = (
+        [
+            range(edge[n], edge[n + 1])
+            for n in range(
+                bisect.bisect_right(edge, span.start) - 1, bisect.bisect_left(edge, span.stop)
+            )
+        ]
+        for span, edge in zip(box, edges, strict=True)
+    )
+    return list(itertools.product(*spans))
+
+
+def _computed(
+    layout: Layout, stage: Stage, box: Box, pieces: list[tuple[Box, list[Box]]], *results: Block
+) -> Any:
+    given, blocks = iter(results), []
+    for earlier, (wanted, held) in zip(stage.inputs, pieces, strict=True):
+        view = layout.on_grid if isinstance(earlier, Pixels) else np.asarray
+        blocks.append(assembled(wanted, [(one, view(next(given))) for one in held]))
+    result = stage.compute(box, *blocks)
+    return np.ascontiguousarray(result) if isinstance(result, np.ndarray) else result

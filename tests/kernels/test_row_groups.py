@@ -1,0 +1,84 @@
+import numpy as np
+import pytest
+from scipy import fft
+
+from napari_nonlocal.methods.base.boxes import whole
+from napari_nonlocal.methods.base.stage import Pixels
+from napari_nonlocal.methods.multiscale.groups import GroupSums, Pass
+from napari_nonlocal.noise.covariance import covariance_along_line, precision_along_line
+from napari_nonlocal.noise.models import Correlation
+from napari_nonlocal.noise.stabilise import stabilise
+from napari_nonlocal.noise.standard import StandardNoise
+
+
+def reference(noisy, pilot, references, settings, noise):
+    patch, lags = settings.patch, noise.correlation.y
+    windows = [
+        np.lib.stride_tricks.sliding_window_view(one, patch)
+        for one in (noisy, pilot, stabilise(pilot, noise))
+    ]
+    corners = np.argwhere(np.ones(windows[0].shape[:4]))
+    precision = np.kron(
+        np.eye(patch[0] * patch[1]), np.kron(*(precision_along_line(n, lags) for n in patch[2:]))
+    )
+    bases = [fft.dct(np.eye(n), axis=0, norm="ortho") for n in patch[2:]]
+    powers = np.outer(*(np.diag(b @ covariance_along_line(len(b), lags) @ b.T) for b in bases))
+    taper = np.outer(*(np.kaiser(n, 2) for n in patch[2:]))
+    sums, weights = np.zeros((2, *noisy.shape))
+    for corner in references:
+        near = corners[(np.abs(corners - corner) <= settings.radius).all(axis=1)]
+        distances = ((windows[2][*near.T] - windows[2][*corner]) ** 2).sum(axis=(1, 2, 3, 4))
+        members = near[np.argsort(distances)[:32]]
+        y, x = (one[*members.T].reshape(len(members), -1) for one in windows[:2])
+        (count, pixels), y_mean, x_mean = y.shape, y.mean(axis=0), x.mean(axis=0)
+        y, x, variance = y - y_mean, x - x_mean, noise.law.at(x_mean)
+        whitened = (x / np.sqrt(variance)) @ precision / np.sqrt(variance)
+        gram, one = x @ whitened.T, np.eye(count)
+        by_patches, by_pixels = (
+            one - c * np.linalg.inv(gram + c * one)
+            for c in (settings.patch_ridge * pixels, settings.pixel_ridge * count)
+        )
+        projected = y @ whitened.T @ np.linalg.inv(gram + settings.pixel_ridge * count * one) @ x
+        share = settings.pixel_share
+        estimates = (1 - share) * by_patches @ y + share * projected
+        values, signal = (fft.dctn(mean.reshape(patch), norm="ortho") for mean in (y_mean, x_mean))
+        gains = signal**2 / (signal**2 + settings.mean_ridge * powers * variance.mean() / count)
+        gains.flat[0] = 1
+        kept = (1 - share) * (by_patches**2).sum(axis=1) + share * (by_pixels**2).sum() / pixels
+        kept += (0.1 + np.mean(gains**2)) / count
+        for member, estimate, weight in zip(members, estimates, 1 / kept, strict=True):
+            at = tuple(slice(a, a + n) for a, n in zip(member, patch, strict=True))
+            sums[at] += (
+                weight * taper * (estimate.reshape(patch) + fft.idctn(values * gains, norm="ortho"))
+            )
+            weights[at] += weight * taper
+    return sums / weights
+
+
+@pytest.mark.parametrize(
+    ("shape", "settings", "noise"),
+    [
+        ((1, 1, 30, 45), Pass((1, 1, 8, 8), (0, 0, 9, 18), 6, 1), StandardNoise()),
+        ((1, 1, 14, 19), Pass((1, 1, 12, 16), (0, 0, 5, 5), 8, 0), StandardNoise()),
+        (
+            (5, 1, 17, 20),
+            Pass((2, 1, 8, 8), (2, 0, 3, 3), 8, 0.5, phase=1),
+            StandardNoise.of_photons(1, Correlation()),
+        ),
+        (
+            (3, 4, 12, 20),
+            Pass((1, 2, 8, 8), (1, 1, 2, 7), 8, 0.3),
+            StandardNoise(correlation=Correlation(y=(0.4,), x=(0.4,))),
+        ),
+    ],
+    ids=["plane", "few candidates", "photons", "volumes of correlated noise"],
+)
+def test_against_the_reference(shape, settings, noise):
+    rng = np.random.default_rng(0)
+    pilot = rng.uniform(3, 8, shape).astype("f4")
+    noisy, pixels = pilot + rng.standard_normal(shape, "f4"), Pixels(shape, shape)
+    stage = GroupSums(pixels, pixels, noise, settings, share_groups=True)
+    sums, weights = stage.compute(whole(shape), noisy[None], pilot[None])
+    references = np.concatenate(list(stage._references(whole(shape))))
+    expected = reference(noisy.astype(float), pilot.astype(float), references, settings, noise)
+    np.testing.assert_allclose(sums / weights, expected, atol=2e-3)

@@ -1,0 +1,102 @@
+"""A chain of stages gives the same pixels however it is run, and computes each about once."""
+
+import tempfile
+from collections import Counter
+from dataclasses import replace
+
+import dask.array as da
+import numpy as np
+import pytest
+
+import napari_nonlocal as nl
+from napari_nonlocal.api.parts import preview
+from napari_nonlocal.api.planning import plan
+from napari_nonlocal.methods.base.boxes import volume
+from napari_nonlocal.methods.multiscale import chain
+from napari_nonlocal.stack import chunking, job, run
+from napari_nonlocal.stack.run import Control
+from napari_nonlocal.stack.source import Source
+from napari_nonlocal.stack.tasks import Read, in_order, sections
+from tests.scenes import SIGMA, movie, noisy, rms
+from tests.stack.test_tiles import tile_size
+
+DATA = noisy(movie(80, 40, 100)).astype(np.float32)
+RECIPE = nl.Recipe(
+    method=nl.Multiscale(working_scale=1.5, max_shift=2, refit=0.5), noise=nl.Gaussian(SIGMA)
+)
+
+
+@pytest.fixture
+def expected(monkeypatch):
+    tile_size(monkeypatch, 32, 16)
+    return nl.denoise(DATA, recipe=RECIPE).image
+
+
+def test_sections_scratch_files_and_reading_ahead_change_nothing(expected, monkeypatch, tmp_path):
+    monkeypatch.setattr(job, "_TILES_ACROSS_A_SECTION", 2)
+    monkeypatch.setattr(job, "_MOST_TILES_IN_A_SECTION", 12)
+    monkeypatch.setattr(chunking, "_READ_PIXELS", 30_000)
+    monkeypatch.setattr(chain, "_MOST_FRAMES_HELD", 0)
+    monkeypatch.setattr(run, "_HELD_BYTES_PER_THREAD", 100_000)
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    files = []
+    watch = lambda *_: files.extend(tmp_path.rglob("*.npy"))  # noqa: E731
+    result = nl.denoise(DATA, recipe=RECIPE, workers=3, progress=watch)
+    np.testing.assert_array_equal(result.image, expected)
+    assert files
+    assert not list(tmp_path.iterdir())
+
+
+def test_slices_previews_and_resumed_runs_equal_the_whole(expected, tmp_path):
+    lazy = nl.denoise(da.from_array(DATA, (7, 40, 30)), recipe=RECIPE)
+    np.testing.assert_array_equal(lazy.image[40, :9, 70:].compute(), expected[40, :9, 70:])
+    planned, box = plan(Source.of(DATA, None), RECIPE), np.s_[33:34, 5:30, 41:77]
+    np.testing.assert_array_equal(preview(planned, box, Control()), expected[box])
+    late, found = set(np.ndindex(3, 2, 4)), np.zeros_like(expected)
+
+    def keep(position, outputs):
+        found[planned.job.plan.tile(position).core] = outputs["image"]
+
+    run.run(planned.job, DATA, keep, Control(), late)
+    np.testing.assert_array_equal(found[48:], expected[48:])
+    assert not found[:48].any()
+
+
+def test_chunks_leave_no_seams(expected, monkeypatch):
+    tile_size(monkeypatch, 1000, 1000)
+    whole = nl.denoise(DATA, recipe=RECIPE).image
+    assert rms(expected - whole) < 0.002 * SIGMA
+
+
+@pytest.mark.parametrize("shape", [(1000, 512, 512), (300, 1024, 1024)])
+def test_each_stage_is_given_each_pixel_once_and_the_stack_is_read_once(shape):
+    recipe = replace(RECIPE, noise=nl.Poisson())
+    planned = plan(Source.of(da.zeros(shape), None), recipe)
+    work, read = Counter(), 0
+    for section in sections(planned.job, 2):
+        for node in in_order(section):
+            if isinstance(node, Read):
+                read += np.prod([span.stop - span.start for span in node.index])
+            else:
+                _, stage, box, _ = (node.compute.args[0] if node in section else node.compute).args
+                work[stage] += volume(box)
+    assert read == np.prod(shape)
+    assert {pixels / np.prod(stage.shape) for stage, pixels in work.items()} == {1}
+
+
+def test_a_slice_of_a_terabyte_reads_only_what_lies_near():
+    lazy = da.zeros((31_250, 4096, 4096), dtype="u2", chunks=(32, 2048, 2048))
+    image = nl.denoise(lazy, "multiscale", noise=nl.Poisson()).image[15_000, :9, :9]
+    graph = image.__dask_optimize__(image.dask, image.__dask_keys__())
+    assert len(graph) < 3000
+
+
+def test_a_full_scratch_folder_is_named(monkeypatch):
+    def refuse(*_):
+        raise OSError(28, "No space left on device")
+
+    tile_size(monkeypatch, 32, 16)
+    monkeypatch.setattr(run, "_HELD_BYTES_PER_THREAD", 1000)
+    monkeypatch.setattr(np, "save", refuse)
+    with pytest.raises(OSError, match=r"scratch files.*TMPDIR"):
+        nl.denoise(DATA, recipe=RECIPE)
