@@ -16,7 +16,7 @@ def section(title, fields, maps):
     if fields:
         lines += ["| Setting | Default | Meaning |", "|---|---|---|"]
         for name, field in fields.items():
-            default = "automatic" if field.default is None else f"`{field.default!r}`"
+            default = "automatic" if field.default in (None, ()) else f"`{field.default!r}`"
             choices = get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
             listed = f" One of {', '.join(f'`{choice}`' for choice in choices)}." if choices else ""
             lines.append(f"| `{name}` | {default} | {field.description}{listed} |")

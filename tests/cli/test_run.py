@@ -7,6 +7,7 @@ import tifffile
 import napari_nonlocal as nl
 from napari_nonlocal.methods.registry import METHODS
 from tests.cli.conftest import COUNTS
+from tests.scenes import movie, noisy
 
 
 def test_options_reach_the_method_and_the_recipe_repeats_the_run(source, tmp_path, command):
@@ -93,3 +94,13 @@ def test_help_has_the_everyday_options_first_and_the_rest_by_method(command, mon
     landmarks += ["Settings of rnl ", "--dejitter", "Settings of nfpr", "--iterations"]
     assert sorted(landmarks, key=printed.index) == landmarks
     assert re.search(r"--no-dejitter +Put some", printed)
+
+
+def test_it_says_what_auto_chose_and_takes_overrides(tmp_path, command):
+    nl.save_stack(nl.Stack(noisy(movie(14)), "TYX"), tmp_path / "movie.ome.tif")
+    arguments = "run", tmp_path / "movie.ome.tif", "-o", tmp_path / "chosen.tif"
+    code, printed = command(*arguments, "--working-scale", "2", "--keep-amplitudes")
+    assert code == 0
+    assert re.search(r"^Chose 1/2 of the resolution, ±\d+ frames\.$", printed, re.M)
+    chosen = nl.Recipe.load(tmp_path / "chosen.tif").method
+    assert (chosen.working_scale, chosen.keep_amplitudes) == ((2,), True)

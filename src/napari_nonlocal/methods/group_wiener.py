@@ -27,11 +27,11 @@ _IMPULSE = 100.0  # large against rounding
 
 
 class GroupWiener(FilterMethod):
-    """The best quality: groups of similar patches are filtered together, guided by R-NL."""
+    """Groups of similar patches are filtered together, guided by R-NL."""
 
     name: ClassVar[str] = "group-wiener"
     title: ClassVar[str] = "Group Wiener"
-    hint: ClassVar[str] = "The least error, at several times the cost of R-NL."
+    hint: ClassVar[str] = "For photographs and short clips, at several times the cost of R-NL."
     _own_maps: ClassVar[tuple[Map, ...]] = (RESIDUAL_NOISE,)
 
     patch_size: int = Field(default=7, ge=3, le=16, description="Width of a patch, in pixels.")

@@ -13,9 +13,11 @@ from qtpy.QtWidgets import QComboBox, QDialog, QGridLayout, QLabel, QToolButton,
 from napari_nonlocal.api.parts import preview
 from napari_nonlocal.gui.parts.background import Task, Worker
 from napari_nonlocal.gui.parts.request import Request
+from napari_nonlocal.methods.auto.method import Auto
 from napari_nonlocal.methods.base.method import Method
+from napari_nonlocal.methods.multiscale.method import Multiscale
 from napari_nonlocal.methods.registry import METHODS
-from napari_nonlocal.stack.axes import Index
+from napari_nonlocal.stack.axes import Index, checked_across
 from napari_nonlocal.stack.run import Control
 from napari_nonlocal.stack.source import Source, read
 
@@ -49,7 +51,7 @@ class Gallery(QDialog):
         self.kind = QComboBox()
         self.kind.addItems(["Every method", f"Strengths of {request.recipe.method.title}"])
         self.note = QLabel("Click the picture that you want.", textFormat=Qt.TextFormat.PlainText)
-        self.buttons = [QToolButton() for _ in range(1 + max(len(METHODS), len(_STRENGTHS)))]
+        self.buttons = [QToolButton() for _ in range(1 + max(len(METHODS) - 1, len(_STRENGTHS)))]
         grid = QGridLayout(self)
         grid.addWidget(self.kind, 0, 0)
         grid.addWidget(self.note, 0, 1, 1, _COLUMNS - 1)
@@ -70,12 +72,13 @@ class Gallery(QDialog):
             self._methods = [current._with(strength=strength) for strength in _STRENGTHS]
             titles = [f"Strength {strength:g}" for strength in _STRENGTHS]
         else:
-            self._methods = [current if isinstance(current, m) else m() for m in METHODS.values()]
+            kinds = (kind for kind in METHODS.values() if kind is not _twin_of(current))
+            self._methods = [current if isinstance(current, kind) else kind() for kind in kinds]
             titles = [method.title for method in self._methods]
         for button, title in zip(self.buttons, ["Raw", *titles], strict=False):
             button.setText(f"{title}…")
             button.setIcon(QIcon())
-        requests = [self._request.with_recipe(method=method) for method in self._methods]
+        requests = [*map(self._request_for, self._methods)]
 
         def work(task: Task) -> None:
             task.post(self._show, 0, read(self._request.source.data, [self._box])[0])
@@ -87,6 +90,11 @@ class Gallery(QDialog):
                 )
 
         self.worker.start(work, lambda _: None, lambda error: self.note.setText(str(error)))
+
+    def _request_for(self, method: Method) -> Request:
+        across = self._request.recipe.across
+        is_beyond_it = checked_across(across) == "TZ" and method._most_axes < 2
+        return self._request.with_recipe(method=method, across="auto" if is_beyond_it else across)
 
     def _show(self, number: int, pixels: Any) -> None:
         block = Source.of(pixels, self._request.source.axes).layout("none").as_block(pixels)[:3, 0]
@@ -109,3 +117,8 @@ class Gallery(QDialog):
         if number:
             self._adopt(self._methods[number - 1])
         self.accept()
+
+
+def _twin_of(current: Method) -> type[Method]:
+    """Of Automatic and the method that it runs, the one that is not shown."""
+    return Auto if isinstance(current, Multiscale) else Multiscale

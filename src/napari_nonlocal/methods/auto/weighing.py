@@ -38,7 +38,7 @@ _NUDGE = 0.15
 _PRIOR = 60.0  # how firmly weights are held to the usual ones: 2σ² over their expected variance
 _RAW_DOUBT = 0.08  # raw data count as this much noisier, since a wrong level would let noise in
 _REFIT_DOUBT = 0.3  # likewise
-_SHRINK = 0.2  # towards the usual weights
+_SHRINK = 0.3  # towards the usual weights
 _NOISY_ROW = 3
 _FIRM = 1e4  # the weight of an equation that must hold
 
