@@ -101,6 +101,6 @@ def test_it_says_what_auto_chose_and_takes_overrides(tmp_path, command):
     arguments = "run", tmp_path / "movie.ome.tif", "-o", tmp_path / "chosen.tif"
     code, printed = command(*arguments, "--working-scale", "2", "--keep-amplitudes")
     assert code == 0
-    assert re.search(r"^Chose 1/2 of the resolution, ±\d+ frames\.$", printed, re.M)
+    assert re.search(r"^Chose 1/2 of the resolution, ±\d+ frames.*\.$", printed, re.M)
     chosen = nl.Recipe.load(tmp_path / "chosen.tif").method
     assert (chosen.working_scale, chosen.keep_amplitudes) == ((2,), True)

@@ -8,7 +8,7 @@ from tests.scenes import SIGMA, movie, noisy, rms
 
 if __name__ == "__main__":
     viewer = napari.Viewer()
-    clean = movie(70, 96, 112)
+    clean = movie(40, 64, 80)
     viewer.add_image(noisy(clean))
     names = "Denoise", "Compare", "Noise", "Inspect a pixel", "Open stack"
     denoise, compare, *_ = (

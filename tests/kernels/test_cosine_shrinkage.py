@@ -49,7 +49,10 @@ def test_against_the_reference(depths, side, is_wiener):
     rule = Rule(rng.uniform(0.5, 2, side**2).astype("f4"), 1.5, 9.0, 1.0)
     squares = Squares(side, (45, 70), (0, 0), (0, 0), (0, 0))
     packed = (None if one is None else squares.pack(one) for one in (noisy, pilot))
-    result = squares.unpack(Shrinker(squares, SHIFTS, rule)(*packed))
+    shrinker, sums = Shrinker(squares, rule, np.prod(depths)), squares.pack(0 * noisy)
+    shrinker.use_grids(SHIFTS)
+    shrinker.add(*packed, np.arange(len(sums)).reshape(depths), np.full(depths, 0.5, "f4"), sums)
+    result = 2 * squares.unpack(sums).reshape(noisy.shape)
     inside = np.s_[..., side - 1 : 1 - side, side - 1 : 1 - side]
     np.testing.assert_allclose(
         result[inside], reference(noisy, pilot, side, rule)[inside], atol=1e-3

@@ -27,24 +27,24 @@ def reference(noisy, pilot, references, settings, noise):
     sums, weights = np.zeros((2, *noisy.shape))
     for corner in references:
         near = corners[(np.abs(corners - corner) <= settings.radius).all(axis=1)]
-        distances = ((windows[2][*near.T] - windows[2][*corner]) ** 2).sum(axis=(1, 2, 3, 4))
+        near = near[(near[:, 0] - corner[0]) % patch[0] == 0]
+        distances = ((windows[2][*near.T] - windows[2][*corner]) ** 2)[
+            :, np.indices(patch).sum(axis=0) % 2 == 0
+        ].sum(axis=1)
         members = near[np.argsort(distances)[:32]]
         y, x = (one[*members.T].reshape(len(members), -1) for one in windows[:2])
         (count, pixels), y_mean, x_mean = y.shape, y.mean(axis=0), x.mean(axis=0)
         y, x, variance = y - y_mean, x - x_mean, noise.law.at(x_mean)
         whitened = (x / np.sqrt(variance)) @ precision / np.sqrt(variance)
         gram, one = x @ whitened.T, np.eye(count)
-        by_patches, by_pixels = (
-            one - c * np.linalg.inv(gram + c * one)
-            for c in (settings.patch_ridge * pixels, settings.pixel_ridge * count)
-        )
-        projected = y @ whitened.T @ np.linalg.inv(gram + settings.pixel_ridge * count * one) @ x
+        inverse = np.linalg.inv(gram + settings.ridge * one)
+        by_patches, projected = one - settings.ridge * inverse, y @ whitened.T @ inverse @ x
         share = settings.pixel_share
         estimates = (1 - share) * by_patches @ y + share * projected
         values, signal = (fft.dctn(mean.reshape(patch), norm="ortho") for mean in (y_mean, x_mean))
         gains = signal**2 / (signal**2 + settings.mean_ridge * powers * variance.mean() / count)
         gains.flat[0] = 1
-        kept = (1 - share) * (by_patches**2).sum(axis=1) + share * (by_pixels**2).sum() / pixels
+        kept = (1 - share) * (by_patches**2).sum(axis=1) + share * (by_patches**2).sum() / pixels
         kept += (0.1 + np.mean(gains**2)) / count
         for member, estimate, weight in zip(members, estimates, 1 / kept, strict=True):
             at = tuple(slice(a, a + n) for a, n in zip(member, patch, strict=True))
@@ -52,22 +52,22 @@ def reference(noisy, pilot, references, settings, noise):
                 weight * taper * (estimate.reshape(patch) + fft.idctn(values * gains, norm="ortho"))
             )
             weights[at] += weight * taper
-    return sums / weights
+    return (sums + pilot / 1024) / (weights + 1 / 1024)
 
 
 @pytest.mark.parametrize(
     ("shape", "settings", "noise"),
     [
-        ((1, 1, 30, 45), Pass((1, 1, 8, 8), (0, 0, 9, 18), 6, 1), StandardNoise()),
-        ((1, 1, 14, 19), Pass((1, 1, 12, 16), (0, 0, 5, 5), 8, 0), StandardNoise()),
+        ((1, 1, 30, 45), Pass((1, 1, 8, 8), (0, 0, 9, 18), 6, 1, 42), StandardNoise()),
+        ((1, 1, 14, 19), Pass((1, 1, 12, 16), (0, 0, 5, 5), 8, 0, 170), StandardNoise()),
         (
             (5, 1, 17, 20),
-            Pass((2, 1, 8, 8), (2, 0, 3, 3), 8, 0.5, phase=1),
+            Pass((2, 1, 8, 8), (2, 0, 3, 3), 8, 0.5, 48, phase=1),
             StandardNoise.of_photons(1, Correlation()),
         ),
         (
             (3, 4, 12, 20),
-            Pass((1, 2, 8, 8), (1, 1, 2, 7), 8, 0.3),
+            Pass((1, 2, 8, 8), (1, 1, 2, 7), 8, 0.3, 64),
             StandardNoise(correlation=Correlation(y=(0.4,), x=(0.4,))),
         ),
     ],

@@ -13,7 +13,7 @@ from napari_nonlocal.api.parts import preview
 from napari_nonlocal.api.planning import plan
 from napari_nonlocal.methods.base.boxes import volume
 from napari_nonlocal.methods.multiscale import chain
-from napari_nonlocal.stack import chunking, job, run
+from napari_nonlocal.stack import chunking, job, run, scratch
 from napari_nonlocal.stack.run import Control
 from napari_nonlocal.stack.source import Source
 from napari_nonlocal.stack.tasks import Read, in_order, sections
@@ -37,13 +37,13 @@ def test_sections_scratch_files_and_reading_ahead_change_nothing(expected, monke
     monkeypatch.setattr(job, "_MOST_TILES_IN_A_SECTION", 12)
     monkeypatch.setattr(chunking, "_READ_PIXELS", 30_000)
     monkeypatch.setattr(chain, "_MOST_FRAMES_HELD", 0)
-    monkeypatch.setattr(run, "_HELD_BYTES_PER_THREAD", 100_000)
+    monkeypatch.setattr(scratch, "_HELD_BYTES_PER_THREAD", 100_000)
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    files = []
-    watch = lambda *_: files.extend(tmp_path.rglob("*.npy"))  # noqa: E731
+    files, stated = [], scratch.scratch_bytes(plan(Source.of(DATA, None), RECIPE).job, DATA, 3)
+    watch = lambda *_: files.append(sum(path.stat().st_size for path in tmp_path.rglob("*.npy")))  # noqa: E731
     result = nl.denoise(DATA, recipe=RECIPE, workers=3, progress=watch)
     np.testing.assert_array_equal(result.image, expected)
-    assert files
+    assert 0.1 * stated < max(files) < stated
     assert not list(tmp_path.iterdir())
 
 
@@ -96,7 +96,7 @@ def test_a_full_scratch_folder_is_named(monkeypatch):
         raise OSError(28, "No space left on device")
 
     tile_size(monkeypatch, 32, 16)
-    monkeypatch.setattr(run, "_HELD_BYTES_PER_THREAD", 1000)
+    monkeypatch.setattr(scratch, "_HELD_BYTES_PER_THREAD", 1000)
     monkeypatch.setattr(np, "save", refuse)
     with pytest.raises(OSError, match=r"scratch files.*TMPDIR"):
         nl.denoise(DATA, recipe=RECIPE)

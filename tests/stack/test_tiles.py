@@ -1,9 +1,14 @@
+import threading
+
 import dask.array as da
 import numpy as np
 import pytest
 
 import napari_nonlocal as nl
-from napari_nonlocal.stack import tiles
+from napari_nonlocal.kernels.region import Reach
+from napari_nonlocal.stack import run, tiles
+from napari_nonlocal.stack.axes import Layout
+from napari_nonlocal.stack.tasks import TileByTile
 from tests.scenes import SIGMA, drawing, movie, noisy, rms
 
 NOISE = nl.Gaussian(SIGMA)
@@ -39,3 +44,32 @@ def test_workers_batches_and_schedulers_do_not_change_the_result(monkeypatch):
     lazy = nl.denoise(da.from_array(data, (4, 7, 50)), "rnl")
     np.testing.assert_array_equal(lazy.compute().image, expected)
     np.testing.assert_array_equal(lazy.image.compute(scheduler="synchronous"), expected)
+
+
+def test_the_next_read_and_the_last_write_go_on_while_all_workers_compute(monkeypatch):
+    monkeypatch.setattr(tiles, "_BATCH_PIXELS_PER_THREAD", 1)
+    meeting, data = threading.Barrier(4, timeout=20), np.zeros((8, 4, 4))
+
+    class Pixels:
+        def __getitem__(self, index):
+            if index[0].start == 4:
+                meeting.wait()
+            return data[index]
+
+    class Work(TileByTile):
+        plan = tiles.TilePlan.make(Layout.resolve(data.shape, "TYX", "none"), Reach())
+
+        def __call__(self, piece, tile):
+            if tile.core[0].start in (2, 3):
+                meeting.wait()
+            return {}
+
+    written = []
+
+    def write(position, _):
+        written.append(position[0])
+        if position[0] == 0:
+            meeting.wait()
+
+    run.run(Work(), Pixels(), write, run.Control(workers=2))
+    assert sorted(written) == list(range(8))

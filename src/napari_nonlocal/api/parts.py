@@ -4,31 +4,35 @@ import math
 import time
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from napari_nonlocal.api.planning import Planned
+from napari_nonlocal.api.planning import Planned, plan
 from napari_nonlocal.kernels.region import Reach, Region
 from napari_nonlocal.methods.base.boxes import centred
-from napari_nonlocal.methods.base.method import IMAGE, StagedMethod
+from napari_nonlocal.methods.base.method import IMAGE, Method
 from napari_nonlocal.methods.base.stage import Pixels, Stage, evaluate, in_order
+from napari_nonlocal.methods.multiscale.levels import Effort
+from napari_nonlocal.methods.multiscale.method import Multiscale
 from napari_nonlocal.methods.steps.gaps import fill_gaps, valid_pixels
 from napari_nonlocal.methods.steps.pipeline import method_scene
 from napari_nonlocal.methods.steps.sample import as_methods_see
 from napari_nonlocal.noise.stabilise import stabilise
+from napari_nonlocal.recipe import Recipe
 from napari_nonlocal.stack.axes import Index
 from napari_nonlocal.stack.job import FilterJob
-from napari_nonlocal.stack.run import Control, run_boxes
-from napari_nonlocal.stack.source import read
+from napari_nonlocal.stack.run import Control, Event, run_boxes, run_in_memory
+from napari_nonlocal.stack.source import Source, read
 from napari_nonlocal.stack.tiles import TilePlan, shape_of
 
 _SHORTEST_STRIP = 64
 _PROBE_SHAPES = {False: (1, 160, 160), True: (10, 80, 80)}
 _STAGED_PROBE = (1, 1, 256, 256), (24, 1, 96, 96), (6, 8, 64, 64)  # by the number of axes
 _STAGED_INSPECTION = Reach(16, 64)
+_TINY = (12, 32, 32), (32, 32)
 _DIAGRAM_PATCH = 7
 
 
@@ -47,16 +51,37 @@ def expected_seconds(planned: Planned, control: Control) -> float:
     """Times the method on a small block. The first call for a method compiles it."""
     if isinstance(planned.job, FilterJob):
         return _filter_seconds(planned, planned.job) / min(control.threads, len(planned.job.plan))
-    method, scene = planned.channels[0]
-    assert isinstance(method, StagedMethod)
+    return seconds_by_effort(planned, control)[getattr(planned.recipe.method, "effort", "")]
+
+
+def seconds_by_effort(planned: Planned, control: Control) -> dict[str, float]:
+    """For a method that has efforts. The planned one is timed, and the others go by their work."""
+    channels = [(one, scene) for one, scene in planned.channels if isinstance(one, Multiscale)]
+    if not channels:
+        return {}
+    method, scene = channels[0]
     (block,) = scene.read([centred(scene.shape, _STAGED_PROBE[scene.axes])])
-    pixels = Pixels(block.shape[1:], block.shape[1:])
+    pixels = Pixels(block.shape[1:], block.shape[1:], len(block))
     last = method._last_stage(scene, pixels)
     evaluate(last, {pixels: block})
     start = time.thread_time()
     evaluate(last, {pixels: block})
-    per_cost = (time.thread_time() - start) / _cost(last)
-    return per_cost * sum(_cost(one.last) for one in planned.job.chunkings) / control.threads
+    per_cost = (time.thread_time() - start) / _cost(last) / control.threads
+    everything = replace(pixels, size=scene.shape)
+    return {
+        effort: per_cost
+        * sum(_cost(one._with(effort=effort)._last_stage(its, everything)) for one, its in channels)
+        for effort in get_args(Effort)
+    }
+
+
+def compile_ahead(method: Method, cancel: Event) -> None:
+    """Run the method on a little noise, so that its kernels are ready."""
+    for shape in _TINY:
+        source = Source.of(np.random.default_rng(0).normal(size=shape), None)
+        run_in_memory(
+            plan(source, Recipe(method=method), 1).job, source.array, Control(1, cancel=cancel)
+        )
 
 
 def _cost(last: Stage) -> float:
@@ -64,7 +89,7 @@ def _cost(last: Stage) -> float:
 
 
 def _filter_seconds(planned: Planned, job: FilterJob) -> float:
-    plan, pipeline = job.plan, job.pipelines[0]
+    tiles, pipeline = job.plan, job.pipelines[0]
     scene = planned.channels[0][1]
     shape = (len(scene.channel.colours) or 1, *_PROBE_SHAPES[scene.volumetric])
     block = np.random.default_rng(0).normal(30, 1, shape).astype(np.float32)
@@ -74,12 +99,14 @@ def _filter_seconds(planned: Planned, job: FilterJob) -> float:
     per_pixel = (time.thread_time() - start) / block.size
     # About half of a halo is only read, and the other half computed.
     depth, lateral = pipeline.computed_reach
-    halos = {plan.layout.across: depth, "Y": lateral, "X": lateral}
+    halos = {tiles.layout.across: depth, "Y": lateral, "X": lateral}
     overlap = math.prod(
         1 + halos.get(axis, 0) * (count - 1) / size
-        for axis, count, size in zip(plan.layout.axes, plan.counts, plan.layout.shape, strict=True)
+        for axis, count, size in zip(
+            tiles.layout.axes, tiles.counts, tiles.layout.shape, strict=True
+        )
     )
-    return per_pixel * math.prod(plan.layout.shape) * overlap
+    return per_pixel * math.prod(tiles.layout.shape) * overlap
 
 
 @dataclass(frozen=True)

@@ -130,7 +130,7 @@ def _job(methods: list[Method], scenes: list[Scene], layout: Layout, dtypes: Dty
     if staged := [(one, scene) for one, scene in channels if isinstance(one, StagedMethod)]:
         tiles = TilePlan.make(layout, Reach())
         first = layout.box_of(tiles.tile((0,) * len(layout.axes)).core)
-        pixels = Pixels(scenes[0].shape, tiles.stage_chunk)
+        pixels = Pixels(scenes[0].shape, tiles.stage_chunk, layout.size("S"))
         chunkings = (Chunking.of(one._last_stage(scene, pixels), first) for one, scene in staged)
         return StagedJob(tiles, tuple(chunkings), dtypes)
     pipelines = [

@@ -20,6 +20,7 @@ from napari_nonlocal.kernels.machine.jit import on_first_compile
 from napari_nonlocal.methods.registry import METHODS
 from napari_nonlocal.recipe import Recipe
 from napari_nonlocal.stack.run import Control
+from napari_nonlocal.stack.scratch import scratch_bytes, scratch_note
 
 _COMPILING = "Compiling for this processor. This takes some seconds, the first time only."
 
@@ -122,6 +123,12 @@ def run(
                 tell(f"{title}: axes {planned.recipe.axes}\n{describe(planned.noise)}")
                 if planned.choices:
                     tell(planned.choices)
+                if not scheduler and (
+                    size := scratch_bytes(
+                        planned.job, planned.source.array, Control(workers).threads
+                    )
+                ):
+                    tell(scratch_note(size))
                 for warning in planned.warnings:
                     tell(f"Warning: {warning}")
                 with progress_bar(source.name) as advance:

@@ -7,13 +7,13 @@ each square, so that a vector holds many squares and a shifted grid of squares i
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from napari_nonlocal.kernels.cosines import cosine_matrix, sine_window
-from napari_nonlocal.kernels.line_sums import Sums
 from napari_nonlocal.kernels.machine.buffers import aligned_zeros, round_up
 from napari_nonlocal.kernels.machine.jit import called, inlined, kernel
 from napari_nonlocal.kernels.machine.simd import LANES, add, if_less, load, maximum, splat, store
@@ -34,11 +34,11 @@ class Squares:
     before: tuple[int, ...]  # the pixels to mirror where the stack ends, along Y and X
     after: tuple[int, ...]
 
-    @property
+    @cached_property
     def _leads(self) -> list[int]:
         return [m + (a - m) % self.side for a, m in zip(self.anchor, self.before, strict=True)]
 
-    @property
+    @cached_property
     def _counts(self) -> list[int]:
         ends = np.add(self._leads, self.shape) + self.after
         return [max(-(-int(end) // self.side), 2) for end in ends]
@@ -53,16 +53,16 @@ class Squares:
         return round_up(self.lanes + self._counts[1] + 1) + _ODD_PADDING
 
     def pack(self, planes: Block) -> Block:
-        """From (..., height, width) to (..., pixels of a square × line)."""
-        (rows, columns), side, outer = self._counts, self.side, planes.shape[:-2]
+        """From (..., height, width) to (planes, pixels of a square × line)."""
+        (rows, columns), side = self._counts, self.side
         widths = [
             (lead, count * side - lead - length)
             for lead, count, length in zip(self._leads, self._counts, self.shape, strict=True)
         ]
         padded = np.pad(planes.reshape(-1, *self.shape), [(0, 0), *widths], mode="symmetric")
-        packed = np.zeros((len(padded), side, side, self.line), np.float32)
+        packed = aligned_zeros(len(padded), side, side, self.line)
         self._cells(packed)[...] = padded.reshape(-1, rows, side, columns, side)
-        return packed.reshape(*outer, -1)
+        return packed.reshape(len(packed), -1)
 
     def unpack(self, packed: Block) -> Block:
         (rows, columns), (top, left), side = self._counts, self._leads, self.side
@@ -195,46 +195,78 @@ def _shrink_plane(
         store(noisy, at, load(sums, at) / load(weights, at))
 
 
-class Shrinker:
-    """Shrinks windows of packed planes, on the grids of squares at `shifts`."""
+@kernel
+def _mix_planes(
+    matrix: Block,
+    source: Block,
+    planes: Integers,
+    target: Block,
+    to: Integers,
+    adds: bool,
+    held: Block,
+) -> None:
+    """target[to] = matrix @ source[planes], or += that. `matrix` has a spare row."""
+    length = source.shape[1]
+    for x in range(0, length, LANES):
+        for k, plane in enumerate(planes):  # far apart, they would compete for the same cache sets
+            store(held, k * LANES, load(source, plane * length + x))
+        for row in range(0, len(to), 2):
+            first, second, upper, lower = splat(0.0), splat(0.0), matrix[row], matrix[row + 1]
+            for k in range(len(planes)):
+                pixels = load(held, k * LANES)
+                first += pixels * upper[k]
+                second += pixels * lower[k]
+            for n in range(row, min(row + 2, len(to))):
+                at, pixels = to[n] * length + x, first if n == row else second
+                store(target, at, load(target, at) + pixels if adds else pixels)
 
-    def __init__(self, squares: Squares, shifts: list[tuple[int, int]], rule: Rule) -> None:
-        side, matrix = squares.side, cosine_matrix(squares.side)
-        self._rule = rule
+
+class Shrinker:
+    """Shrinks windows of up to `depth` packed planes."""
+
+    def __init__(self, squares: Squares, rule: Rule, depth: int) -> None:
+        self._squares, self._rule = squares, rule
+        length = squares.side**2 * squares.line
+        self._work, self._held = aligned_zeros(5, length), aligned_zeros(depth, LANES)
+        self._spectra = aligned_zeros(2, depth, length)
+
+    def use_grids(self, shifts: list[tuple[int, int]]) -> None:
+        squares, matrix = self._squares, cosine_matrix(self._squares.side)
         self._tables = _Tables(
             matrix,
             matrix.T.copy(),
-            np.outer(sine_window(side), sine_window(side)).ravel(),
+            np.outer(*[sine_window(squares.side)] * 2).ravel(),
             squares.addresses(shifts),
-            np.arange(side * side, dtype=np.int64).reshape(side, side) * LANES,
+            np.arange(matrix.size, dtype=np.int64).reshape(matrix.shape) * LANES,
             squares.repeats(shifts),
         )
         self._variances = aligned_zeros(len(shifts), squares.lanes)
-        self._work = aligned_zeros(5, side * side * squares.line)
 
-    def __call__(self, noisy: Block, pilot: Block | None) -> Block:
-        """Windows are (frames, slices, packed plane). Without a pilot, it thresholds."""
-        planes, tables, rule = _along_depth(noisy), self._tables, self._rule
-        guides = np.zeros((*noisy.shape[:2], 0), np.float32)
+    def add(
+        self, noisy: Block, pilot: Block | None, window: Integers, shares: Block, sums: Block
+    ) -> None:
+        """Add a window's estimate to `sums`. Without a pilot, it thresholds.
+
+        `window` numbers its planes, and `shares` weighs them; both are (frames, slices).
+        """
+        tables, rule, planes, order = (
+            self._tables,
+            self._rule,
+            window.ravel(),
+            np.arange(window.size, dtype=np.int64),
+        )
+        matrix, (values, guides) = np.kron(*map(cosine_matrix, window.shape)), self._spectra
+        forward, inverse = (
+            np.vstack([one, one[:1]]).copy("C")
+            for one in (matrix, matrix.T * shares.reshape(-1, 1))
+        )
+        _mix_planes(forward, noisy, planes, values, order, False, self._held)
         if pilot is not None:
-            guides = _along_depth(pilot)
-        scale = (noisy.shape[0] * noisy.shape[1]) ** -0.5
-        _square_variances(planes[0, 0], scale, tables, rule, self._variances)
-        for at in np.ndindex(planes.shape[:2]):
+            _mix_planes(forward, pilot, planes, guides, order, False, self._held)
+        _square_variances(values[0], window.size**-0.5, tables, rule, self._variances)
+        for n in order:
+            guide = guides[n, :0] if pilot is None else guides[n]
             _shrink_plane(
-                planes[at],
-                guides[at],
-                at == (0, 0),
-                self._variances,
-                tables,
-                rule.powers,
-                self._work,
+                values[n], guide, n == 0, self._variances, tables, rule.powers, self._work
             )
-        return _along_depth(planes, inverse=True)
-
-
-def _along_depth(window: Block, *, inverse: bool = False) -> Block:
-    for axis in [axis for axis in (0, 1) if window.shape[axis] > 1] or [0]:
-        matrix = cosine_matrix(window.shape[axis])
-        window = Sums.of(matrix.T if inverse else matrix).along(axis, window)
-    return window
+        _mix_planes(inverse, values, order, sums, planes, True, self._held)

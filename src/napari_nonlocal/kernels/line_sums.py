@@ -34,7 +34,7 @@ class Sums(NamedTuple):
         if axis == block.ndim - 1:
             return self.along(-2, block.swapaxes(-1, -2), first).swapaxes(-1, -2)
         length = math.prod(block.shape[axis + 1 :])
-        source = np.ascontiguousarray(block, np.float32).reshape(-1, block.shape[axis], length)
+        source = np.require(block, np.float32, ("C", "W")).reshape(-1, block.shape[axis], length)
         if length < LANES:
             source = np.pad(source, [(0, 0), (0, 0), (0, LANES - length)])
         target = np.empty((len(source), len(self.lines), source.shape[2]), np.float32)
@@ -56,8 +56,3 @@ def _sum_lines(source: Block, lines: NDArray[np.int64], weights: Block, target: 
                     for k in range(lines.shape[1]):
                         total += load(given, lines[line, k] * length + at) * weights[line, k]
                     store(made, line * length + at, total)
-
-
-def product(left: Block, right: Block) -> Block:
-    """left @ right, without BLAS, whose threads would fight ours."""
-    return Sums.of(left).along(0, right)

@@ -5,21 +5,46 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_nonlocal.kernels.machine.buffers import round_up
+from napari_nonlocal.kernels.line_sums import Sums
 from napari_nonlocal.kernels.machine.jit import kernel
 from napari_nonlocal.kernels.machine.simd import LANES, load, splat, store
-from napari_nonlocal.kernels.region import Block, Reach, Region
+from napari_nonlocal.kernels.region import Block, Region
 
 Taps = Sequence[float] | NDArray[np.floating]
 
 
 @kernel
-def _correlate(source: Block, taps: Block, step: int, length: int, target: Block) -> None:
-    for index in range(0, length, LANES):
-        total = splat(0.0)
-        for tap in range(len(taps)):
-            total += load(source, index + tap * step) * taps[tap]
-        store(target, index, total)
+def _smooth_planes(
+    source: Block,
+    rows: NDArray[np.int64],
+    columns: NDArray[np.int64],
+    inner: tuple[int, int],
+    vertical: Block,
+    lateral: Block,
+    line: Block,
+    target: Block,
+) -> None:
+    """`rows` and `columns` list the pixels that are read; between `inner` they are consecutive."""
+    width, (first, stop) = source.shape[2], inner
+    for number in range(len(source)):
+        plane, made = source[number], target[number]
+        for row in range(len(made)):
+            for x in range(first, stop, LANES):
+                at = min(x, stop - LANES)
+                total = splat(0.0)
+                for tap in range(len(vertical)):
+                    total += load(plane, rows[row + tap] * width + columns[at]) * vertical[tap]
+                store(line, at, total)
+            for x in range(first):
+                line[x] = line[first + columns[x] - columns[first]]
+            for x in range(stop, len(columns)):
+                line[x] = line[first + columns[x] - columns[first]]
+            for x in range(0, made.shape[1], LANES):
+                at = min(x, made.shape[1] - LANES)
+                total = splat(0.0)
+                for tap in range(len(lateral)):
+                    total += load(line, at + tap) * lateral[tap]
+                store(made, row * made.shape[1] + at, total)
 
 
 def gaussian_taps(sigma: float, cut: float = 3) -> NDArray[np.float64]:
@@ -37,19 +62,59 @@ def smooth(
     vertical: Taps | None = None,
 ) -> Block:
     """Correlate with odd numbers of taps along Y and X, and across frames; borders mirror."""
-    if vertical is None:
-        vertical = lateral
-    elif extra := (len(vertical) - len(lateral)) // 2:
-        lateral, vertical = np.pad(lateral, max(extra, 0)), np.pad(vertical, max(-extra, 0))
+    vertical = lateral if vertical is None else vertical
     region = region or Region.whole(block.shape)
-    padded = region.mirrored_of(block, Reach(len(depth) // 2, len(lateral) // 2))
-    height, width = padded.shape[-2:]
-    source, target = np.zeros((2, round_up(padded.size) + LANES), np.float32)
-    source[: padded.size] = padded.ravel()
-    length = padded.size
-    for taps, step in ((depth, height * width), (vertical, width), (lateral, 1)):
-        if len(taps) > 1:
-            length -= (len(taps) - 1) * step
-            _correlate(source, np.asarray(taps, np.float32), step, length, target)
-            source, target = target, source
-    return Region.whole(region.shape).of(source[: padded.size].reshape(padded.shape))
+    (frame, top, left), (frames, height, width) = region.start, region.shape
+    if len(depth) > 1:
+        around = np.arange(frames)[:, None] + np.arange(len(depth)) + frame - len(depth) // 2
+        block = Sums(_reflected(around, block.shape[-3]), np.tile(depth, (frames, 1))).along(
+            -3, block
+        )
+    else:
+        block = block[..., frame : frame + frames, :, :]
+    rows, columns = (
+        _reflected(np.arange(length + len(taps) - 1) + start - len(taps) // 2, size)
+        for start, length, taps, size in zip(
+            (top, left),
+            (height, max(width, LANES)),
+            (vertical, lateral),
+            block.shape[-2:],
+            strict=True,
+        )
+    )
+    margin = len(lateral) // 2
+    inner = max(margin - left, 0), min(len(columns), block.shape[-1] - left + margin)
+    if width < LANES or min(inner[1] - inner[0], width) <= max(margin, LANES - 1):  # too narrow
+        block, columns, inner = block[..., columns], np.arange(len(columns)), (0, len(columns))
+    source = np.require(block, np.float32, ("C", "W")).reshape(-1, *block.shape[-2:])
+    target = np.empty((len(source), height, max(width, LANES)), np.float32)
+    taps = np.array(vertical, np.float32), np.array(lateral, np.float32)
+    _smooth_planes(source, rows, columns, inner, *taps, np.empty(len(columns), np.float32), target)
+    return target[..., :width].reshape(*block.shape[:-2], height, width)
+
+
+def _reflected(indices: NDArray[np.int64], size: int) -> NDArray[np.int64]:
+    """About the first and the last, which are not repeated."""
+    period = max(2 * size - 2, 1)
+    return np.minimum(indices % period, -indices % period).astype(np.int64)
+
+
+def trailing_sums(values: Block, taps: Taps, stride: int) -> Block:
+    """Convolve a flat array, which is zero before its start, with taps that lie `stride` apart."""
+    lead = (len(taps) - 1) * stride
+    source, target = (
+        np.zeros(lead + len(values) + LANES, np.float32),
+        np.empty(len(values) + LANES, np.float32),
+    )
+    source[lead:-LANES] = values
+    _correlate(source, np.array(taps[::-1], np.float32), stride, len(values), target)
+    return target[:-LANES]
+
+
+@kernel
+def _correlate(source: Block, taps: Block, stride: int, length: int, target: Block) -> None:
+    for index in range(0, length, LANES):
+        total = splat(0.0)
+        for tap in range(len(taps)):
+            total += load(source, index + tap * stride) * taps[tap]
+        store(target, index, total)

@@ -56,12 +56,9 @@ class Chunking:
                 inputs += [node(earlier, chunk) for chunk in chunks]
                 pieces.append((wanted, [*map(earlier.covers, chunks)]))
             compute = partial(_computed, layout, stage, box, pieces)
-            return Task(
-                f"{channel} {numbers[stage]} {box}",
-                compute,
-                tuple(inputs),
-                stage.cost * volume(box),
-            )
+            size = 0 if stage is self.last else 4 * stage.planes * volume(stage.covers(box))
+            name = f"{channel} {numbers[stage]} {box}"
+            return Task(name, compute, tuple(inputs), stage.cost * volume(box), size)
 
         return [node(self.last, box) for box in boxes]
 

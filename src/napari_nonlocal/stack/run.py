@@ -19,13 +19,13 @@ from napari_nonlocal.noise.models import DataWarning
 from napari_nonlocal.stack.agenda import Agenda
 from napari_nonlocal.stack.axes import Index
 from napari_nonlocal.stack.job import Job
+from napari_nonlocal.stack.scratch import memory_budget
 from napari_nonlocal.stack.source import Array, read
 from napari_nonlocal.stack.store import Store
-from napari_nonlocal.stack.tasks import Node, Outputs, Read, Work, inputs_of, sections
+from napari_nonlocal.stack.tasks import Node, Outputs, Read, Task, Work, sections
 from napari_nonlocal.stack.tiles import Position
 
 _LOOK_AHEAD = 12  # tasks for each thread
-_HELD_BYTES_PER_THREAD = 250_000_000
 
 Sink = Callable[[Position, Outputs], None]
 
@@ -120,59 +120,88 @@ def run(
 
 
 class _Run:
-    """Gives each free thread the earliest task whose inputs are there."""
+    """Gives each free thread the earliest task whose inputs are there.
+
+    Reading and writing mostly wait for a disk, so with several workers they run beside those.
+    """
 
     def __init__(self, agenda: Agenda, array: Array, write: Sink, control: Control) -> None:
         self._agenda, self._array, self._write, self._control = agenda, array, write, control
-        budget = max(_HELD_BYTES_PER_THREAD * control.threads, 2 * _HELD_BYTES_PER_THREAD)
-        self._store = Store(min(budget, psutil.virtual_memory().total // 4))
+        self._store = Store(memory_budget(control.threads))
         self._running: dict[Future[Any], Node] = {}
+        self._writing: dict[Future[Any], Node] = {}
+        self._unused_read: Node | None = None
+        self._overlaps = control.threads > 1
         self._failed = threading.Event()
 
     def until_done(self, skipped: int, total: int) -> None:
         control, done = self._control, skipped
         control.report(done, total)
         # Leaving the pool waits for its threads, so nothing is written after an error or Ctrl-C.
-        with closing(self._store), ThreadPoolExecutor(control.threads) as pool:
+        with closing(self._store), ThreadPoolExecutor(2 * control.threads + 1) as self._pool:
             try:
-                while self._fill(pool):
-                    for future in wait(self._running, return_when=FIRST_COMPLETED).done:
-                        if self._finish(future):
+                while self._fill():
+                    for future in wait(self._running | self._writing, None, FIRST_COMPLETED).done:
+                        if future in self._running:
+                            self._keep(self._running.pop(future), future.result())
+                        else:
+                            future.result()
+                            self._release(self._writing.pop(future))
                             control.report(done := done + 1, total)
                     control.advance(min((skipped + self._agenda.progress) / total, 1))
             finally:
                 self._failed.set()
 
-    def _fill(self, pool: ThreadPoolExecutor) -> bool:
+    def _fill(self) -> bool:
         for node in self._agenda.upcoming(_LOOK_AHEAD * self._control.threads):
-            if len(self._running) < self._control.threads and self._is_ready(node):
-                inputs = [self._store[earlier] for earlier in inputs_of(node)]
-                position = self._agenda.positions.get(node)
-                self._running[pool.submit(self._compute, node, inputs, position)] = node
+            if self._may_start(node):
                 self._agenda.start(node)
+                if isinstance(node, Read):
+                    self._unused_read = node
+                    future = self._submit(self._read, [node.index])
+                else:
+                    self._unused_read = (
+                        None if self._unused_read in node.inputs else self._unused_read
+                    )
+                    future = self._submit(node.compute, [self._store[one] for one in node.inputs])
+                self._running[future] = node
         self._store.make_room(lambda node: self._agenda.wait_for(node) - self._control.threads)
-        return bool(self._running)
+        return bool(self._running or self._writing)
 
-    def _is_ready(self, node: Node) -> bool:
-        if isinstance(node, Read):  # one at a time, or idle threads would fill the memory
-            return not any(isinstance(other, Read) for other in self._running.values())
-        return all(earlier in self._store for earlier in node.inputs)
+    def _may_start(self, node: Node) -> bool:
+        threads, reads = (
+            self._control.threads,
+            sum(isinstance(n, Read) for n in self._running.values()),
+        )
+        busy = len(self._running) + len(self._writing)
+        if self._overlaps:
+            busy = len(self._running) - reads + max(len(self._writing) - threads + 1, 0)
+        if isinstance(node, Task):
+            return busy < threads and all(earlier in self._store for earlier in node.inputs)
+        # One at a time, and one ahead, or reads would fill the memory.
+        return not reads and (busy < threads or (self._overlaps and self._unused_read is None))
 
-    def _compute(self, node: Node, inputs: list[Any], position: Position | None) -> Any:
-        with stopping_when(lambda: self._failed.is_set() or self._control.cancelled()):
-            if isinstance(node, Read):
-                return read(self._array, [node.index], self._control.threads)[0]
-            result = node.compute(*inputs)
-            inputs.clear()  # a scratch file cannot be removed on Windows while it is mapped
-            return result if position is None else self._write(position, result)
+    def _submit(self, function: Callable[..., Any], arguments: list[Any]) -> Future[Any]:
+        def call() -> Any:
+            try:
+                with stopping_when(lambda: self._failed.is_set() or self._control.cancelled()):
+                    return function(*arguments)
+            finally:
+                arguments.clear()  # Windows cannot remove a scratch file that is still mapped
 
-    def _finish(self, future: Future[Any]) -> bool:
-        """Whether it was a tile."""
-        node, result = self._running.pop(future), future.result()
-        is_tile = node in self._agenda.positions
-        if not is_tile:
+        return self._pool.submit(call)
+
+    def _read(self, index: Index) -> Any:
+        return read(self._array, [index], self._control.threads)[0]
+
+    def _keep(self, node: Node, result: Any) -> None:
+        if node in self._agenda.positions:
+            self._writing[self._submit(self._write, [self._agenda.positions[node], result])] = node
+        else:
             is_view = isinstance(node, Read) and isinstance(self._array, np.ndarray)
             self._store.put(node, result, is_borrowed=is_view)
+            self._release(node)
+
+    def _release(self, node: Node) -> None:
         for spent in self._agenda.finish(node):
             self._store.drop(spent)
-        return is_tile

@@ -24,7 +24,7 @@ class Store:
 
     def __getitem__(self, key: Hashable) -> NDArray[Any]:
         return (
-            self._arrays[key] if key in self._arrays else np.load(self._files[key], mmap_mode="r")
+            self._arrays[key] if key in self._arrays else np.load(self._files[key], mmap_mode="c")
         )
 
     def put(self, key: Hashable, array: NDArray[Any], *, is_borrowed: bool = False) -> None:

@@ -28,6 +28,7 @@ class Task:
     compute: Callable[..., Any]  # of the inputs' results
     inputs: tuple["Task | Read", ...]
     cost: float = 1.0  # against the job's other tasks
+    size: int = 0  # of its result in bytes, if that is held for other tasks
 
 
 Node = Task | Read

@@ -1,4 +1,5 @@
 import os
+import re
 import subprocess
 import sys
 import threading
@@ -214,3 +215,32 @@ def test_a_preview_during_a_run_on_each_binding_with_the_workqueue(binding, tmp_
     )
     assert (done.returncode, done.stdout.strip().lower()) == (0, binding), done.stderr
     assert "Traceback" not in done.stderr
+
+
+def test_each_effort_shows_its_time_and_reaches_the_run(viewer, dock, run, qtbot):
+    viewer.add_image(noisy(movie()))
+    widget = dock("Denoise")
+    qtbot.waitUntil(lambda: "Takes" in widget.cost.value, timeout=SLOW)
+    assert widget.choices.value.startswith("Chose full resolution")
+    menu = widget.form.effort.native
+    assert re.fullmatch(
+        r"Fast, \d+ sNormal, \d+ sBest, \d+ s", "".join(map(menu.itemText, range(3)))
+    )
+    widget.form.effort.value = "fast"
+    run(widget)
+    expected = nl.denoise(viewer.layers[0].data, nl.Auto(effort="fast")).image
+    np.testing.assert_array_equal(viewer.layers[-1].data, expected)
+    widget.form.method.value = nl.RNL
+    assert not widget.form.effort.enabled
+
+
+def test_the_preview_shows_a_sketch_and_then_the_exact_picture(viewer, dock, qtbot, monkeypatch):
+    clean, shown = drawing(), []
+    viewer.add_image(noisy(clean))
+    widget = dock("Denoise")
+    monkeypatch.setattr(widget.preview.overlay, "show", lambda _, *given: shown.append(given[:2]))
+    widget.preview_button.native.click()
+    qtbot.waitUntil(lambda: "Preview of" in widget.status.value, timeout=SLOW)
+    (box, sketch), (_, exact) = shown[-2:]
+    np.testing.assert_array_equal(exact, nl.denoise(noisy(clean)).image[box])
+    assert rms(exact - clean[box]) < rms(sketch - clean[box]) < 0.5 * SIGMA

@@ -134,3 +134,11 @@ def test_residual_noise_is_close_to_the_noise_that_is_left(clean):
 def test_peaks_are_kept(width, height):
     assert specimens.puncta_figures(nl.Auto(), width, height)[0] > 0.92
     assert 0.95 < specimens.puncta_figures(nl.Auto(keep_amplitudes=True), width, height)[0] < 1.1
+
+
+@pytest.mark.parametrize("clean", [drawing(96, 96), movie(14)], ids=["2D", "3D"])
+def test_more_effort_leaves_less_error(clean):
+    results = [run(clean, nl.Auto(effort=effort)) for effort in ("fast", "normal", "best")]
+    assert [result.recipe.method.effort for result in results] == ["fast", "normal", "best"]
+    fast, normal, best = (rms(result.image - clean) for result in results)
+    assert best < normal < fast < 0.45 * SIGMA

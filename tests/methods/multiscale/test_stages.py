@@ -11,9 +11,9 @@ from napari_nonlocal.methods.multiscale import grids, trust
 from napari_nonlocal.methods.multiscale.alignment import Moved, Shifts
 from napari_nonlocal.methods.multiscale.amplitudes import Refitted
 from napari_nonlocal.methods.multiscale.grids import Binning, Reduction, Regridded
-from napari_nonlocal.methods.multiscale.levels import pyramid
+from napari_nonlocal.methods.multiscale.levels import Estimators
 from napari_nonlocal.methods.multiscale.means import LostMeans
-from napari_nonlocal.methods.multiscale.mixing import Mixed, usual_table
+from napari_nonlocal.methods.multiscale.mixing import mixed, usual_table
 from napari_nonlocal.methods.multiscale.transients import TransientChanges
 from napari_nonlocal.noise.standard import StandardNoise
 from tests.scenes import movie, noisy, rms
@@ -25,18 +25,23 @@ KNOWN = {PIXELS: BLOCK}
 
 
 def stages():
-    fine, coarse = pyramid(PIXELS, NOISE, 2, 2, opponent=False)
-    slow = Mixed(coarse, None, ())
+    fine, coarse = Estimators(2).pyramid(PIXELS, NOISE, 2)
+    slow = mixed(coarse, None, ())
     table = np.random.default_rng(0).uniform(0, 0.1, (6, 6)) + usual_table(fine, True)
-    mixed, field = Mixed(fine, slow, (table,)), (None, None, Reduction(30, 1.5), Reduction(43, 1.5))
+    joined, field = (
+        mixed(fine, slow, (table,)),
+        (None, None, Reduction(30, 1.5), Reduction(43, 1.5)),
+    )
     shifts = Shifts(PIXELS, NOISE, 3)
     return {
         "cosines": fine.estimates[2],
         "groups": fine.last_groups,
         "binned": coarse.estimates[3],
-        "mixed": mixed,
-        "refitted": Refitted(PIXELS, mixed, NOISE, True),
-        "transients": TransientChanges(PIXELS, mixed, slow, NOISE, False),
+        "mixed": joined,
+        "weighed": joined.both.fast,
+        "joined": joined.both,
+        "refitted": Refitted(PIXELS, joined, NOISE, True),
+        "transients": TransientChanges(PIXELS, joined, slow, NOISE, False),
         "enlarged": Regridded(Regridded(PIXELS, field), field, back=True),
         "aligned": Moved(PIXELS, shifts, 3),
     }

@@ -14,9 +14,12 @@ from napari_nonlocal.gui.layers.overlay import Overlay
 from napari_nonlocal.gui.layers.results import look_of
 from napari_nonlocal.gui.layers.sources import LayerSnapshot
 from napari_nonlocal.gui.layers.view_box import preview_box
-from napari_nonlocal.gui.parts.background import Worker
+from napari_nonlocal.gui.parts.background import Task, Worker
 from napari_nonlocal.gui.parts.request import Request
 from napari_nonlocal.gui.parts.subscriptions import Subscriptions
+from napari_nonlocal.methods.auto.method import Auto
+from napari_nonlocal.methods.base.method import Method
+from napari_nonlocal.methods.multiscale.method import Multiscale
 from napari_nonlocal.stack.axes import Index, Layout
 from napari_nonlocal.stack.run import Control
 from napari_nonlocal.stack.tiles import shape_of
@@ -84,18 +87,41 @@ class LivePreview:
         if box != self._box:
             self._box = box
             self._say("Updating the preview…")
-            self.worker.start(
-                lambda task: preview(request.planned, box, Control(cancel=task.cancel)),
-                partial(self._show, layer, layout, box, capped),
-                self._fail,
-            )
+            show = partial(self._show, layer, layout, box, capped)
 
-    def _show(self, layer: Image, layout: Layout, box: Index, capped: bool, pixels: Any) -> None:
+            def work(task: Task) -> Any:
+                control = Control(cancel=task.cancel)
+                if sketch := _sketch_of(request):
+                    task.post(partial(show, is_exact=False), preview(sketch.planned, box, control))
+                return preview(request.planned, box, control)
+
+            self.worker.start(work, show, self._fail)
+
+    def _show(
+        self,
+        layer: Image,
+        layout: Layout,
+        box: Index,
+        capped: bool,
+        pixels: Any,
+        is_exact: bool = True,
+    ) -> None:
         self.overlay.show(layer, box, pixels, look_of(LayerSnapshot.of(layer, layout.axes)))
         height, width = (shape_of(box)[layout.axes.index(letter)] for letter in "YX")
-        self._say(f"Preview of {'the central ' * capped}{width} × {height} pixels.")
+        exact = f"Preview of {'the central ' * capped}{width} × {height} pixels."
+        self._say(exact if is_exact else "This is a quick sketch; the exact preview follows…")
 
     def _fail(self, error: Exception) -> None:
         self.worker.cancel()
         self.overlay.remove()
         self._say(f"No preview: {error}")
+
+
+def _sketch_of(request: Request) -> Request | None:
+    """For a method that takes long: the fast effort, with nothing to measure and a short reach."""
+    method = request.recipe.method
+    if not isinstance(method, Auto | Multiscale):
+        return None
+    shared = method.model_dump(include=set(Method.model_fields))
+    sketch = Multiscale(effort="fast", time_levels=(1,), **shared)
+    return None if sketch == method else request.with_recipe(method=sketch)

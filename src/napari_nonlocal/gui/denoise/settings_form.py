@@ -8,6 +8,8 @@ from psygnal import Signal
 from napari_nonlocal.gui.parts.controls import Choice, Fold, Note, group
 from napari_nonlocal.methods.base.method import Method
 from napari_nonlocal.methods.base.settings import from_text
+from napari_nonlocal.methods.multiscale.levels import Effort
+from napari_nonlocal.methods.multiscale.method import EFFORT_HELP
 from napari_nonlocal.methods.registry import METHODS
 from napari_nonlocal.recipe import Recipe
 from napari_nonlocal.stack.axes import checked_across
@@ -37,7 +39,13 @@ class RecipeForm(Container):
         self.strength = FloatSpinBox(
             label="Strength", value=1, min=0.01, max=10, step=0.1, tooltip=tooltip
         )
-        self.extend([group(self.method, self.strength, labels=True), self.hint])
+        self.effort = Choice(
+            label="Effort",
+            choices=[(_title(name), name) for name in get_args(Effort)],
+            value="normal",
+            tooltip=EFFORT_HELP,
+        )
+        self.extend([group(self.method, self.effort, self.strength, labels=True), self.hint])
 
         self.across = Choice(
             label="Across", choices=_ACROSS, tooltip="Which neighbouring planes help."
@@ -51,7 +59,7 @@ class RecipeForm(Container):
         self.method.changed.connect(
             lambda kind: self.show_method(kind(strength=self.strength.value))
         )
-        for control in (self.strength, self.across, self.dtype):
+        for control in (self.effort, self.strength, self.across, self.dtype):
             control.changed.connect(self._announce)
         self.show_method(self.method.value())
 
@@ -62,11 +70,15 @@ class RecipeForm(Container):
         with self.edited.blocked(), self.method.changed.blocked():
             self._shown, self.method.value = method, type(method)
             self.strength.value = method.strength
+            self.effort.value = getattr(method, "effort", self.effort.value)
+            self.effort.enabled = hasattr(method, "effort")
             self.hint.say(method.hint)
             wanted = {box.name for box in self.maps if box.value}
             for container in (self.fields, self.switches, self.maps):
                 container.clear()
-            names = [name for name in type(method).model_fields if name != "strength"]
+            names = [
+                name for name in type(method).model_fields if name not in ("strength", "effort")
+            ]
             self._controls = {name: self._control(method, name) for name in names}
             for control in self._controls.values():
                 (self.switches if isinstance(control, CheckBox) else self.fields).append(control)
@@ -77,6 +89,13 @@ class RecipeForm(Container):
                 box.changed.connect(self._announce)
                 self.maps.append(box)
         self.edited.emit()
+
+    def show_times(self, times: dict[str, str]) -> None:
+        """Beside each effort, how long it would take."""
+        for number, name in enumerate(get_args(Effort)):
+            self.effort.native.setItemText(
+                number, _title(name) + (f", {times[name]}" if times else "")
+            )
 
     def _control(self, method: Method, name: str) -> Widget:
         declared, value = type(method).model_fields[name], getattr(method, name)
@@ -116,6 +135,8 @@ class RecipeForm(Container):
             for name, control in self._controls.items()
             if control.value != _as_text(getattr(self._shown, name))
         }
+        if "effort" in kind.model_fields:
+            changes["effort"] = self.effort.value
         if abs(self.strength.value - self._shown.strength) > 0.005:
             changes["strength"] = round(self.strength.value, 2)
         return Recipe(

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import napari
 from magicgui.widgets import ProgressBar, PushButton
@@ -13,7 +14,7 @@ from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QApplication
 
 from napari_nonlocal.api.measuring import describe
-from napari_nonlocal.api.parts import expected_seconds
+from napari_nonlocal.api.parts import compile_ahead, expected_seconds, seconds_by_effort
 from napari_nonlocal.gui.denoise import gallery, recipe_tools
 from napari_nonlocal.gui.denoise.live_preview import LivePreview
 from napari_nonlocal.gui.denoise.runs import Runner, duration, fits_in_memory, result_bytes
@@ -28,9 +29,27 @@ from napari_nonlocal.gui.parts.source_picker import SourcePicker
 from napari_nonlocal.io import names
 from napari_nonlocal.recipe import Recipe
 from napari_nonlocal.stack.run import Control
+from napari_nonlocal.stack.scratch import scratch_bytes, scratch_note
 
 _COMPILING_AFTER_MILLISECONDS = 1200
-_COMPILING = "Compiling this method in the background; only its first use takes this long."
+_COMPILING = "Compiling and measuring in the background; a method's first use takes longest."
+
+
+class _Costs(NamedTuple):
+    seconds: float
+    by_effort: dict[str, float]
+    scratch: int
+
+
+def _costs(request: Request) -> _Costs:
+    planned, control = request.planned, Control()
+    by_effort = seconds_by_effort(planned, control)
+    seconds = by_effort.get(getattr(planned.recipe.method, "effort", "")) or expected_seconds(
+        planned, control
+    )
+    return _Costs(
+        seconds, by_effort, scratch_bytes(planned.job, planned.source.array, control.threads)
+    )
 
 
 class DenoiseWidget(Panel):
@@ -66,7 +85,7 @@ class DenoiseWidget(Panel):
         self._estimator = Worker(self.native)
         self._slow = QTimer(self.native, singleShot=True, interval=_COMPILING_AFTER_MILLISECONDS)
         self._slow.timeout.connect(
-            lambda: self.cost.say(_COMPILING) if self._estimator.busy else None
+            lambda: self.cost.say(_COMPILING) if self._estimator.busy and self.source.key else None
         )
 
         for signal in (self.source.updated, self.form.edited, self.preview_button.native.toggled):
@@ -120,6 +139,7 @@ class DenoiseWidget(Panel):
         self.noise.say(origin + separator + summary if noise else self.source.waiting_note)
         self._estimator.cancel()
         self.choices.say("")
+        self.form.show_times({})
         try:
             request = self._request() if noise and self.source.key else None
         except ValueError as error:
@@ -135,17 +155,24 @@ class DenoiseWidget(Panel):
         if request:
             self._slow.start()
             self._estimator.start(
-                lambda _: expected_seconds(request.planned, Control()),
+                lambda _: _costs(request),
                 partial(self._show_cost, request),
                 lambda error: self.cost.say(str(error)),
             )
+        elif self.source.key is None:
+            kind = self.form.method.value
+            self._estimator.start(
+                lambda task: compile_ahead(kind(), task.cancel), lambda _: None, lambda _: None
+            )
 
-    def _show_cost(self, request: Request, seconds: float) -> None:
+    def _show_cost(self, request: Request, costs: _Costs) -> None:
         size = result_bytes(request)
         amount = f"{size / 1e9:.1f} GB" if size > 1e9 else f"{max(size / 1e6, 1):.0f} MB"
         place = "" if fits_in_memory(request) else ", so it goes to disk"
         self.choices.say(request.planned.choices)
-        self.cost.say(f"Takes about {duration(seconds)}. The result is {amount}{place}.")
+        self.form.show_times({name: duration(one) for name, one in costs.by_effort.items()})
+        text = f"Takes about {duration(costs.seconds)}. The result is {amount}{place}."
+        self.cost.say(f"{text} {scratch_note(costs.scratch)}".rstrip())
 
     def run(self) -> None:
         self._run([self._request()])

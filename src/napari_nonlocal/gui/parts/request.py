@@ -1,7 +1,7 @@
 """A frozen order for background work: which pixels, and which recipe."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+import threading
+from dataclasses import dataclass, field, replace
 
 from napari.layers import Image
 
@@ -17,6 +17,8 @@ class Request:
     source: LayerSnapshot
     recipe: Recipe
     noise_is_measured: bool = False
+    _answers: list[Planned] = field(default_factory=list, init=False)
+    _lock: threading.Lock = field(default_factory=threading.Lock, init=False)
 
     @classmethod
     def of(cls, layer: Image, axes: str, recipe: Recipe) -> "Request":
@@ -27,12 +29,16 @@ class Request:
             return cls(source, replace(recipe, axes=axes))
         return cls(source, replace(recipe, axes=axes, noise=entry.noise), not entry.is_edited)
 
-    @cached_property
+    @property
     def planned(self) -> Planned:
         """This may read a sample of the layer, so only workers ask for it."""
-        planned = plan(Source.of(self.source.stack, None), self.recipe)
-        asked = replace(self.recipe, noise=None) if self.noise_is_measured else self.recipe
-        return replace(planned, asked=asked)
+        with self._lock:
+            if not self._answers:
+                planned = plan(Source.of(self.source.stack, None), self.recipe)
+                asked = replace(self.recipe, noise=None) if self.noise_is_measured else self.recipe
+                self._answers.append(replace(planned, asked=asked))
+        return self._answers[0]
 
     def with_recipe(self, **changes: object) -> "Request":
-        return replace(self, recipe=replace(self.recipe, **changes))  # type: ignore[arg-type]
+        recipe = replace(self.recipe, **changes)  # type: ignore[arg-type]
+        return self if recipe == self.recipe else replace(self, recipe=recipe)

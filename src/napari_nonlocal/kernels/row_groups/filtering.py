@@ -32,8 +32,7 @@ class Filtering(NamedTuple):
     """Patches have n pixels."""
 
     pixel_share: float  # of the filter across pixels
-    patch_ridge: float
-    pixel_ridge: float
+    ridge: float  # c, which the two share so that one inverse serves both
     floor: float  # the noise's variance is the intensity times `linear`, and at least this
     linear: float
     precision: Block  # n×n, the inverse of the noise's correlation; no rows if it is white
@@ -124,18 +123,16 @@ def _into_weights(inverse: Block, count: int, ridge: float) -> None:
 @called
 def _filter_patches(work: _Work, count: int, filtering: Filtering) -> None:
     pixels, share, shared = len(work.scales), filtering.pixel_share, splat(0.0)
+    _invert_with_ridge(work, count, filtering.ridge)
     if share > 0:
-        _invert_with_ridge(work, count, filtering.pixel_ridge * count)
         multiply(work.noisy, work.transposed, count, pixels, work.cross)
         multiply(work.cross, work.inverse, count, count, work.mixing)
         multiply(work.mixing, work.pilot, count, count, work.by_pixels)
-        _into_weights(work.inverse, count, filtering.pixel_ridge * count)
-        for k in range(count):
-            shared += load(work.inverse, k * LANES) * load(work.inverse, k * LANES)
+    _into_weights(work.inverse, count, filtering.ridge)
     if share < 1:
-        _invert_with_ridge(work, count, filtering.patch_ridge * pixels)
-        _into_weights(work.inverse, count, filtering.patch_ridge * pixels)
         multiply(work.inverse, work.noisy, count, count, work.by_patches)
+    for k in range(count):
+        shared += load(work.inverse, k * LANES) * load(work.inverse, k * LANES)
     for k in range(count):
         own = load(work.inverse, k * LANES)
         work.kept[k] = total(own * own * (1 - share) + shared * (share / pixels))
@@ -177,7 +174,7 @@ def _filter(
         variance, trace = _fill_gram(work, filtering), 0.0
         for k in range(count):
             trace += work.gram[k, k]
-        solved = trace < _WORST_CONDITION * filtering.pixel_ridge * count
+        solved = trace < _WORST_CONDITION * filtering.ridge
         by_patches, by_pixels, mean, from_mean = work.pilot, work.pilot, work.means[0], 1.0
         if solved:
             _filter_patches(work, count, filtering)
@@ -185,6 +182,7 @@ def _filter(
             from_mean = (0.1 + _filter_mean(work, variance / count, filtering)) / count
         for k, corner in enumerate(members):
             weight = 1 / (from_mean + (work.kept[k] if solved else 0))
+            weights[corner] += weight
             for row in range(0, len(rows), 4):
                 x, at = row * PART, k * pixels + row * PART
                 estimate = load(by_patches, at) * (1 - share) + load(by_pixels, at) * share
@@ -196,7 +194,6 @@ def _filter(
                     corner + rows[row + 3],
                 )
                 add_parts(sums, parts, tapered * (estimate + load(mean, x)))
-                add_parts(weights, parts, tapered)
 
 
 def add_estimates(
@@ -208,7 +205,7 @@ def add_estimates(
     sums: Block,
     weights: Block,
 ) -> None:
-    """Add each member's weighted estimate to `sums`, and its weight to `weights`. All are flat."""
+    """Add each member's weighted estimate to `sums`, and its weight at its corner. All are flat."""
     k, n = GROUP_SIZE, len(rows) * PART
     shapes = [(k, n)] * 4 + [(n, k), (k, k), (k + 2, k), (k, k), (k, k), (2, n), (2, n)]
     work = _Work._make(aligned_zeros(*shape) for shape in [*shapes, (n,), (k,)])

@@ -24,7 +24,10 @@ class Search(NamedTuple):
     strides: Integers
     last: Integers  # the last corner at which a patch fits
     radius: Integers
-    rows: Integers  # from a patch's corner to each of its rows
+    frame_step: int
+    # From a patch's corner to the first compared pixel of each row. A pilot is smooth, so every
+    # other pixel is enough.
+    rows: Integers
 
 
 class _Work(NamedTuple):
@@ -39,7 +42,8 @@ def _list_runs(search: Search, place: Integers, runs: Integers) -> int:
     """Their number is a multiple of 4."""
     strides, last, radius, count = search.strides, search.last, search.radius, 0
     right = min(place[3] + radius[3], last[3]) + 1
-    for t in range(max(place[0] - radius[0], 0), min(place[0] + radius[0], last[0]) + 1):
+    earliest = place[0] - min(radius[0], place[0]) // search.frame_step * search.frame_step
+    for t in range(earliest, min(place[0] + radius[0], last[0]) + 1, search.frame_step):
         for z in range(max(place[1] - radius[1], 0), min(place[1] + radius[1], last[1]) + 1):
             for y in range(max(place[2] - radius[2], 0), min(place[2] + radius[2], last[2]) + 1):
                 for x in range(max(place[3] - radius[3], 0), right, _RUN):
@@ -60,7 +64,7 @@ def _measure(guide: Block, rows: Integers, reference: int, count: int, work: _Wo
         first = load_parts(work.penalties, (unused[run], unused[run + 1]))
         second = load_parts(work.penalties, (unused[run + 2], unused[run + 3]))
         for row in rows:
-            for column in range(PART):
+            for column in range(0, PART, 2):
                 at = row + column
                 pixel = splat(guide[np.uint64(reference + at)])
                 difference = load_parts(guide, (a + at, b + at)) - pixel

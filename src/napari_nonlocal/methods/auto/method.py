@@ -20,13 +20,14 @@ from napari_nonlocal.methods.base.scene import Scene
 from napari_nonlocal.methods.multiscale import method as multiscale
 from napari_nonlocal.methods.multiscale import trust
 from napari_nonlocal.methods.multiscale.alignment import aligned, watched
+from napari_nonlocal.methods.multiscale.levels import Effort
 from napari_nonlocal.methods.multiscale.method import Multiscale, of_channel
 from napari_nonlocal.methods.multiscale.preparing import Preparation
 
 # By the number of axes that are denoised across.
 _SURVEY_CROPS = (1, 1, 512, 512), (16, 1, 96, 96), (8, 8, 64, 64)
 _RUNS = {1: (128, 1, 160, 160), 2: (48, 8, 96, 96)}
-_SURVEY_PIXELS = 1_100_000
+_SURVEY_PIXELS = 1_100_000, 750_000, 1_100_000
 _PLAINEST: dict[str, Any] = {"working_scale": 1, "time_levels": 1, "max_shift": 0}
 
 
@@ -39,6 +40,7 @@ class Auto(Method):
     _own_maps: ClassVar[tuple[Map, ...]] = Multiscale._own_maps
     _most_axes: ClassVar[int] = 2
 
+    effort: Effort = Field(default="normal", description=multiscale.EFFORT_HELP)
     keep_events: bool = Field(default=True, description=KEEP_EVENTS_HELP)
     keep_amplitudes: bool = Field(default=False, description=multiscale.KEEP_AMPLITUDES_HELP)
     working_scale: multiscale.WorkingScales = ()
@@ -54,7 +56,7 @@ class Auto(Method):
     def _resolve(self, scene: Scene) -> Method:
         given = {name: of_channel(name, getattr(self, name), scene, None) for name in _PLAINEST}
         specimen = self._specimen(scene)
-        survey = specimen.survey(_SURVEY_CROPS[scene.axes], _SURVEY_PIXELS)
+        survey = specimen.survey(_SURVEY_CROPS[scene.axes], _SURVEY_PIXELS[scene.axes])
         if not survey:
             settings = {name: value or _PLAINEST[name] for name, value in given.items()}
             return Multiscale(**self.model_dump() | settings)
@@ -62,9 +64,9 @@ class Auto(Method):
         blocks, coarser = list(survey.values()), []
         levels, shift = given["time_levels"], given["max_shift"]
         if scene.axes:
-            run, shift = _steadied_run(specimen, survey, shift)
+            run, shift = _steadied_run(specimen, survey, shift, self.effort)
             coarser = persistence.binned_runs(run, specimen.noise, levels)
-        views = [(blocks, specimen.noise), *(([block], noise) for block, noise in coarser)]
+        views = [(blocks, specimen.noise), *(([block[:, :16]], noise) for block, noise in coarser)]
         chosen: dict[str, Any] = {
             "working_scale": given["working_scale"]
             or min(working_scale(specimen, *view, self.strength) for view in views),
@@ -73,6 +75,8 @@ class Auto(Method):
             "luminance_noise": luminance_noise(blocks, specimen.noise) if scene.colours > 1 else 1,
         }
         method = Multiscale(**self.model_dump() | chosen)
+        if self.effort == "fast":  # it makes one estimate, so there is nothing to weigh
+            return method
         chain = method._chain(scene, specimen.preparation)
         tables, refit = fitted_weights(specimen, chain, [run] if scene.axes else blocks)
         text = trust.to_text({(scene.number, *at): table for at, table in tables.items()})
@@ -80,7 +84,7 @@ class Auto(Method):
 
 
 def _steadied_run(
-    specimen: Specimen, survey: dict[Box, Block], largest: int | None
+    specimen: Specimen, survey: dict[Box, Block], largest: int | None, effort: Effort
 ) -> tuple[Block, int]:
     """Many frames of the place with the most structure, aligned if they shake; and by how much."""
     scene = specimen.scene
@@ -91,7 +95,7 @@ def _steadied_run(
     if largest == 0:
         return specimen.read([box])[0], 0
     run, middle = specimen.read([box, (box[0], *watched(scene.shape))])
-    shifts = shake(specimen, middle)
+    shifts = shake(specimen, middle, effort)
     if shifts is None:
         return run, largest or 0
     largest = largest or math.ceil(1.3 * np.abs(shifts).max()) + 1

@@ -67,6 +67,7 @@ def binned_runs(
 
 def _detail_power(block: Block, noise: StandardNoise) -> tuple[float, float]:
     """Of the signal, and of the noise."""
+    block = block[:, :: -(-block.shape[1] // 16)]
     both, by_chance = (
         _energy(detail(one)) / block.size for one in (block, probe_for(block, noise, 2))
     )

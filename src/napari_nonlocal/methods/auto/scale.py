@@ -65,7 +65,9 @@ def _spectrum_and_error(
     # Stabilised, a lone photon does not pass for a sharp detail.
     block, noise = stabilise(block, noise), StandardNoise(correlation=noise.correlation)
     pixels = Pixels(block.shape[1:], block.shape[1:])
-    shrunk = partial(Shrunk, pixels, noise, block_depths(pixels.shape, axes), 8)
+    shrunk = partial(
+        Shrunk, pixels, noise, block_depths(pixels.shape, axes), 8, shifts=4 if axes else 8, turns=2
+    )
     stage, probe = shrunk(shrunk(threshold=_THRESHOLD)), probe_for(block, noise, 0)
     estimate, nudged = (evaluate(stage, {pixels: one}) for one in (block, block + _NUDGE * probe))
     error = np.sum((nudged - estimate) * probe, dtype=np.float64) / _NUDGE

@@ -16,16 +16,16 @@ from scipy import optimize
 
 from napari_nonlocal.kernels.region import Block
 from napari_nonlocal.methods.auto.sample import Specimen, detail, probe_for
-from napari_nonlocal.methods.base.boxes import part, whole
 from napari_nonlocal.methods.base.stage import Pixels, Stage, evaluate
 from napari_nonlocal.methods.multiscale.amplitudes import Refitted
 from napari_nonlocal.methods.multiscale.chain import Chain
 from napari_nonlocal.methods.multiscale.levels import Level
 from napari_nonlocal.methods.multiscale.mixing import (
-    Mixed,
     Table,
+    mixed,
     rings_of,
     rows_with_the_mean,
+    terms,
     usual_table,
 )
 from napari_nonlocal.methods.multiscale.trust import MOST_WEIGHT
@@ -96,7 +96,10 @@ def fitted_weights(
         pixels = Pixels(crop.shape[1:], crop.shape[1:])
         nudged = crop + _NUDGE * probe_for(crop, working.noise, number)
         trials.append(
-            _Trial(chain.pyramid(pixels, working.noise), [{pixels: crop}, {pixels: nudged}])
+            _Trial(
+                chain.estimators.pyramid(pixels, working.noise, chain.levels),
+                [{pixels: crop}, {pixels: nudged}],
+            )
         )
     specimen.each(
         lambda job: [evaluate(one, job[1]) for level in job[0] for one in level.estimates],
@@ -111,7 +114,7 @@ def fitted_weights(
             tables[number, colour] = _best_table(total, usual, bool(trials[0].coarser))
         for trial in trials:
             own = tuple(tables[number, colour] for colour in range(len(crops[0])))
-            trial.coarser = Mixed(trial.levels[number], trial.coarser, own)
+            trial.coarser = mixed(trial.levels[number], trial.coarser, own)
     gain, cost = np.sum(
         specimen.each(partial(_refit_terms, across_frames=chain.axes > 0), trials), axis=0
     )
@@ -121,11 +124,11 @@ def fitted_weights(
 
 def _refit_terms(trial: _Trial, *, across_frames: bool) -> tuple[float, float]:
     """A share s of the refit changes the risk by s² times the second, less 2s times the first."""
-    level, mixed = trial.levels[0], trial.coarser
-    assert mixed is not None
-    source = level.estimates[_NOISY_ROW]
+    level, estimate = trial.levels[0], trial.coarser
+    assert estimate is not None
+    source = level.noisy
     none, refitted = (
-        Refitted(source, mixed, level.noise, across_frames, share) for share in (0, 1)
+        Refitted(source, estimate, level.noise, across_frames, share) for share in (0, 1)
     )
     change, nudged = (evaluate(refitted, run) - evaluate(none, run) for run in trial.runs)
     noisy, noisier = (run[source] for run in trial.runs)
@@ -141,18 +144,15 @@ def _refit_terms(trial: _Trial, *, across_frames: bool) -> tuple[float, float]:
 
 def _risk(number: int, colour: int, trial: _Trial) -> _Risk:
     level = trial.levels[number]
-    stage = Mixed(level, trial.coarser, ())
-    box = whole(stage.shape)
-
-    def terms(known: dict[Stage, Block]) -> list[Block]:
-        pairs = zip(stage.inputs, stage.needs(box), strict=True)
-        blocks = [
-            part(evaluate(one, known)[colour], whole(one.shape), needed) for one, needed in pairs
-        ]
-        return list(stage.terms(box, blocks))
-
-    plain, nudged = map(terms, trial.runs)
-    noisy, noisier = (run[level.estimates[_NOISY_ROW]][colour] for run in trial.runs)
+    plain, nudged = (
+        terms(
+            level,
+            [run[one][colour] for one in level.estimates],
+            evaluate(trial.coarser, run)[colour] if trial.coarser else None,
+        )
+        for run in trial.runs
+    )
+    noisy, noisier = (run[level.noisy][colour] for run in trial.runs)
     usual = usual_table(level, bool(trial.coarser))[:, 0].astype(np.float32)
     residual, probe = noisy - sum(map(np.multiply, usual, plain)), (noisier - noisy) / _NUDGE
 

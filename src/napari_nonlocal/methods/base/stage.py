@@ -13,13 +13,13 @@ import numpy as np
 
 from napari_nonlocal.kernels.machine.interrupt import checkpoint
 from napari_nonlocal.kernels.region import Block
-from napari_nonlocal.methods.base.boxes import Box, Shape, extent, overlap, part, whole
+from napari_nonlocal.methods.base.boxes import Box, Shape, extent, overlap, part, volume, whole
 
 
 class Stage(ABC):
     """A value never depends on the box in which it is computed, unless `whole_chunks` is set."""
 
-    cost: ClassVar[float] = 0.02  # roughly, in microseconds a pixel
+    _usual_cost: ClassVar[float] = 0.01
     whole_chunks: ClassVar[bool] = False  # so that it is always computed on the same boxes
 
     @property
@@ -29,6 +29,15 @@ class Stage(ABC):
     @property
     def shape(self) -> Shape:
         return self.inputs[0].shape
+
+    @property
+    def planes(self) -> int:
+        return self.inputs[0].planes
+
+    @property
+    def cost(self) -> float:
+        """Roughly, in microseconds a pixel."""
+        return self._usual_cost
 
     @property
     def chunk(self) -> Shape:
@@ -58,6 +67,11 @@ class Pixels(Stage):
 
     size: Shape
     sides: Shape
+    samples: int = 1
+
+    @property
+    def planes(self) -> int:
+        return self.samples
 
     @property
     def inputs(self) -> tuple[Stage, ...]:
@@ -95,9 +109,13 @@ def assembled(box: Box, pieces: Iterable[tuple[Box, Block]]) -> Block:
     common, held, first = parts[0]
     if len(parts) == 1:
         return part(first, held, common)
-    total = np.zeros((len(first), *extent(box)), first.dtype)
+    overlaps = sum(volume(common) for common, _, _ in parts) > volume(box)
+    total = (np.zeros if overlaps else np.empty)((len(first), *extent(box)), first.dtype)
     for common, held, block in parts:
-        part(total, box, common)[...] += part(block, held, common)
+        if overlaps:
+            part(total, box, common)[...] += part(block, held, common)
+        else:
+            part(total, box, common)[...] = part(block, held, common)
     return total
 
 

@@ -115,6 +115,10 @@ class Shifts(Stage):
         return self.noisy.shape[0], 1, 1, 1
 
     @property
+    def planes(self) -> int:
+        return 2
+
+    @property
     def chunk(self) -> Shape:
         return _SEGMENT, 1, 1, 1
 

@@ -26,7 +26,7 @@ _CLEAR, VISIBLE = 0.25, 0.1
 class Refitted(Stage):
     """The estimate's detail is scaled, place by place, to fit the data by least squares."""
 
-    cost: ClassVar[float] = 0.1
+    _usual_cost: ClassVar[float] = 0.1
 
     noisy: Stage
     estimate: Stage

@@ -9,9 +9,9 @@ from napari_nonlocal.methods.multiscale.alignment import Moved, Shifts
 from napari_nonlocal.methods.multiscale.amplitudes import VISIBLE, Refitted
 from napari_nonlocal.methods.multiscale.finishing import Finished, LostStructure, NoiseLeft, Nudged
 from napari_nonlocal.methods.multiscale.grids import Reduction, Regridded, averaged, reduced
-from napari_nonlocal.methods.multiscale.levels import Level, pyramid
+from napari_nonlocal.methods.multiscale.levels import Effort, Estimators
 from napari_nonlocal.methods.multiscale.means import LostMeans
-from napari_nonlocal.methods.multiscale.mixing import Mixed, Table, usual_table
+from napari_nonlocal.methods.multiscale.mixing import Table, mixed, usual_table
 from napari_nonlocal.methods.multiscale.pointwise import Opponent, Sum
 from napari_nonlocal.methods.multiscale.preparing import Preparation, Prepared, Restored
 from napari_nonlocal.methods.multiscale.spots import WithSpots
@@ -36,6 +36,7 @@ class Chain:
 
     preparation: Preparation
     axes: int
+    effort: Effort = "normal"
     strength: float = 1.0
     scale: float = 1.0
     levels: int = 1
@@ -75,10 +76,9 @@ class Chain:
             Opponent(noisy, self.luminance_noise) if self.opponent else noisy, noise, undone
         )
 
-    def pyramid(
-        self, noisy: Stage, noise: StandardNoise, early: Stage | None = None
-    ) -> list[Level]:
-        return pyramid(noisy, noise, self.axes, self.levels, opponent=self.opponent, early=early)
+    @property
+    def estimators(self) -> Estimators:
+        return Estimators(self.axes, self.effort, self.opponent)
 
     def last_stage(self, pixels: Stage, samples: int, maps: tuple[Map, ...]) -> Stage:
         if not self.colours:
@@ -124,20 +124,23 @@ class Chain:
 
     def _merged(self, working: Working, early: Stage) -> Stage:
         """Each level gets its slow part from the next."""
-        mixed: list[Stage] = []
+        results: list[Stage] = []
         for number, level in reversed(
-            list(enumerate(self.pyramid(working.stage, working.noise, early)))
-        ):
-            coarser = mixed[-1] if mixed else None
-            mixed.append(
-                Mixed(level, coarser, self._tables(number, usual_table(level, bool(coarser))))
+            list(
+                enumerate(self.estimators.pyramid(working.stage, working.noise, self.levels, early))
             )
-        estimate, noisy, noise = mixed[-1], working.stage, working.noise
-        estimate = Refitted(noisy, estimate, noise, self.axes > 0, self.refit)
-        if len(mixed) == 1:
+        ):
+            coarser = results[-1] if results else None
+            results.append(
+                mixed(level, coarser, self._tables(number, usual_table(level, bool(coarser))))
+            )
+        estimate, noisy, noise = results[-1], working.stage, working.noise
+        if self.refit or self.effort != "fast" or not self.axes:
+            estimate = Refitted(noisy, estimate, noise, self.axes > 0, self.refit)
+        if len(results) == 1:
             return estimate
         return Sum(
-            (estimate, TransientChanges(noisy, estimate, mixed[-2], noise, self.keep_amplitudes))
+            (estimate, TransientChanges(noisy, estimate, results[-2], noise, self.keep_amplitudes))
         )
 
     def _tables(self, level: int, usual: Table) -> tuple[Table, ...]:

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -66,9 +66,11 @@ class Reduction:
         """Both grids end together, or the last coarse pixel would be noisier than the rest."""
         return self.size / self.coarse_size
 
+    @lru_cache(maxsize=256)  # noqa: B019 - grids are tiny, and chunks ask again and again
     def down(self, span: range) -> Sums:
         return _interpolation((np.array(span) + 0.5) * self._step - 0.5, self._step, self.size)
 
+    @lru_cache(maxsize=256)  # noqa: B019 - grids are tiny, and chunks ask again and again
     def up(self, span: range) -> Sums:
         return _interpolation((np.array(span) + 0.5) / self._step - 0.5, 1, self.coarse_size)
 
@@ -83,12 +85,14 @@ class Binning:
     def coarse_size(self) -> int:
         return math.ceil(self.size / FRAMES_IN_A_BIN)
 
+    @lru_cache(maxsize=256)  # noqa: B019 - grids are tiny, and chunks ask again and again
     def down(self, span: range) -> Sums:
         """The last bin overlaps the one before, so that it is no noisier."""
         starts = np.minimum(np.array(span) * FRAMES_IN_A_BIN, self.size - FRAMES_IN_A_BIN)
         lines = starts[:, None] + np.arange(FRAMES_IN_A_BIN)
         return Sums(lines, np.full(lines.shape, 1 / FRAMES_IN_A_BIN))
 
+    @lru_cache(maxsize=256)  # noqa: B019 - grids are tiny, and chunks ask again and again
     def up(self, span: range) -> Sums:
         frames = np.array(span)[:, None]
         lines = frames // FRAMES_IN_A_BIN + np.arange(-1, 2)

@@ -1,4 +1,4 @@
-"""Which pixels the finest level's groups average into one pixel."""
+"""Which pixels the finest level's last filter averages into one pixel."""
 
 from dataclasses import replace
 
@@ -11,6 +11,7 @@ from napari_nonlocal.noise.stabilise import stabilise
 from napari_nonlocal.noise.standard import StandardNoise
 
 _IMPULSE = 100.0  # large against rounding
+_BLOCK_REACH = 15, 0, 7, 7
 
 
 def pixel_weights(chain: Chain, noise: StandardNoise, block: Block, pixel: Region) -> PixelWeights:
@@ -20,14 +21,16 @@ def pixel_weights(chain: Chain, noise: StandardNoise, block: Block, pixel: Regio
     block, chain = block[:, :, None], replace(chain, axes=min(chain.axes, 1), levels=1)
     pixels = Pixels(block.shape[1:], block.shape[1:])
     working = chain.working(pixels)
-    groups = chain.pyramid(working.stage, working.noise)[0].last_groups
-    estimate = working.undone(WeightedMean(groups))
+    level = chain.estimators.level(working.stage, working.noise)
+    groups, cosines = level.last_groups, level.estimates[0]
+    estimate = working.undone(WeightedMean(groups) if groups else cosines)
+    pilot = (groups or cosines).inputs[1]
 
     known: dict[Stage, Block] = {pixels: block}
     plain, struck = evaluate(estimate, known), block.copy()
     pixel.of(struck[:, :, 0])[...] += _IMPULSE
-    response = evaluate(estimate, {pixels: struck, groups.pilot: known[groups.pilot]}) - plain
+    response = evaluate(estimate, {pixels: struck, pilot: known[pilot]}) - plain
     weights = response.mean(axis=(0, 2))
-    frames, _, rows, _ = groups.settings.radius
-    search = Reach(frames, round(rows * chain.scale))
+    frames, _, rows, _ = groups.settings.radius if groups else _BLOCK_REACH
+    search = Reach(frames * chain.axes, round(rows * chain.scale))
     return PixelWeights.within(weights / weights.sum(), pixel, search)

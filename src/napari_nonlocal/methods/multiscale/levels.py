@@ -1,6 +1,7 @@
 """The time pyramid, and the estimates that each of its levels makes."""
 
 from dataclasses import dataclass, replace
+from typing import Literal
 
 from napari_nonlocal.methods.base.boxes import Shape
 from napari_nonlocal.methods.base.stage import Stage
@@ -13,43 +14,33 @@ from napari_nonlocal.methods.multiscale.grids import (
     reduced,
 )
 from napari_nonlocal.methods.multiscale.groups import GroupSums, Pass
-from napari_nonlocal.methods.multiscale.plane_pilot import PlanePilot
-from napari_nonlocal.methods.multiscale.pointwise import Sum, WeightedMean
+from napari_nonlocal.methods.multiscale.pointwise import Mean, Sum, WeightedMean
+from napari_nonlocal.methods.multiscale.rnl_pilot import RnlPilot
 from napari_nonlocal.methods.multiscale.shrinkage import Shrunk
 from napari_nonlocal.noise.standard import StandardNoise
 
-MOST_LEVELS = 3
-_FRAMES_SEARCHED = 7  # on each side
+Effort = Literal["fast", "normal", "best"]
 
+MOST_LEVELS = 3
+
+_FRAMES_SEARCHED = 7  # on each side
 _FEWEST_BINS = 3
 _COARSER = 3.0  # times the working scale
-
-_IN_A_PLANE = Pass(
-    patch=(1, 1, 8, 8),
-    radius=(0, 0, 15, 15),
-    step=6,
-    pixel_share=1,
-    pixel_ridge=1.3,
-    mean_ridge=0.4,
-)
-_AGAIN_IN_A_PLANE = replace(
-    _IN_A_PLANE,
-    patch=(1, 1, 12, 16),
-    step=8,
-    pixel_share=0,
-    patch_ridge=0.9,
-    mean_ridge=0.6,
-    phase=1,
-)
+# Between reference patches, in the first pass and in the last.
+_STEPS_IN_A_PLANE = {"normal": (7, 11), "best": (4, 6)}
+_STEPS_ACROSS = {"normal": (13, 11), "best": (8, 6)}
 
 
 @dataclass(frozen=True)
 class Level:
+    noisy: Stage
     noise: StandardNoise
-    # Two passes of groups, cosine shrinkage, the noisy data, and for a plane coarser groups.
-    estimates: tuple[Stage, ...]
-    usual_shares: tuple[float, ...]
-    last_groups: GroupSums
+    usual_shares: dict[Stage, float]  # of each estimate, in the order of a table's rows
+    last_groups: GroupSums | None = None
+
+    @property
+    def estimates(self) -> tuple[Stage, ...]:
+        return tuple(self.usual_shares)
 
 
 def levels_possible(frames: int) -> int:
@@ -57,50 +48,8 @@ def levels_possible(frames: int) -> int:
 
 
 def frames_reached(levels: int) -> int:
-    """On each side, by one group of the coarsest level."""
+    """On each side, by one group or block of the coarsest level."""
     return (_FRAMES_SEARCHED + 1) * FRAMES_IN_A_BIN ** (levels - 1)
-
-
-def pyramid(
-    noisy: Stage,
-    noise: StandardNoise,
-    axes: int,
-    count: int,
-    *,
-    opponent: bool,
-    early: Stage | None = None,
-) -> list[Level]:
-    """Finest first. `axes` is how many of the frames and the slices are denoised across.
-
-    `early` is a copy of `noisy` from which to make the coarser levels.
-    """
-    if not axes:
-        return [_plane(noisy, noise, opponent)]
-    levels = [_volume(noisy, noise, axes, opponent)]
-    noisy = early or noisy
-    for _ in range(1, min(count, levels_possible(noisy.shape[0]))):
-        noise, gain = averaged(noise, FRAMES_IN_A_BIN)
-        noisy = Regridded(noisy, (Binning(noisy.shape[0]), None, None, None), gain)
-        levels.append(_volume(noisy, noise, axes, opponent))
-    return levels
-
-
-def _plane(noisy: Stage, noise: StandardNoise, opponent: bool) -> Level:
-    def groups(noisy: Stage, noise: StandardNoise) -> Stage:
-        return WeightedMean(
-            GroupSums(noisy, PlanePilot(noisy, noise), noise, _IN_A_PLANE, opponent)
-        )
-
-    first = groups(noisy, noise)
-    second = GroupSums(noisy, first, noise, _AGAIN_IN_A_PLANE, opponent)
-    cosines = Shrunk(noisy, noise, (1, 1), 16, first)
-    # Patches are too small to smooth wide, empty areas, which a coarser grid does.
-    grids = None, None, *(Reduction(size, _COARSER) for size in noisy.shape[2:])
-    coarse_noise, gain = reduced(noise, _COARSER)
-    coarse = groups(Regridded(noisy, grids, gain), coarse_noise)
-    change = Regridded(Sum((coarse, Regridded(first, grids, -gain))), grids, 1 / gain, back=True)
-    estimates = first, WeightedMean(second), cosines, noisy, Sum((first, change))
-    return Level(noise, estimates, (0.25, 0.35, 0.2, 0, 0.2), second)
 
 
 def block_depths(shape: Shape, axes: int) -> tuple[int, int]:
@@ -110,17 +59,132 @@ def block_depths(shape: Shape, axes: int) -> tuple[int, int]:
     return (16 if axes else 1), 1
 
 
-def _volume(noisy: Stage, noise: StandardNoise, axes: int, opponent: bool) -> Level:
-    depths = block_depths(noisy.shape, axes)
-    cosines = Shrunk(noisy, noise, depths, 8, Shrunk(noisy, noise, depths, 8))
-    settings = _across(noisy.shape[0], noisy.shape[1] if axes == 2 else 1)
-    first = WeightedMean(GroupSums(noisy, cosines, noise, settings, opponent))
-    # With a good pilot, single planes can be matched, which follows any motion.
-    again = replace(
-        settings, patch=(1, *settings.patch[1:]), pixel_share=0.5, pixel_ridge=1.5, phase=1
-    )
-    second = GroupSums(noisy, first, noise, again, opponent)
-    return Level(noise, (first, WeightedMean(second), cosines, noisy), (0.15, 0.75, 0.1, 0), second)
+@dataclass(frozen=True)
+class Estimators:
+    axes: int  # how many of the frames and the slices are denoised across
+    effort: Effort = "normal"
+    opponent: bool = False
+
+    def pyramid(
+        self, noisy: Stage, noise: StandardNoise, count: int, early: Stage | None = None
+    ) -> list[Level]:
+        """Finest first. `early` is a copy of `noisy` from which to make the coarser levels."""
+        levels, noisy = [self.level(noisy, noise)], early or noisy
+        for _ in range(1, min(count, levels_possible(noisy.shape[0])) if self.axes else 1):
+            noise, gain = averaged(noise, FRAMES_IN_A_BIN)
+            noisy = Regridded(noisy, (Binning(noisy.shape[0]), None, None, None), gain)
+            levels.append(self.level(noisy, noise))
+        return levels
+
+    def level(self, noisy: Stage, noise: StandardNoise) -> Level:
+        if self.effort == "fast":
+            return Level(noisy, noise, {self._cosines(noisy, noise): 1.0})
+        return self._volume(noisy, noise) if self.axes else self._plane(noisy, noise)
+
+    def _cosines(self, noisy: Stage, noise: StandardNoise) -> Stage:
+        depths = block_depths(noisy.shape, self.axes)
+        turns, shifts = (4, 8) if self.effort == "best" or not self.axes else (2, 4)
+        pilot = Shrunk(noisy, noise, depths, 8, threshold=2.7, turns=turns, shifts=shifts)
+        return replace(pilot, pilot=pilot, side=8 if self.axes else 16, phase=1)
+
+    def _groups(
+        self, noisy: Stage, pilot: Stage, noise: StandardNoise, settings: Pass
+    ) -> GroupSums:
+        return GroupSums(noisy, pilot, noise, settings, self.opponent)
+
+    def _plane(self, noisy: Stage, noise: StandardNoise) -> Level:
+        is_best = self.effort == "best"
+        radius = (0, 0, *[23 if is_best else 15] * 2)
+        small = Pass(
+            (1, 1, 8, 8),
+            radius,
+            _STEPS_IN_A_PLANE[self.effort][0],
+            pixel_share=1,
+            ridge=42,
+            mean_ridge=0.4,
+            thorough=is_best,
+        )
+        large = Pass(
+            (1, 1, 12, 16),
+            radius,
+            _STEPS_IN_A_PLANE[self.effort][1],
+            pixel_share=0,
+            ridge=170,
+            mean_ridge=0.6,
+            thorough=is_best,
+            phase=1,
+        )
+
+        def guided(noisy: Stage, noise: StandardNoise) -> Stage:
+            return WeightedMean(self._groups(noisy, RnlPilot(noisy, noise), noise, small))
+
+        first = guided(noisy, noise)
+        second = self._groups(noisy, first, noise, large)
+        # Patches are too small to smooth wide, empty areas, which a coarser grid does.
+        grids = None, None, *(Reduction(size, _COARSER) for size in noisy.shape[2:])
+        coarse_noise, gain = reduced(noise, _COARSER)
+        coarse = guided(Regridded(noisy, grids, gain), coarse_noise)
+        change = Regridded(
+            Sum((coarse, Regridded(first, grids, -gain))), grids, 1 / gain, back=True
+        )
+        shares = {
+            first: 0.25,
+            WeightedMean(second): 0.35,
+            Shrunk(noisy, noise, (1, 1), 16, first): 0.2,
+            noisy: 0,
+            Sum((first, change)): 0.2,
+        }
+        if is_best:
+            third = self._groups(
+                noisy,
+                first,
+                noise,
+                replace(small, patch=(1, 1, 4, 8), step=3, pixel_share=0.5, ridge=32, phase=1),
+            )
+            shares = {one: 0.8 * share for one, share in shares.items()} | {
+                WeightedMean(third): 0.2
+            }
+        return Level(noisy, noise, shares, second)
+
+    def _volume(self, noisy: Stage, noise: StandardNoise) -> Level:
+        cosines = self._cosines(noisy, noise)
+        settings, steps = (
+            _across(noisy.shape[0], noisy.shape[1] if self.axes == 2 else 1),
+            _STEPS_ACROSS[self.effort],
+        )
+        if settings.radius[-1] > _FRAMES_SEARCHED:  # few planes, so few groups cover a pixel
+            steps = steps[0] * 2 // 3, steps[1] * 2 // 3
+        settings = replace(settings, step=steps[0], thorough=self.effort == "best")
+        # With a good pilot, single frames can be matched, which follows any motion.
+        again = replace(
+            settings,
+            patch=(1, *settings.patch[1:]),
+            step=steps[1],
+            pixel_share=0.5,
+            ridge=48,
+            phase=1,
+        )
+        first: Stage = WeightedMean(self._groups(noisy, cosines, noise, settings))
+        if self.effort != "best":
+            last = self._groups(noisy, first, noise, again)
+            shares = {first: 0.15, WeightedMean(last): 0.75, cosines: 0.1, noisy: 0}
+            return Level(noisy, noise, shares, last)
+        # Two pilots err differently, and so do large blocks.
+        other = WeightedMean(
+            self._groups(
+                noisy,
+                RnlPilot(noisy, noise, True),
+                noise,
+                replace(settings, phase=1, pixel_share=0.5),
+            )
+        )
+        wider = replace(again, radius=(*again.radius[:2], max(again.radius[2], 11), 15))
+        last = self._groups(noisy, Mean((first, other)), noise, wider)
+        second = WeightedMean(last)
+        large = Shrunk(noisy, noise, block_depths(noisy.shape, self.axes), 16, second)
+        return Level(
+            noisy, noise, {first: 0.05, second: 0.6, large: 0.15, noisy: 0, other: 0.2}, last
+        )
 
 
 def _across(frames: int, slices: int) -> Pass:
@@ -128,6 +192,5 @@ def _across(frames: int, slices: int) -> Pass:
     depths = (1, 2) if slices > 3 else (2 if frames > 3 else 1, 1)
     in_depth = min(slices - depths[1], 2)
     in_time = min(frames - depths[0], _FRAMES_SEARCHED // 2 if in_depth > 1 else _FRAMES_SEARCHED)
-    is_shallow = (in_time + 1) * (in_depth + 1) <= 4
-    lateral, step = (15, 6) if is_shallow else (7, 8)
-    return Pass((*depths, 8, 8), (in_time, in_depth, lateral, lateral), step, pixel_share=1)
+    lateral = 15 if (in_time + 1) * (in_depth + 1) <= 4 else 7
+    return Pass((*depths, 8, 8), (in_time, in_depth, lateral, lateral), 8, pixel_share=1, ridge=64)

@@ -1,6 +1,7 @@
 """Giving each frame its local mean back, on so coarse a grid that little noise comes with it."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -26,11 +27,13 @@ class _Nodes:
     def _places(self, pixels: Block) -> Block:
         return ((pixels + 0.5) * self.count / self.size - 0.5).clip(0, self.count - 1)
 
+    @lru_cache(maxsize=256)  # noqa: B019 - grids are tiny, and chunks ask again and again
     def up(self, span: range) -> Sums:
         before, share = np.divmod(self._places(np.array(span)), 1)
         nodes = np.minimum(before.astype(np.int64)[:, None] + [0, 1], self.count - 1)
         return Sums(nodes, np.stack([1 - share, share], axis=1))
 
+    @lru_cache(maxsize=256)  # noqa: B019 - grids are tiny, and chunks ask again and again
     def down(self, span: range) -> Sums:
         nodes, spacing = np.array(span)[:, None], self.size / self.count
         pixels = ((nodes - 0.5) * spacing // 1).astype(np.int64) + np.arange(int(2 * spacing) + 2)
@@ -51,6 +54,10 @@ class LostMeans(Stage):
     @property
     def inputs(self) -> tuple[Stage, ...]:
         return (self.restored,)
+
+    @property
+    def planes(self) -> int:
+        return self.restored.planes // 3
 
     @property
     def _nodes(self) -> list[_Nodes]:

@@ -14,7 +14,12 @@ from napari_nonlocal.methods.base.stage import Stage
 from napari_nonlocal.methods.multiscale import trust
 from napari_nonlocal.methods.multiscale.chain import Chain
 from napari_nonlocal.methods.multiscale.inspection import pixel_weights
-from napari_nonlocal.methods.multiscale.levels import MOST_LEVELS, frames_reached, levels_possible
+from napari_nonlocal.methods.multiscale.levels import (
+    MOST_LEVELS,
+    Effort,
+    frames_reached,
+    levels_possible,
+)
 from napari_nonlocal.methods.multiscale.preparing import Preparation
 
 Value = TypeVar("Value")
@@ -52,6 +57,7 @@ MaxShifts = Annotated[
         + _BY_CHANNEL
     ),
 ]
+EFFORT_HELP = "Time against quality."
 KEEP_AMPLITUDES_HELP = (
     "Keep the height of spots and transients, for measuring, and leave more noise."
 )
@@ -75,6 +81,7 @@ class Multiscale(StagedMethod):
     _own_maps: ClassVar[tuple[Map, ...]] = (RESIDUAL_NOISE,)
     _most_axes: ClassVar[int] = 2
 
+    effort: Effort = Field(default="normal", description=EFFORT_HELP)
     keep_events: bool = Field(default=True, description=KEEP_EVENTS_HELP)
     keep_amplitudes: bool = Field(default=False, description=KEEP_AMPLITUDES_HELP)
     working_scale: WorkingScales = (1.0,)
@@ -102,6 +109,7 @@ class Multiscale(StagedMethod):
         return Chain(
             preparation or Preparation.of(scene, self.remove_stripes, self.remove_hot_pixels),
             scene.axes,
+            self.effort,
             self.strength,
             of_channel("working_scale", self.working_scale, scene, 1.0),
             min(levels, levels_possible(scene.shape[0])),

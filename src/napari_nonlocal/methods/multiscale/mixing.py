@@ -1,9 +1,8 @@
 """Mixing one level's estimates, with a weight for each in each ring of spatial frequency."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,10 +10,11 @@ from numpy.typing import NDArray
 from napari_nonlocal.kernels.line_sums import Sums
 from napari_nonlocal.kernels.region import Block
 from napari_nonlocal.kernels.smoothing import Taps, gaussian_taps, smooth
-from napari_nonlocal.methods.base.boxes import Box, by_slice, grown, part, region_of
+from napari_nonlocal.methods.base.boxes import Box, by_slice, extent, grown, part, region_of
 from napari_nonlocal.methods.base.stage import Stage
-from napari_nonlocal.methods.multiscale.grids import FRAMES_IN_A_BIN, Binning, averaged
+from napari_nonlocal.methods.multiscale.grids import FRAMES_IN_A_BIN, Binning, Regridded, averaged
 from napari_nonlocal.methods.multiscale.levels import Level
+from napari_nonlocal.noise.standard import StandardNoise
 
 Table = NDArray[np.float64]  # one row for each estimate, and one column for each ring, finest first
 
@@ -22,7 +22,6 @@ RINGS = 6
 
 _BLURS: list[Taps] = [(1.0,), *(gaussian_taps(2 ** (n / 2 - 0.5)) for n in range(RINGS))]
 _AROUND = gaussian_taps(1.5, cut=2)
-_MARGIN = len(_BLURS[-1]) // 2 + len(_AROUND) // 2
 # Twice a blur less the next, which is that blur done twice, cuts more sharply than either.
 _LOW_PASSES = 2 * np.eye(RINGS + 1) - np.eye(RINGS + 1, k=1)
 _LOW_PASSES[0], _LOW_PASSES[-1] = np.eye(1, RINGS + 1), 0
@@ -31,11 +30,11 @@ _RINGS_OF_BLURS = -np.diff(_LOW_PASSES, axis=0)
 # The weights come from a sample. Where they would change the image by more than this share of the
 # noise's σ, there is structure that they do not suit, and they fade out.
 _MOST_CHANGE = 0.2
-_USUAL_SLOW_SHARES = (0.85, 0.15)  # of the coarser level, and of this level's own groups
+_USUAL_SLOW_SHARES = (0.85, 0.15)  # of the coarser level, and of this one
 
 
 def usual_table(level: Level, has_coarser: bool) -> Table:
-    shares = level.usual_shares + _USUAL_SLOW_SHARES * has_coarser
+    shares = tuple(level.usual_shares.values()) + _USUAL_SLOW_SHARES * has_coarser
     return np.repeat(np.array(shares)[:, None], RINGS, axis=1)
 
 
@@ -50,100 +49,139 @@ def rings_of(block: Block) -> Block:
     return Sums.of(_RINGS_OF_BLURS).along(0, blurred)
 
 
-@dataclass(frozen=True, eq=False)
-class Mixed(Stage):
-    """With a coarser level, the estimates give only what changes within a bin of frames.
+def mixed(level: Level, coarser: Stage | None, tables: tuple[Table, ...]) -> Stage:
+    """`tables` has one for each colour, or none for the usual weights.
 
-    The slow remainder then comes from that level and from this one's groups: the last two rows.
+    With a coarser level, the estimates give only what changes within a bin of frames. The slow
+    remainder then comes from that level and from this one: a table's last two rows.
     """
+    usual, count = usual_table(level, bool(coarser)), len(level.estimates)
+    departures = [table - usual for table in tables]
+    for table in departures:
+        lowest = table[rows_with_the_mean(bool(coarser)), -1]
+        lowest -= lowest.mean()
+    joined: Stage = _Weighed(
+        level.estimates, usual[:count], tuple(one[:count] for one in departures)
+    )
+    if coarser:
+        binned = Regridded(joined, (Binning(joined.shape[0]), None, None, None))
+        slow = _Weighed(
+            (coarser, binned),
+            usual[count:] * _slow_units(level),
+            tuple(one[count:] * _slow_units(level) for one in departures),
+        )
+        joined = _Joined(joined, binned, slow)
+    return _Limited(joined, level.noise) if tables else joined
 
-    cost: ClassVar[float] = 0.1
 
-    level: Level
-    coarser: Stage | None
-    tables: tuple[Table, ...]  # for each colour; none for the usual weights
+def terms(level: Level, estimates: Sequence[Block], coarser: Block | None) -> list[Block]:
+    """What each row of a table multiplies, for one colour of a whole level."""
+    if coarser is None:
+        return list(estimates)
+    binning = Binning(len(estimates[0]))
+    down, up = binning.down(range(binning.coarse_size)), binning.up(range(binning.size))
+    slow = [up.along(0, down.along(0, one)) for one in estimates]
+    own = sum(
+        one * np.float32(share)
+        for one, share in zip(slow, level.usual_shares.values(), strict=True)
+    )
+    from_coarser = up.along(0, coarser) * np.float32(_slow_units(level)[0, 0])
+    return [*map(np.subtract, estimates, slow), from_coarser, np.asarray(own)]
+
+
+def _slow_units(level: Level) -> Table:
+    """The factors that bring the coarser level, and this one's bins, to this one's units."""
+    return np.array([[1 / averaged(level.noise, FRAMES_IN_A_BIN)[1]], [1]])
+
+
+@dataclass(frozen=True, eq=False)
+class _Weighed(Stage):
+    """The usual mixture of each colour; and then, if there are departures, what they change."""
+
+    sources: tuple[Stage, ...]
+    usual: Table
+    departures: tuple[Table, ...]  # for each colour
 
     @property
     def inputs(self) -> tuple[Stage, ...]:
-        return self.level.estimates + ((self.coarser,) if self.coarser else ())
+        return self.sources
 
     @property
-    def _binning(self) -> Binning:
-        return Binning(self.shape[0])
+    def planes(self) -> int:
+        return 2 * len(self.departures) or self.sources[0].planes
+
+    @property
+    def cost(self) -> float:
+        return 0.06 if self.departures else 0.005
 
     def needs(self, box: Box) -> tuple[Box, ...]:
-        wide = grown(box, self.shape, (0, 0, _MARGIN, _MARGIN)) if self.tables else box
-        if not self.coarser:
-            return (wide,) * len(self.inputs)
-        bins = self._binning.up(box[0]).span
-        fine = self._binning.down(bins).span, *wide[1:]
-        return *[fine] * len(self.level.estimates), (bins, *wide[1:])
+        margin = len(_BLURS[-1]) // 2 * bool(self.departures)
+        return (grown(box, self.shape, (0, 0, margin, margin)),) * len(self.sources)
 
     def compute(self, box: Box, /, *blocks: Block) -> Block:
-        held, law = self.needs(box)[0], self.level.noise.law
-        usual = usual_table(self.level, bool(self.coarser))
-        result = []
-        for colour in range(len(blocks[0])):
-            fast, slow = self._parts(box, [block[colour] for block in blocks])
-            cut = len(fast)
-            inner = (part(one, held[2:], box[2:]) for one in (fast, slow))
-            shares = np.split(usual[:, :1].T, [cut], axis=1)
-            image = self._joined(box, *map(_weighted, shares, inner))
-            if self.tables:
-                near = grown(box, self.shape, (0, 0, *[len(_AROUND) // 2] * 2))
-                changes = np.split(self._departures(colour, usual), [cut])
-                filtered = (
-                    _filtered(*pair, near, held) for pair in zip(changes, (fast, slow), strict=True)
-                )
-                change = self._joined(box, *filtered)
-                power = part(smooth(change**2, _AROUND), near[2:], box[2:])
-                excess = np.minimum(power / (_MOST_CHANGE**2 * law.at(image)), 1e6)
-                image += part(change, near[2:], box[2:]) / (1 + excess**2)
-            result.append(image)
-        return np.stack(result)
-
-    def _departures(self, colour: int, usual: Table) -> Table:
-        departures = self.tables[colour] - usual
-        lowest = departures[rows_with_the_mean(bool(self.coarser)), -1]
-        lowest -= lowest.mean()
-        return departures
-
-    def terms(self, box: Box, blocks: Sequence[Block]) -> Iterator[Block]:
-        """For one colour, what each row of a table multiplies."""
-        fast, slow = self._parts(box, blocks)
-        yield from (self._joined(box, one, 0 * slow[0] if len(slow) else slow) for one in fast)
-        yield from (self._joined(box, 0 * fast[0], one) for one in slow)
-
-    def _parts(self, box: Box, blocks: Sequence[Block]) -> tuple[Block, Block]:
-        if not self.coarser:
-            return np.stack(blocks), np.empty((0, *blocks[0].shape), np.float32)
-        fast, down = np.stack(blocks[:-1]), self._binning.down(self._binning.up(box[0]).span)
-        _, gain = averaged(self.level.noise, FRAMES_IN_A_BIN)
-        own = down.along(0, fast[0] + fast[1], down.span.start)
-        return fast, np.stack([blocks[-1] / np.float32(gain), own / 2])
-
-    def _joined(self, box: Box, fast: Block, slow: Block) -> Block:
-        if not self.coarser:
-            return fast
-        up = self._binning.up(box[0])
-        down = self._binning.down(up.span)
-        first = down.span.start
-        correction = up.along(0, slow - down.along(0, fast, first), up.span.start)
-        return fast[box[0].start - first : box[0].stop - first] + correction
+        if len(blocks) == 1 and not self.departures:
+            return blocks[0]
+        held, colours = self.needs(box)[0], len(self.departures) or len(blocks[0])
+        result = np.empty((self.planes, *extent(box)), np.float32)
+        for colour, frame in np.ndindex(colours, len(box[0])):  # a frame stays in the cache
+            planes, weights = (
+                np.stack([block[colour, frame] for block in blocks]),
+                self.usual[:, :1].T,
+            )
+            if self.departures:
+                weights = np.vstack([weights, _RINGS_OF_BLURS.T @ self.departures[colour].T])
+            usual, *to_blur = Sums.of(weights).along(0, planes)
+            result[colour, frame] = part(usual, held[2:], box[2:])
+            if to_blur:
+                region = region_of((box[1], *box[1:]), (held[1], *held[1:]))
+                change = result[colours + colour, frame]
+                change[...] = region.of(to_blur[0])
+                for taps, one in zip(_BLURS[1:], to_blur[1:], strict=True):
+                    change += smooth(one, taps, region=region)
+        return result
 
 
-def _weighted(shares: Table, planes: Block) -> Block:
-    return Sums.of(shares).along(0, planes)[0] if len(planes) else planes
+@dataclass(frozen=True, eq=False)
+class _Joined(Stage):
+    """`fast`, with `slow` in place of its own bins."""
+
+    fast: Stage
+    binned: Stage
+    slow: Stage
+
+    @property
+    def inputs(self) -> tuple[Stage, ...]:
+        return self.fast, self.binned, self.slow
+
+    def needs(self, box: Box) -> tuple[Box, ...]:
+        bins = Binning(self.shape[0]).up(box[0]).span, *box[1:]
+        return box, bins, bins
+
+    def compute(self, box: Box, /, *blocks: Block) -> Block:
+        (fast, binned, slow), up = blocks, Binning(self.shape[0]).up(box[0])
+        return fast + up.along(1, slow - binned, up.span.start)
 
 
-def _filtered(table: Table, planes: Block, box: Box, held: Box) -> Block:
-    """The sum of the planes' weighted rings, with one smoothing for each blur."""
-    if not len(planes):
-        return planes
-    frames = range(planes.shape[1])
-    region = region_of((frames, *box[1:]), (frames, *held[1:]))
-    sharp, *others = Sums.of(_RINGS_OF_BLURS.T @ table.T).along(0, planes)
-    total = part(sharp, held[2:], box[2:])
-    for taps, one in zip(_BLURS[1:], others, strict=True):
-        total = total + by_slice(partial(smooth, lateral=taps, region=region), one[None])[0]
-    return total
+@dataclass(frozen=True, eq=False)
+class _Limited(Stage):
+    """The usual mixture and its change, as far as that is small."""
+
+    both: Stage
+    noise: StandardNoise
+
+    @property
+    def inputs(self) -> tuple[Stage, ...]:
+        return (self.both,)
+
+    @property
+    def planes(self) -> int:
+        return self.both.planes // 2
+
+    def needs(self, box: Box) -> tuple[Box, ...]:
+        return (grown(box, self.shape, (0, 0, *[len(_AROUND) // 2] * 2)),)
+
+    def compute(self, box: Box, /, *blocks: Block) -> Block:
+        usual, change = np.split(blocks[0], 2)
+        power = by_slice(partial(smooth, lateral=_AROUND), change**2)
+        excess = np.minimum(power / (_MOST_CHANGE**2 * self.noise.law.at(usual)), 1e6)
+        return part(usual + change / (1 + excess**2), self.needs(box)[0], box)

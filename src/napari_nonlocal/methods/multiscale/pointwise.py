@@ -22,6 +22,10 @@ class WeightedMean(Stage):
     def inputs(self) -> tuple[Stage, ...]:
         return (self.sums,)
 
+    @property
+    def planes(self) -> int:
+        return self.sums.planes // 2
+
     def compute(self, box: Box, /, *blocks: Block) -> Block:
         estimates, weights = np.split(blocks[0], 2)
         return estimates / weights
@@ -39,6 +43,11 @@ class Sum(Stage):
         return blocks[0] + blocks[1]
 
 
+class Mean(Sum):
+    def compute(self, box: Box, /, *blocks: Block) -> Block:
+        return (blocks[0] + blocks[1]) / 2
+
+
 @dataclass(frozen=True, eq=False)
 class FirstPlanes(Stage):
     source: Stage
@@ -48,6 +57,10 @@ class FirstPlanes(Stage):
     @property
     def inputs(self) -> tuple[Stage, ...]:
         return (self.source,)
+
+    @property
+    def planes(self) -> int:
+        return self.count
 
     @property
     def chunk(self) -> Shape:

@@ -122,7 +122,7 @@ class Preparation:
 
 @dataclass(frozen=True, eq=False)
 class Prepared(Stage):
-    cost: ClassVar[float] = 0.04
+    _usual_cost: ClassVar[float] = 0.04
     whole_chunks: ClassVar[bool] = True
 
     pixels: Stage
@@ -139,6 +139,12 @@ class Prepared(Stage):
             return self.pixels.chunk
         frames, slices, *field = self.pixels.chunk
         return max(frames // 2, 1), slices, *(2 * side for side in field)
+
+    @property
+    def planes(self) -> int:
+        return len(self.preparation.units) * (
+            2 + 2 * evening.is_local if (evening := self.preparation.evening) else 1
+        )
 
     def for_estimates(self) -> Stage:
         if self.preparation.evening or self.chunk != self.pixels.chunk:
@@ -167,6 +173,10 @@ class Restored(Stage):
 
     def compute(self, box: Box, /, *blocks: Block) -> Block:
         return by_slice(self._restored, *blocks)
+
+    @property
+    def planes(self) -> int:
+        return 3 * self.estimate.planes
 
     def _restored(self, estimate: Block, prepared: Block) -> Block:
         preparation, everything = self.prepared.preparation, Region.whole(estimate.shape)

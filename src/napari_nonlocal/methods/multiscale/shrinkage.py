@@ -1,14 +1,15 @@
 """Estimates by cosine shrinkage, which need no search."""
 
 import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
 from napari_nonlocal.kernels.cosine_shrinkage import Rule, Shrinker, Squares
 from napari_nonlocal.kernels.cosines import cosine_matrix, sine_window
+from napari_nonlocal.kernels.machine.buffers import aligned_zeros
 from napari_nonlocal.kernels.machine.interrupt import checkpoint
 from napari_nonlocal.kernels.region import Block
 from napari_nonlocal.methods.base.boxes import Box, extent, grown, part
@@ -16,8 +17,6 @@ from napari_nonlocal.methods.base.stage import Stage
 from napari_nonlocal.noise.covariance import covariance_along_line
 from napari_nonlocal.noise.standard import StandardNoise
 
-_SHIFTS = 8  # of the grid of blocks, in all
-_TURNS = 4  # of those, how many differ along the frames and slices
 _FAINTEST_POWER = 0.02
 
 
@@ -28,14 +27,19 @@ class Shrunk(Stage):
     A window of frames and slices is the work of the box in which it starts.
     """
 
-    cost: ClassVar[float] = 0.08
-
     noisy: Stage
     noise: StandardNoise
     depths: tuple[int, int]  # of a block, in frames and slices
     side: int
     pilot: Stage | None = None
     threshold: float = 2.8
+    shifts: int = 8  # of the grid of blocks, in all: 4 or 8
+    turns: int = 4  # of those, how many differ along the frames and slices
+    phase: int = 0  # so that a pass and its pilot have different grids
+
+    @property
+    def cost(self) -> float:
+        return (0.01 if self.pilot is None else 0.015) * self.shifts
 
     @property
     def inputs(self) -> tuple[Stage, ...]:
@@ -69,25 +73,31 @@ class Shrunk(Stage):
         for colour, target in enumerate(result):
             noisy, pilot, *_ = *(squares.pack(block[colour]) for block in blocks), None
             sums = self._summed(box, squares, noisy, pilot)
-            target[...] = part(squares.unpack(sums), held[2:], box[2:])
+            target[...] = part(squares.unpack(sums).reshape(extent(held)), held, self.covers(box))
         return result
 
     def _summed(self, box: Box, squares: Squares, noisy: Block, pilot: Block | None) -> Block:
-        turns, sums = min(_TURNS, max(self.depths)), np.zeros_like(noisy)
-        leads = [np.multiply(self.depths, (n, n * 3 % turns)) // turns for n in range(turns)]
+        turns, sums = min(self.turns, max(self.depths)), aligned_zeros(*noisy.shape)
+        planes = np.arange(len(noisy), dtype=np.int64).reshape(extent(self.covers(box)[:2]))
+        shrinker = Shrinker(squares, self._rule, min(math.prod(self.depths), len(noisy)))
+        leads = [
+            np.multiply(self.depths, (2 * n + self.phase, 2 * (n * 3 % turns) + self.phase))
+            // (2 * turns)
+            for n in range(turns)
+        ]
         taper = np.outer(*map(sine_window, self.depths))
         for turn, lead in enumerate(leads):
-            eighths = range(turn, _SHIFTS, turns)
+            eighths = [
+                (n * 8 // self.shifts + self.phase) % 8 for n in range(turn, self.shifts, turns)
+            ]
             shifts = [(n * self.side // 8, n * 3 % 8 * self.side // 8) for n in eighths]
-            shrink = Shrinker(squares, shifts, self._rule)
+            shrinker.use_grids(shifts)
             shares = taper / sum(np.roll(taper, lead - other, (0, 1)) for other in leads)
             windows = (self._windows(axis, box[axis], int(lead[axis])) for axis in (0, 1))
             for window in itertools.product(*windows):
                 checkpoint()
                 at, within = zip(*window, strict=True)
-                estimate = shrink(noisy[at], None if pilot is None else pilot[at])
-                estimate *= shares[within][..., None]
-                sums[at] += estimate
+                shrinker.add(noisy, pilot, planes[at], shares[within], sums)
         return sums
 
     def _windows(self, axis: int, span: range, lead: int) -> Iterator[tuple[slice, slice]]:

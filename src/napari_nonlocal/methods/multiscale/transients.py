@@ -6,18 +6,19 @@ replaces the estimate's wherever it fits the data better than its freedom explai
 """
 
 import itertools
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 from scipy import ndimage
 
+from napari_nonlocal.kernels import traces
 from napari_nonlocal.kernels.cosines import sine_window
-from napari_nonlocal.kernels.line_sums import product
 from napari_nonlocal.kernels.machine.interrupt import checkpoint
+from napari_nonlocal.kernels.machine.simd import LANES
 from napari_nonlocal.kernels.region import Block
-from napari_nonlocal.methods.base.boxes import Box, Shape, extent, grown, overlap, part
+from napari_nonlocal.kernels.traces import Integers
+from napari_nonlocal.methods.base.boxes import Box, Shape, extent, grown
 from napari_nonlocal.methods.base.stage import Stage
 from napari_nonlocal.methods.multiscale.grids import FRAMES_IN_A_BIN, Binning, averaged
 from napari_nonlocal.noise.standard import StandardNoise
@@ -33,13 +34,17 @@ _THRESHOLD = 2.5  # σ, for the wavelets' pilot
 _WIENER = 0.3  # of the noise's variance: little, so that steps keep their height
 _EVIDENCE_FRAMES = 3.0
 _RAMP = 4.0  # the gain in χ² from which the whole change is made
+_MASK = (np.arange(LANES) < 2 * _STEP).astype(np.float32)
+_TAPER = (
+    np.outer(sine_window(2 * _STEP), np.resize(sine_window(2 * _STEP), LANES) * _MASK).ravel() ** 2
+)
 
 
 @dataclass(frozen=True, eq=False)
 class TransientChanges(Stage):
     """What to add to `estimate`. A block is the work of the box that holds its first corner."""
 
-    cost: ClassVar[float] = 0.12
+    _usual_cost: ClassVar[float] = 0.05
 
     noisy: Stage
     estimate: Stage
@@ -76,58 +81,98 @@ class TransientChanges(Stage):
     def compute(self, box: Box, /, *blocks: Block) -> Block:
         covered, (fine, _, coarse) = self.covers(box), self.needs(box)
         changes = np.zeros((len(blocks[0]), *extent(covered)), np.float32)
-        for (frames, _), (rows, down) in itertools.product(
-            self._spans(box, 0, _SEGMENT, _SEGMENT), self._spans(box, 2, _STEP, 2 * _STEP)
+        # With zeros beyond the stack's borders, every block is whole.
+        starts = [
+            [n - span.start + _STEP for n in range(-_STEP, span.stop, _STEP) if max(n, 0) in span]
+            for span in box[2:]
+        ]
+        margins = [(0, 0), (_STEP, 2 * _STEP), (_STEP, LANES)]
+        segments = (range(n, min(n + _SEGMENT, self.shape[0])) for n in box[0] if n % _SEGMENT == 0)
+        for frames, depth, colour in itertools.product(
+            segments, range(len(box[1])), range(len(changes))
         ):
-            checkpoint()
-            around = grown((frames,), self.shape[:1], (_CONTEXT,))[0]
-            for (columns, across), depth, colour in itertools.product(
-                self._spans(box, 3, _STEP, 2 * _STEP), box[1], range(len(changes))
-            ):
-                place = range(depth, depth + 1), rows, columns
-                noisy, estimate = (part(b[colour], fine, (around, *place)) for b in blocks[:2])
-                slow = part(blocks[2][colour], coarse, (self._bins(frames), *place))
-                own = slice(frames.start - around.start, frames.stop - around.start)
-                if (change := self._change(noisy, estimate, slow, own)) is not None:
-                    taper = np.outer(*(sine_window(2 * _STEP)[s] ** 2 for s in (down, across)))
-                    part(changes[colour], covered, (frames, *place))[...] += change * taper
+            around, bins = grown((frames,), self.shape[:1], (_CONTEXT,))[0], self._bins(frames)
+            noisy, estimate, slow = (
+                np.pad(block[colour, span.start - held[0].start :][: len(span), depth], margins)
+                for block, span, held in zip(
+                    blocks, (around, around, bins), (fine, fine, coarse), strict=True
+                )
+            )
+            slow = _in_pairs(slow) / np.float32(averaged(self.noise, FRAMES_IN_A_BIN)[1])
+            own = slice(frames.start - around.start, frames.stop - around.start)
+            change = np.zeros_like(noisy[own])
+            for row in starts[0] if starts[1] else ():
+                checkpoint()
+                corners = row * noisy.shape[2] + np.array(starts[1], np.int64)
+                self._add_changes(noisy, estimate, slow, corners, own, change)
+            first = frames.start - covered[0].start
+            changes[colour, first : first + len(frames), depth] = change[
+                :, _STEP : -2 * _STEP, _STEP:-LANES
+            ]
         return changes
 
-    def _spans(self, box: Box, axis: int, step: int, length: int) -> Iterator[tuple[range, slice]]:
-        """What each block covers of the stack, and which part of the block that is."""
-        for start in range(box[axis].start // step * step + step - length, box[axis].stop, step):
-            (span,) = overlap((range(start, start + length),), (range(self.shape[axis]),))
-            if span.start in box[axis]:
-                yield span, slice(span.start - start, span.stop - start)
-
-    def _change(self, noisy: Block, estimate: Block, slow: Block, own: slice) -> Block | None:
-        shape, law = estimate[own].shape, self.noise.law
-        noisy, estimate, slow = (one.reshape(len(one), -1) for one in (noisy, estimate, slow))
-        slow = slow / np.float32(averaged(self.noise, FRAMES_IN_A_BIN)[1])
-        mean = slow.mean(axis=0)
-        sigma = np.sqrt(law.at(mean))
-        shapes = _shapes((slow - mean) * (FRAMES_IN_A_BIN**0.5 / sigma), self.unfiltered)
-        if not len(shapes):
-            return None
-        readers = np.ascontiguousarray((shapes / sigma).T)
-        measured, estimated = (product(one - mean, readers) for one in (noisy, estimate))
+    def _add_changes(
+        self,
+        noisy: Block,
+        estimate: Block,
+        slow: Block,
+        corners: Integers,
+        own: slice,
+        change: Block,
+    ) -> None:
+        """For one row of blocks."""
+        law = float(self.noise.law.floor), float(self.noise.law.linear)
+        means, sigmas, shapes, counts = _shapes(slow, corners, law, self.unfiltered)
+        if not counts.any():
+            return
+        found = np.empty((3, len(noisy), counts.sum()), np.float32)
+        traces.read_traces(
+            noisy, estimate, corners, law, means, shapes / sigmas[:, None], counts, found
+        )
+        measured, estimated, variance = found
         difference = measured - estimated
         if not self.unfiltered:
-            variance = product(law.at(estimate), readers**2) * np.float32(self.noise.grain)
-            difference = _credible_change(measured, estimated, variance)
-        return product(difference[own], shapes * sigma).reshape(shape)
+            difference = _credible_change(
+                measured, estimated, variance * np.float32(self.noise.grain) + 1e-12
+            )
+        tapered = shapes * (sigmas * _TAPER)[:, None]
+        traces.add_traces(
+            np.ascontiguousarray(difference[own], np.float32), corners, tapered, counts, change
+        )
 
 
-def _shapes(changes: Block, generous: bool) -> Block:
-    """The principal components of (frames, pixels) that stand out, as orthonormal rows."""
-    least = (_FAINTEST / (1 + generous)) ** 2
-    if np.square(changes).sum() < least:
-        return changes[:0]
-    powers, vectors = np.linalg.eigh(product(changes, changes.T).astype(np.float64))
-    kept = np.flatnonzero(powers > max(least, 1e-5 * powers[-1]))[-_MOST_SHAPES * (1 + generous) :]
-    return (
-        product((vectors[:, kept] / np.sqrt(powers[kept])).T, changes) if len(kept) else changes[:0]
+def _in_pairs(bins: Block) -> Block:
+    """Means of two, which halves the work of finding shapes."""
+    return (bins[:-1:2] + bins[1::2]) / 2
+
+
+def _shapes(
+    slow: Block, corners: Integers, law: tuple[float, float], generous: bool
+) -> tuple[Block, Block, Block, Integers]:
+    """Each block's mean and σ, its principal components that stand out, and their number."""
+    changes = np.empty((len(corners), len(slow), len(_TAPER)), np.float32)
+    means, sigmas = np.empty((2, len(corners), len(_TAPER)), np.float32)
+    grams = np.empty((len(corners), len(slow), len(slow)), np.float32)
+    traces.standard_changes(slow, corners, _MASK, law, changes, means, sigmas, grams)
+
+    least, most = (
+        (_FAINTEST / (1 + generous)) ** 2 / (2 * FRAMES_IN_A_BIN),
+        _MOST_SHAPES * (1 + generous),
     )
+    most = min(most, len(slow))
+    counts, weights = (
+        np.zeros(len(corners), np.int64),
+        np.zeros((len(corners), most, len(slow)), np.float32),
+    )
+    changing = np.trace(grams, axis1=1, axis2=2) > least
+    powers, vectors = (
+        one[..., : -most - 1 : -1] for one in np.linalg.eigh(grams[changing].astype(np.float64))
+    )
+    counts[changing] = np.sum(powers > np.maximum(least, 1e-5 * powers[:, :1]), axis=1)
+    weights[changing] = vectors.swapaxes(1, 2) / np.sqrt(np.maximum(powers, least))[..., None]
+    shapes = np.zeros((len(corners), most, len(_TAPER)), np.float32)
+    traces.combine_frames(weights, changes, counts, shapes)
+    return means, sigmas, shapes, counts
 
 
 def _credible_change(measured: Block, estimated: Block, variance: Block) -> Block:

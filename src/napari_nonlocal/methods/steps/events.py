@@ -34,13 +34,6 @@ def restored_events(noisy: Block, image: Block, noise: StandardNoise) -> Block:
     return image + np.minimum(mask, 1) * (2 * once - smooth(once, _DETAIL))
 
 
-def steady_part(image: Block) -> Block:
-    """The median of each frame and its two neighbours."""
-    padded = Region.whole(image.shape).mirrored_of(image, Reach(1, 0))
-    before, after = padded[:, :-2], padded[:, 2:]
-    return image.clip(np.minimum(before, after), np.maximum(before, after))
-
-
 def _evidence(noisy: Block, image: Block, noise: StandardNoise) -> Iterator[tuple[float, Block]]:
     """At each scale, how far the z-score lies beyond the threshold."""
     if image.shape[1] == 1:
@@ -49,7 +42,9 @@ def _evidence(noisy: Block, image: Block, noise: StandardNoise) -> Iterator[tupl
         return
     # The part of a flash that the method kept is evidence too, which allows a threshold that noise
     # hardly ever reaches. Its support is capped, since motion also makes frames differ.
-    steady = steady_part(image)
+    padded = Region.whole(image.shape).mirrored_of(image, Reach(1, 0))
+    before, after = padded[:, :-2], padded[:, 2:]
+    steady = image.clip(np.minimum(before, after), np.maximum(before, after))
     both = zip(
         scores_by_scale(noisy, image, noise), scores_by_scale(noisy, steady, noise), strict=True
     )

@@ -1,4 +1,4 @@
-"""R-NL as the pilot of a single plane, where it guides groups better than cosine shrinkage does."""
+"""R-NL as a pilot. In a single plane it guides groups better than cosine shrinkage does."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,12 +15,13 @@ from napari_nonlocal.noise.standard import StandardNoise
 
 
 @dataclass(frozen=True, eq=False)
-class PlanePilot(Stage):
-    cost: ClassVar[float] = 0.6
+class RnlPilot(Stage):
+    _usual_cost: ClassVar[float] = 0.6
     whole_chunks: ClassVar[bool] = True
 
     noisy: Stage
     noise: StandardNoise
+    across_frames: bool = False
 
     @property
     def inputs(self) -> tuple[Stage, ...]:
@@ -28,11 +29,12 @@ class PlanePilot(Stage):
 
     @cached_property
     def _filter(self) -> Filter:
-        rnl = RNL(patch_size=5)._prepare(Scene(self.noise, volumetric=False))
-        return PlaneByPlane(ColourByColour(rnl))
+        rnl = RNL(patch_size=5, patch_depth=3)._prepare(Scene(self.noise, self.across_frames))
+        return ColourByColour(rnl if self.across_frames else PlaneByPlane(rnl))
 
     def needs(self, box: Box) -> tuple[Box, ...]:
-        return (grown(box, self.shape, (0, 0, *[self._filter.reach.lateral] * 2)),)
+        depth, lateral = self._filter.reach
+        return (grown(box, self.shape, (depth, 0, lateral, lateral)),)
 
     def compute(self, box: Box, /, *blocks: Block) -> Block:
         region = region_of(box, self.needs(box)[0])
