@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks import events, large, noise, papers, specimens, speed, untidy, viewer
+from benchmarks import effort, events, large, noise, papers, specimens, speed, untidy, viewer
 from benchmarks.data import DATA_VARIABLE, data_folder
 
 BENCHMARKS = {
@@ -29,9 +29,13 @@ BENCHMARKS = {
         untidy.few_photons,
         speed.measuring,
         speed.untidy_cost,
+        effort.stack,
+        effort.efforts,
+        effort.halos,
         speed.opencv,
         speed.models,
         large.scaling,
+        large.scaling_auto,
         large.formats,
         large.terabyte,
         large.start_up,

@@ -42,14 +42,14 @@ def write_movie(path, frames, side):
     nl.save_stack(nl.Stack((clean + 10 * noise).clip(0, 255).astype(np.uint8), "TYX"), path)
 
 
-def disk_to_disk(cases):
+def disk_to_disk(cases, method="rnl"):
     rows = []
     for ending, frames, side in cases:
         with tempfile.TemporaryDirectory() as folder:
             source, target = Path(folder, f"in{ending}"), Path(folder, f"out{ending}")
             write_movie(source, frames, side)
             figures = watch(
-                COMMAND, "run", source, "-o", target, "--method", "rnl", "--workers", THREADS
+                COMMAND, "run", source, "-o", target, "--method", method, "--workers", THREADS
             )
         rows.append([f"{frames}×{side}², `{ending}`", *figures])
     table(["Stack", "Seconds", "Peak GB"], rows)
@@ -58,6 +58,11 @@ def disk_to_disk(cases):
 def scaling():
     """3D `rnl` from disk to disk through the command, start-up included."""
     disk_to_disk([(".ome.zarr", 40, 512), (".ome.zarr", 400, 512)])
+
+
+def scaling_auto():
+    """The same for `auto`."""
+    disk_to_disk([(".ome.zarr", 100, 512), (".ome.zarr", 1000, 512)], "auto")
 
 
 def formats():

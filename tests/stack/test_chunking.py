@@ -100,3 +100,12 @@ def test_a_full_scratch_folder_is_named(monkeypatch):
     monkeypatch.setattr(np, "save", refuse)
     with pytest.raises(OSError, match=r"scratch files.*TMPDIR"):
         nl.denoise(DATA, recipe=RECIPE)
+
+
+def test_a_saved_run_keeps_its_scratch_files_beside_the_output(monkeypatch, tmp_path):
+    tile_size(monkeypatch, 32, 16)
+    monkeypatch.setattr(scratch, "_HELD_BYTES_PER_THREAD", 100_000)
+    seen, result = [], nl.denoise(nl.Stack(DATA, "TYX"), recipe=RECIPE)
+    result.save(tmp_path / "out.tif", progress=lambda *_: seen.extend(tmp_path.rglob("*.npy")))
+    assert seen
+    assert [path.name for path in tmp_path.iterdir()] == ["out.tif"]

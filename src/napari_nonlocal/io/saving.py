@@ -105,7 +105,7 @@ def save(
         on_start(writers)
         sink = _TileSink(work.plan, writers, staging if identity else None)
         if scheduler is None:
-            run(work, source.array, sink, control, staging.done())
+            run(work, source.array, sink, replace(control, scratch=staging.folder), staging.done())
         elif is_zarr:
             run_on_cluster(work, source.array, sink, control, staging.done(), scheduler)
         else:

@@ -11,6 +11,7 @@ import filelock
 
 from napari_nonlocal.io import names
 from napari_nonlocal.io.resuming import RunIdentity
+from napari_nonlocal.stack.store import SCRATCH_PREFIX
 from napari_nonlocal.stack.tiles import Position
 
 
@@ -59,6 +60,8 @@ def staging_for(
         if run and record.exists() and _resumes(run, record, target, notify, overwrite):
             for torn in list(staging.folder.rglob("*.partial")):  # chunks that were being written
                 torn.unlink()
+            for scratch in staging.folder.glob(f"{SCRATCH_PREFIX}*"):  # of a run that was killed
+                shutil.rmtree(scratch)
         else:
             shutil.rmtree(staging.folder, ignore_errors=True)
             for part in ("outputs", "done"):

@@ -2,15 +2,15 @@
 
 import bisect
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from napari_nonlocal.kernels.region import Block
-from napari_nonlocal.methods.base.boxes import Box, hull, overlap, volume
+from napari_nonlocal.methods.base.boxes import Box, hull, overlap, volume, whole
 from napari_nonlocal.methods.base.stage import Pixels, Stage, assembled, in_order
 from napari_nonlocal.stack.axes import Layout
 from napari_nonlocal.stack.tasks import Node, Read, Task
@@ -37,7 +37,8 @@ class Chunking:
         needed = _needed(last, first_tile, lambda _, box: box)
         return cls(last, {stage: _edges(stage, box) for stage, box in needed.items()})
 
-    def tasks(self, boxes: Sequence[Box], layout: Layout, channel: int) -> list[Task]:
+    @lru_cache(maxsize=1)  # noqa: B019 - a run starts with the section that sized its scratch space
+    def tasks(self, boxes: tuple[Box, ...], layout: Layout, channel: int) -> list[Task]:
         """For boxes of the last stage. Chunks are trimmed to what these need."""
         needed = _needed(self.last, hull(boxes), self._rounded)
         numbers = {stage: number for number, stage in enumerate(needed)}
@@ -46,21 +47,29 @@ class Chunking:
         }
 
         @cache
+        def piece(stage: Stage, chunk: Box) -> tuple[Node, Box]:
+            """What gives a chunk, and the box that its result covers."""
+            box = overlap(chunk, needed[stage])
+            return node(stage, box), stage.covers(box)
+
         def node(stage: Stage, box: Box) -> Any:
             if isinstance(stage, Pixels):
                 return Read(layout.index_of(box, channel))
             inputs, pieces = list[Node](), []
             for earlier, wanted in zip(stage.inputs, stage.needs(box), strict=True):
                 under = _chunks_under(earlier.owners(wanted), edges[earlier])
-                chunks = [overlap(chunk, needed[earlier]) for chunk in under]
-                inputs += [node(earlier, chunk) for chunk in chunks]
-                pieces.append((wanted, [*map(earlier.covers, chunks)]))
+                nodes, held = zip(*(piece(earlier, chunk) for chunk in under), strict=True)
+                inputs += nodes
+                pieces.append((wanted, held))
             compute = partial(_computed, layout, stage, box, pieces)
             size = 0 if stage is self.last else 4 * stage.planes * volume(stage.covers(box))
             name = f"{channel} {numbers[stage]} {box}"
             return Task(name, compute, tuple(inputs), stage.cost * volume(box), size)
 
         return [node(self.last, box) for box in boxes]
+
+    def chunks(self, stage: Stage) -> list[Box]:
+        return _chunks_under(whole(stage.shape), self.edges[stage])
 
     def _rounded(self, stage: Stage, box: Box) -> Box:
         if not stage.whole_chunks:
@@ -120,7 +129,11 @@ def _chunks_under(box: Box, edges: Edges) -> list[Box]:
 
 
 def _computed(
-    layout: Layout, stage: Stage, box: Box, pieces: list[tuple[Box, list[Box]]], *results: Block
+    layout: Layout,
+    stage: Stage,
+    box: Box,
+    pieces: list[tuple[Box, tuple[Box, ...]]],
+    *results: Block,
 ) -> Any:
     given, blocks = iter(results), []
     for earlier, (wanted, held) in zip(stage.inputs, pieces, strict=True):

@@ -58,7 +58,7 @@ class StagedJob:
     def tasks(self, tiles: Sequence[Tile]) -> list[Task]:
         layout, channel = self.plan.layout, tiles[0].channel
 
-        boxes = [layout.box_of(tile.core) for tile in tiles]
+        boxes = tuple(layout.box_of(tile.core) for tile in tiles)
         tasks = self.chunkings[channel].tasks(boxes, layout, channel)
         return [
             replace(task, compute=partial(_delivered, task.compute, layout, tile, self.dtypes))

@@ -8,6 +8,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import closing
 from dataclasses import dataclass
 from numbers import Integral
+from pathlib import Path
 from typing import Any, Protocol
 
 import dask.system
@@ -52,6 +53,7 @@ class Control:
     notify: Callable[[str], object] = _warn  # is told what the user should know
     # Is told the share of the work that is done. Early stages finish long before any tile does.
     advance: Callable[[float], object] = lambda _: None
+    scratch: Path | None = None  # where scratch files go; by default, the temporary folder
 
     def __post_init__(self) -> None:
         if self.workers is not None and not (
@@ -127,7 +129,7 @@ class _Run:
 
     def __init__(self, agenda: Agenda, array: Array, write: Sink, control: Control) -> None:
         self._agenda, self._array, self._write, self._control = agenda, array, write, control
-        self._store = Store(memory_budget(control.threads))
+        self._store = Store(memory_budget(control.threads), control.scratch)
         self._running: dict[Future[Any], Node] = {}
         self._writing: dict[Future[Any], Node] = {}
         self._unused_read: Node | None = None

@@ -9,9 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+SCRATCH_PREFIX = "napari-nonlocal-scratch-"
+
 
 class Store:
-    def __init__(self, budget: int) -> None:
+    def __init__(self, budget: int, parent: Path | None) -> None:
+        """Scratch files go into a folder in `parent`, or else in the system's temporary one."""
+        self._parent = parent
         self._budget, self._held = budget, 0
         self._arrays: dict[Hashable, NDArray[Any]] = {}
         self._sizes: dict[Hashable, int] = {}
@@ -44,7 +48,7 @@ class Store:
         """Write out what has longest to wait, in tasks; never what is about to be used."""
         while self._held > self._budget and wait_for(key := max(self._sizes, key=wait_for)) > 0:
             self._folder = self._folder or tempfile.TemporaryDirectory(
-                prefix="napari-nonlocal-", ignore_cleanup_errors=True
+                prefix=SCRATCH_PREFIX, dir=self._parent, ignore_cleanup_errors=True
             )
             path = Path(self._folder.name) / f"{next(self._numbers)}.npy"
             try:
@@ -52,7 +56,7 @@ class Store:
             except OSError as error:
                 raise OSError(
                     f"Cannot write scratch files in {path.parent.parent} ({error}). Free some "
-                    "space there, or set TMPDIR to another folder."
+                    f"space there{'' if self._parent else ', or set TMPDIR to another folder'}."
                 ) from error
             self.drop(key)
             self._files[key] = path

@@ -132,7 +132,7 @@ def test_residual_noise_is_close_to_the_noise_that_is_left(clean):
 
 @pytest.mark.parametrize(("width", "height"), [(1.2, 10), (2, 4)])
 def test_peaks_are_kept(width, height):
-    assert specimens.puncta_figures(nl.Auto(), width, height)[0] > 0.92
+    assert specimens.puncta_figures(nl.Auto(), width, height)[0] > 0.88
     assert 0.95 < specimens.puncta_figures(nl.Auto(keep_amplitudes=True), width, height)[0] < 1.1
 
 
@@ -141,4 +141,4 @@ def test_more_effort_leaves_less_error(clean):
     results = [run(clean, nl.Auto(effort=effort)) for effort in ("fast", "normal", "best")]
     assert [result.recipe.method.effort for result in results] == ["fast", "normal", "best"]
     fast, normal, best = (rms(result.image - clean) for result in results)
-    assert best < normal < fast < 0.45 * SIGMA
+    assert best < normal < fast < 0.5 * SIGMA

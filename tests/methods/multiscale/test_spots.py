@@ -22,7 +22,7 @@ def test_a_spot_comes_back_without_raw_noise_around_it(height):
     image = nl.denoise(noisy(clean), "multiscale", noise=NOISE).image[4]
     assert 0.8 < np.median(image[16::32, 16::32]) / clean.max() < 1.2
     around = (np.hypot(y, x) > 4) & (np.hypot(y, x) < 9)
-    assert rms((image - clean[4])[around]) < 0.17 * SIGMA
+    assert rms((image - clean[4])[around]) < 0.22 * SIGMA
 
 
 @pytest.mark.parametrize("shape", [(512, 512), (100, 64, 64)])

@@ -7,6 +7,7 @@ across. A stage's blocks have one more axis in front, for colours or other plane
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -26,15 +27,15 @@ class Stage(ABC):
     @abstractmethod
     def inputs(self) -> tuple["Stage", ...]: ...
 
-    @property
+    @cached_property
     def shape(self) -> Shape:
         return self.inputs[0].shape
 
-    @property
+    @cached_property
     def planes(self) -> int:
         return self.inputs[0].planes
 
-    @property
+    @cached_property
     def cost(self) -> float:
         """Roughly, in microseconds a pixel."""
         return self._usual_cost
@@ -69,7 +70,7 @@ class Pixels(Stage):
     sides: Shape
     samples: int = 1
 
-    @property
+    @cached_property
     def planes(self) -> int:
         return self.samples
 
@@ -77,7 +78,7 @@ class Pixels(Stage):
     def inputs(self) -> tuple[Stage, ...]:
         return ()
 
-    @property
+    @cached_property
     def shape(self) -> Shape:
         return self.size
 

@@ -1,6 +1,7 @@
 """Frames that shake are moved by whole pixels for the work, and then put back."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -110,11 +111,11 @@ class Shifts(Stage):
     def inputs(self) -> tuple[Stage, ...]:
         return (self.noisy,)
 
-    @property
+    @cached_property
     def shape(self) -> Shape:
         return self.noisy.shape[0], 1, 1, 1
 
-    @property
+    @cached_property
     def planes(self) -> int:
         return 2
 
@@ -144,7 +145,7 @@ class Moved(Stage):
     def inputs(self) -> tuple[Stage, ...]:
         return self.source, self.shifts
 
-    @property
+    @cached_property
     def shape(self) -> Shape:
         frames, slices, *field = self.source.shape
         return (

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,7 +21,7 @@ _LOBES = 6
 _ROLL_OFF = 0.25
 _FAINT_CORRELATION = 0.05
 _BIN_WIDTH = 0.5  # of the bell that spreads a bin over its frames, in bins
-_FEWEST_FRAMES_IN_A_CHUNK = 8
+_FEWEST_FRAMES_IN_A_CHUNK = 16
 
 
 def mirrored(indices: NDArray[np.int64], size: int) -> NDArray[np.int64]:
@@ -115,7 +115,7 @@ class Regridded(Stage):
     def inputs(self) -> tuple[Stage, ...]:
         return (self.source,)
 
-    @property
+    @cached_property
     def shape(self) -> Shape:
         return tuple(
             size if grid is None else grid.size if self.back else grid.coarse_size

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import cached_property, lru_cache, reduce
 
 import numpy as np
 
@@ -78,11 +78,11 @@ class GroupSums(Stage):
     def inputs(self) -> tuple[Stage, ...]:
         return self.noisy, self.pilot
 
-    @property
+    @cached_property
     def planes(self) -> int:
         return 2 * self.noisy.planes
 
-    @property
+    @cached_property
     def cost(self) -> float:
         patch, radius = self.settings.patch, np.array(self.settings.radius)
         candidates = np.prod(2 * radius + 1) / patch[0]

@@ -1,7 +1,7 @@
 """Giving each frame its local mean back, on so coarse a grid that little noise comes with it."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -55,7 +55,7 @@ class LostMeans(Stage):
     def inputs(self) -> tuple[Stage, ...]:
         return (self.restored,)
 
-    @property
+    @cached_property
     def planes(self) -> int:
         return self.restored.planes // 3
 
@@ -63,7 +63,7 @@ class LostMeans(Stage):
     def _nodes(self) -> list[_Nodes]:
         return [_Nodes(size) for size in self.restored.shape[2:]]
 
-    @property
+    @cached_property
     def shape(self) -> Shape:
         return *self.restored.shape[:2], *(nodes.count for nodes in self._nodes)
 

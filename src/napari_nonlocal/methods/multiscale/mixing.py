@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -106,11 +106,11 @@ class _Weighed(Stage):
     def inputs(self) -> tuple[Stage, ...]:
         return self.sources
 
-    @property
+    @cached_property
     def planes(self) -> int:
         return 2 * len(self.departures) or self.sources[0].planes
 
-    @property
+    @cached_property
     def cost(self) -> float:
         return 0.06 if self.departures else 0.005
 
@@ -173,7 +173,7 @@ class _Limited(Stage):
     def inputs(self) -> tuple[Stage, ...]:
         return (self.both,)
 
-    @property
+    @cached_property
     def planes(self) -> int:
         return self.both.planes // 2
 

@@ -1,6 +1,7 @@
 """Stages whose pixels depend on no others."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -22,7 +23,7 @@ class WeightedMean(Stage):
     def inputs(self) -> tuple[Stage, ...]:
         return (self.sums,)
 
-    @property
+    @cached_property
     def planes(self) -> int:
         return self.sums.planes // 2
 
@@ -58,7 +59,7 @@ class FirstPlanes(Stage):
     def inputs(self) -> tuple[Stage, ...]:
         return (self.source,)
 
-    @property
+    @cached_property
     def planes(self) -> int:
         return self.count
 

@@ -1,6 +1,7 @@
 """From the data's own values to what the estimates work on, and back to standard units."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -140,7 +141,7 @@ class Prepared(Stage):
         frames, slices, *field = self.pixels.chunk
         return max(frames // 2, 1), slices, *(2 * side for side in field)
 
-    @property
+    @cached_property
     def planes(self) -> int:
         return len(self.preparation.units) * (
             2 + 2 * evening.is_local if (evening := self.preparation.evening) else 1
@@ -174,7 +175,7 @@ class Restored(Stage):
     def compute(self, box: Box, /, *blocks: Block) -> Block:
         return by_slice(self._restored, *blocks)
 
-    @property
+    @cached_property
     def planes(self) -> int:
         return 3 * self.estimate.planes
 

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -37,7 +38,7 @@ class Shrunk(Stage):
     turns: int = 4  # of those, how many differ along the frames and slices
     phase: int = 0  # so that a pass and its pilot have different grids
 
-    @property
+    @cached_property
     def cost(self) -> float:
         return (0.01 if self.pilot is None else 0.015) * self.shifts
 

@@ -1,0 +1,112 @@
+"""Each effort's speed and quality, and how much of each stage's work is halo."""
+
+from collections import Counter
+from functools import partial
+
+import numpy as np
+from scipy import ndimage
+
+import napari_nonlocal as nl
+from benchmarks import papers, specimens
+from benchmarks.data import CLASSIC, read
+from benchmarks.noise import quietly, simulate
+from benchmarks.report import THREADS, best_seconds, peer, table
+from napari_nonlocal.api.planning import plan
+from napari_nonlocal.methods.base.boxes import extent
+from napari_nonlocal.methods.base.stage import in_order
+from napari_nonlocal.stack.source import Source
+
+EFFORTS = ("fast", "normal", "best")
+CAMERA = nl.PoissonGaussian(2, 100, 3)
+
+
+def moving_scene(frames=128):
+    """512² uint16: real cells that drift by a fifth of a pixel a frame, with a camera's noise."""
+    cells = read("fluorescence/Confocal_BPAE_G_gt.tif") / 2 + CAMERA.offset
+    shifted = (
+        ndimage.shift(cells, (t / 5, t / 10), order=1, mode="reflect") for t in range(frames)
+    )
+    return np.stack(
+        [simulate(one, CAMERA, t).round().astype(np.uint16) for t, one in enumerate(shifted)]
+    )
+
+
+def stack():
+    """Blind on 128×512², against OpenCV's multi-frame NL-means on as many 8-bit pixels."""
+    if not (cv2 := peer("cv2")):
+        return
+    cv2.setNumThreads(THREADS)
+    data = moving_scene()
+    padded = list(
+        np.pad((data - 80).clip(0, 255).astype(np.uint8), [(4, 4), (0, 0), (0, 0)], "reflect")
+    )
+
+    def multi_frame():
+        for frame in range(len(data)):
+            cv2.fastNlMeansDenoisingMulti(padded, frame + 4, 9, None, 10, 7, 7)
+
+    methods = {f"`{effort}`": nl.Auto(effort=effort) for effort in EFFORTS} | {"`rnl`": "rnl"}
+    runs = [partial(quietly, nl.denoise, method=one, workers=THREADS) for one in methods.values()]
+    for run in runs:
+        run(data[:12, :64, :64])
+    theirs, *times = best_seconds(multi_frame, *(partial(run, data) for run in runs), rounds=1)
+    rows = [
+        [name, seconds, theirs, theirs / seconds]
+        for name, seconds in zip(methods, times, strict=True)
+    ]
+    table(["Work", "Ours, s", "OpenCV, s", "Times as fast"], rows)
+
+
+def efforts():
+    """The mean of each set at each effort, in dB."""
+
+    def figures(method):
+        movies = map(specimens.movie, specimens.MOVIES)
+        return [
+            np.mean(
+                [
+                    specimens.signal_to_error(specimens.denoised_movie(raw, method), truth)
+                    for raw, truth in movies
+                ]
+            ),
+            np.mean(papers.video_figures(method)[0]),
+            np.mean([papers.gaussian_psnr(image, method, 25) for image in CLASSIC]),
+        ]
+
+    rows = [[f"`{effort}`", *figures(nl.Auto(effort=effort))] for effort in EFFORTS]
+    table(["Effort", "`movies`", "`video`", "`classic`"], rows)
+
+
+def _pixels_worked(stage, box):
+    """With its halo, except along axes where it spills, and leaves that to its neighbours."""
+    needed, covered = stage.needs(box)[0], stage.covers(box)
+    if stage.inputs[0].shape != stage.shape:
+        return np.prod(extent(box))
+    return np.prod([len(n if n != c else b) for b, n, c in zip(box, needed, covered, strict=True)])
+
+
+def halos():
+    """Pixels worked on over pixels delivered, on 1000×512²: the worst stage of each kind."""
+    source = Source.of(np.broadcast_to(moving_scene(1), (1000, 512, 512)), None)
+    chunking = plan(source, nl.Recipe(method=_everything_on(), noise=CAMERA)).job.chunkings[0]
+    worst = Counter()
+    for stage in in_order(chunking.last)[1:-1]:
+        worked = sum(_pixels_worked(stage, box) for box in chunking.chunks(stage))
+        name = f"`{type(stage).__name__.lstrip('_')}`"
+        worst[name] = max(worst[name], worked / np.prod(stage.shape))
+    job = plan(source, nl.Recipe(method="rnl", noise=CAMERA)).job
+    tiles = map(job.plan.tile, np.ndindex(job.plan.counts))
+    halo = job.pipelines[0].computed_reach
+    worked = sum(
+        np.prod(t.region.grown(halo, [s.stop - s.start for s in t.padded]).shape) for t in tiles
+    )
+    rows = [[name, float(ratio)] for name, ratio in worst.most_common() if ratio > 1]
+    table(
+        ["Stage", "Ratio"],
+        [*rows, ["All others", 1.0], ["`rnl`, as one stage", float(worked / source.array.size)]],
+    )
+
+
+def _everything_on():
+    rows = "; ".join(["20 20 20 20 20 20"] * 6)
+    return nl.Multiscale(trust=f"C0 L0 S0: {rows} | C0 L1 S0: {rows}")
