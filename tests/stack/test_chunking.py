@@ -7,6 +7,8 @@ from dataclasses import replace
 import dask.array as da
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import napari_nonlocal as nl
 from napari_nonlocal.api.parts import preview
@@ -109,3 +111,21 @@ def test_a_saved_run_keeps_its_scratch_files_beside_the_output(monkeypatch, tmp_
     result.save(tmp_path / "out.tif", progress=lambda *_: seen.extend(tmp_path.rglob("*.npy")))
     assert seen
     assert [path.name for path in tmp_path.iterdir()] == ["out.tif"]
+
+
+@given(
+    st.tuples(st.integers(1, 70), st.integers(1, 5), st.integers(1, 45), st.integers(1, 45)),
+    st.sampled_from(["T", "Z", "TZ", "none"]),
+    st.sampled_from([1, 1.25, 3]),
+    st.sampled_from([0, 5]),
+    st.sampled_from(["fast", "normal"]),
+)
+def test_any_shape_is_cut_into_chunks_that_fit_together(shape, across, scale, shift, effort):
+    shape = (shape[0] % 4 + 1, *shape[1:]) if across in ("Z", "none") else shape
+    method = nl.Multiscale(effort=effort, working_scale=scale, max_shift=shift, keep_events=False)
+    data, recipe = noisy(np.full(shape, 50.0)), replace(RECIPE, axes="TZYX", across=across)
+    with pytest.MonkeyPatch.context() as patch:
+        tile_size(patch, 40, 32)
+        tiled = nl.denoise(data, method, recipe=recipe).image
+        tile_size(patch, 1000, 1000)
+        assert rms(tiled - nl.denoise(data, method, recipe=recipe).image) < 0.01 * SIGMA

@@ -27,7 +27,7 @@ def volume(box: Box) -> int:
 def grown(box: Box, shape: Shape, before: Sequence[int], after: Sequence[int] = ()) -> Box:
     """With margins, as far as a grid of `shape` goes. They are alike unless `after` is given."""
     return tuple(
-        range(max(span.start - low, 0), min(span.stop + high, size)) if low or high else span
+        range(max(span.start - low, 0), min(span.stop + high, size))
         for span, size, low, high in zip(box, shape, before, after or before, strict=True)
     )
 
