@@ -226,6 +226,9 @@ def test_each_effort_shows_its_time_and_reaches_the_run(viewer, dock, run, qtbot
     assert re.fullmatch(
         r"Fast, \d+ sNormal, \d+ sBest, \d+ s", "".join(map(menu.itemText, range(3)))
     )
+    viewer.add_points()
+    widget.form.reset_choices()
+    assert widget.form.recipe.method == nl.Auto()
     widget.form.effort.value = "fast"
     run(widget)
     expected = nl.denoise(viewer.layers[0].data, nl.Auto(effort="fast")).image

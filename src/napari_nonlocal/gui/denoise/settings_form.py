@@ -24,6 +24,22 @@ _ACROSS = [
 _DTYPES = [("Float, 32 bits", "float32"), ("Same as input (rounds)", "same")]
 
 
+class EffortChoice(Choice):
+    def __init__(self) -> None:
+        choices = [(_title(name), name) for name in get_args(Effort)]
+        super().__init__(label="Effort", choices=choices, value="normal", tooltip=EFFORT_HELP)
+
+    def show_times(self, times: dict[str, str]) -> None:
+        """Beside each effort, how long it would take."""
+        for number, name in enumerate(get_args(Effort)):
+            self.native.setItemText(number, _title(name) + (f", {times[name]}" if times else ""))
+
+    def reset_choices(self, *_: Any) -> None:
+        """napari asks for this when layers change. Renamed entries would lose the selection."""
+        if not self.native.count():
+            super().reset_choices()
+
+
 class RecipeForm(Container):
     """The method and its strength. `folds` holds the rest, for the owner to place."""
 
@@ -39,12 +55,7 @@ class RecipeForm(Container):
         self.strength = FloatSpinBox(
             label="Strength", value=1, min=0.01, max=10, step=0.1, tooltip=tooltip
         )
-        self.effort = Choice(
-            label="Effort",
-            choices=[(_title(name), name) for name in get_args(Effort)],
-            value="normal",
-            tooltip=EFFORT_HELP,
-        )
+        self.effort = EffortChoice()
         self.extend([group(self.method, self.effort, self.strength, labels=True), self.hint])
 
         self.across = Choice(
@@ -89,13 +100,6 @@ class RecipeForm(Container):
                 box.changed.connect(self._announce)
                 self.maps.append(box)
         self.edited.emit()
-
-    def show_times(self, times: dict[str, str]) -> None:
-        """Beside each effort, how long it would take."""
-        for number, name in enumerate(get_args(Effort)):
-            self.effort.native.setItemText(
-                number, _title(name) + (f", {times[name]}" if times else "")
-            )
 
     def _control(self, method: Method, name: str) -> Widget:
         declared, value = type(method).model_fields[name], getattr(method, name)

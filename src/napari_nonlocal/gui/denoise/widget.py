@@ -139,7 +139,7 @@ class DenoiseWidget(Panel):
         self.noise.say(origin + separator + summary if noise else self.source.waiting_note)
         self._estimator.cancel()
         self.choices.say("")
-        self.form.show_times({})
+        self.form.effort.show_times({})
         try:
             request = self._request() if noise and self.source.key else None
         except ValueError as error:
@@ -170,7 +170,7 @@ class DenoiseWidget(Panel):
         amount = f"{size / 1e9:.1f} GB" if size > 1e9 else f"{max(size / 1e6, 1):.0f} MB"
         place = "" if fits_in_memory(request) else ", so it goes to disk"
         self.choices.say(request.planned.choices)
-        self.form.show_times({name: duration(one) for name, one in costs.by_effort.items()})
+        self.form.effort.show_times({name: duration(one) for name, one in costs.by_effort.items()})
         text = f"Takes about {duration(costs.seconds)}. The result is {amount}{place}."
         self.cost.say(f"{text} {scratch_note(costs.scratch)}".rstrip())
 

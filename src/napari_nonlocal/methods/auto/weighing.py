@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import optimize
 
 from napari_nonlocal.kernels.region import Block
 from napari_nonlocal.methods.auto.sample import Specimen, detail, probe_for
@@ -181,6 +180,8 @@ def _risk(number: int, colour: int, trial: _Trial) -> _Risk:
 
 
 def _best_table(risk: _Risk, usual: Table, has_coarser: bool) -> Table:
+    from scipy import optimize  # slow to import, and only this method needs it
+
     divergences = risk.divergences.copy()
     divergences[_NOISY_ROW] *= 1 + _RAW_DOUBT
     ridge = _PRIOR * risk.variance / risk.pixels + 1e-6 * np.diag(risk.products) + 1e-12

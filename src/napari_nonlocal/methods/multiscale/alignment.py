@@ -6,7 +6,7 @@ from typing import ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import fft, signal
+from scipy import fft
 
 from napari_nonlocal.kernels.machine.interrupt import checkpoint
 from napari_nonlocal.kernels.region import Block
@@ -39,10 +39,16 @@ def flattened(block: Block, noise: StandardNoise) -> Block:
     )
 
 
+def _fading(size: int) -> Block:
+    """A window that is flat but for its outer 15% on each side."""
+    inward = np.minimum(np.arange(1, size + 1), np.arange(size, 0, -1)) / (0.15 * (size + 1))
+    return np.sin(np.pi / 2 * np.minimum(inward, 1)) ** 2
+
+
 def find_shifts(frames: Block, largest: int) -> NDArray[np.int64]:
     """Where each frame's content lies against its neighbours', as (Y and X, frames)."""
     count, height, width = frames.shape
-    taper = np.outer(*(signal.windows.tukey(size + 2, 0.3)[1:-1] for size in (height, width)))
+    taper = np.outer(*(_fading(size) for size in (height, width)))
     spectra = fft.rfft2(
         (frames - frames.mean(axis=(1, 2), keepdims=True)) * taper.astype(np.float32)
     )
