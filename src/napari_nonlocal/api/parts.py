@@ -61,7 +61,7 @@ def seconds_by_effort(planned: Planned, control: Control) -> dict[str, float]:
         return {}
     method, scene = channels[0]
     (block,) = scene.read([centred(scene.shape, _STAGED_PROBE[scene.axes])])
-    pixels = Pixels(block.shape[1:], block.shape[1:], len(block))
+    pixels = Pixels.of(block)
     last = method._last_stage(scene, pixels)
     evaluate(last, {pixels: block})
     start = time.thread_time()

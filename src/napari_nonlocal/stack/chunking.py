@@ -72,15 +72,7 @@ class Chunking:
         return _chunks_under(whole(stage.shape), self.edges[stage])
 
     def _rounded(self, stage: Stage, box: Box) -> Box:
-        if not stage.whole_chunks:
-            return box
-        return tuple(
-            range(
-                edge[bisect.bisect_right(edge, span.start) - 1],
-                edge[bisect.bisect_left(edge, span.stop)],
-            )
-            for span, edge in zip(box, self.edges[stage], strict=True)
-        )
+        return hull(_chunks_under(box, self.edges[stage])) if stage.whole_chunks else box
 
 
 def _needed(last: Stage, box: Box, rounded: Callable[[Stage, Box], Box]) -> dict[Stage, Box]:
@@ -115,14 +107,14 @@ def _read_edges(box: Box) -> Edges:
     return (*frames[::count], frames.stop), *((span.start, span.stop) for span in others)
 
 
+def numbers_under(span: range | slice, edge: tuple[int, ...]) -> range:
+    """Of the chunks between `edge` that a span touches."""
+    return range(bisect.bisect_right(edge, span.start) - 1, bisect.bisect_left(edge, span.stop))
+
+
 def _chunks_under(box: Box, edges: Edges) -> list[Box]:
     spans = (
-        [
-            range(edge[n], edge[n + 1])
-            for n in range(
-                bisect.bisect_right(edge, span.start) - 1, bisect.bisect_left(edge, span.stop)
-            )
-        ]
+        [range(edge[n], edge[n + 1]) for n in numbers_under(span, edge)]
         for span, edge in zip(box, edges, strict=True)
     )
     return list(itertools.product(*spans))

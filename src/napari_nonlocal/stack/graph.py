@@ -1,6 +1,5 @@
 """A job as lazy dask arrays. The image and its maps share their tasks."""
 
-import bisect
 import itertools
 import operator
 import uuid
@@ -16,12 +15,11 @@ from dask.highlevelgraph import HighLevelGraph, Layer, MaterializedLayer
 from numpy.typing import NDArray
 
 from napari_nonlocal.stack.axes import Index
+from napari_nonlocal.stack.chunking import Edges, numbers_under
 from napari_nonlocal.stack.job import Job
 from napari_nonlocal.stack.source import Array
 from napari_nonlocal.stack.tasks import Node, Read, in_order, inputs_of
 from napari_nonlocal.stack.tiles import Position, relative, shape_of
-
-Edges = tuple[tuple[int, ...], ...]
 
 
 def lazy_outputs(job: Job, array: Array) -> dict[str, da.Array]:
@@ -112,11 +110,7 @@ def _read(array: Array, index: Index) -> NDArray[Any]:
 
 
 def _chunks_under(index: Index, edges: Edges) -> list[Position]:
-    ranges = (
-        range(bisect.bisect_right(edge, span.start) - 1, bisect.bisect_left(edge, span.stop))
-        for span, edge in zip(index, edges, strict=True)
-    )
-    return list(itertools.product(*ranges))
+    return list(itertools.product(*map(numbers_under, index, edges)))
 
 
 def _joined(index: Index, edges: Edges, *chunks: NDArray[Any]) -> NDArray[Any]:

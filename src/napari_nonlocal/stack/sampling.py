@@ -7,6 +7,7 @@ from typing import TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from napari_nonlocal.methods.base.boxes import GOLDEN, spread_order
 from napari_nonlocal.noise.sample import Corner, Sample
 from napari_nonlocal.stack.axes import Index, Layout
 from napari_nonlocal.stack.source import Array, read
@@ -15,7 +16,6 @@ _NOISE_PIXELS = 1_200_000  # from single planes; frames are cheaper to come by, 
 _LONGEST_RUN = 32
 _SHORTEST_NOISE_RUN = 6
 _PLACES = 8  # each may cost a slow chunk
-_GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 Item = TypeVar("Item")
@@ -82,8 +82,7 @@ def _grid(size: int, longest: int) -> list[slice]:
 
 
 def _spread(items: list[Item]) -> list[Item]:
-    """From the middle on, by multiples of the golden ratio, so that any first few spread evenly."""
-    return [items[n] for n in np.argsort((np.arange(len(items)) - len(items) // 2) * _GOLDEN % 1)]
+    return [items[n] for n in spread_order(len(items))]
 
 
 def tuning_sample(array: Array, layout: Layout) -> Blocks:
@@ -121,7 +120,7 @@ def _sample(array: Array, layout: Layout, pixels: int, side: int, shortest_run: 
             first = int((place + 0.5) / places * (frames // run)) * run
             fixed[layout.across] = slice(first, first + run)
         if other:
-            plane = int((0.5 + place * _GOLDEN) % 1 * layout.size(other))
+            plane = int((0.5 + place * GOLDEN) % 1 * layout.size(other))
             fixed[other] = slice(plane, plane + 1)
         for number in range(place * crops_per_place, (place + 1) * crops_per_place):
             y, x = crops[number % len(crops)]

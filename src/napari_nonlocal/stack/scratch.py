@@ -20,6 +20,8 @@ def memory_budget(threads: int) -> int:
 def scratch_bytes(work: Work, array: Array, threads: int) -> int:
     """About the most that is on disk at once, going by the first section."""
     order = in_order(next(sections(work, threads)))
+    if not any(isinstance(node, Task) and node.size for node in order):  # it has no stages
+        return 0
     last_users = {earlier: node for node in order for earlier in inputs_of(node)}
     per_pixel = 0 if isinstance(array, np.ndarray) else np.dtype(array.dtype).itemsize
 
@@ -33,8 +35,7 @@ def scratch_bytes(work: Work, array: Array, threads: int) -> int:
         held -= sum(
             size(earlier) for earlier in set(inputs_of(node)) if last_users[earlier] is node
         )
-    is_staged = any(isinstance(node, Task) and node.size for node in order)
-    return max(round(most * _LEEWAY) - memory_budget(threads), 0) if is_staged else 0
+    return max(round(most * _LEEWAY) - memory_budget(threads), 0)
 
 
 def scratch_note(size: int) -> str:

@@ -9,6 +9,7 @@ from typing import Any, Protocol
 
 from numpy.typing import NDArray
 
+from napari_nonlocal.methods.base.stage import after_inputs
 from napari_nonlocal.stack.axes import Index
 from napari_nonlocal.stack.tiles import Position, Tile, TilePlan, relative
 
@@ -91,19 +92,8 @@ def sections(
             yield dict(zip(work.tasks([*map(plan.tile, positions)]), positions, strict=True))
 
 
-def in_order(last: Iterable[Task]) -> list[Node]:
-    """All that these tasks need, each after its inputs and no earlier than it must be."""
-    found: dict[Node, None] = {}
-
-    def visit(node: Node) -> None:
-        if node not in found:
-            for earlier in inputs_of(node):
-                visit(earlier)
-            found[node] = None
-
-    for task in last:
-        visit(task)
-    return list(found)
+def in_order(last: Iterable[Node]) -> list[Node]:
+    return after_inputs(last, inputs_of)
 
 
 def inputs_of(node: Node) -> tuple[Node, ...]:

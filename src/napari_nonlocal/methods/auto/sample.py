@@ -12,13 +12,12 @@ import numpy as np
 
 from napari_nonlocal.kernels.region import Block, Region
 from napari_nonlocal.kernels.smoothing import gaussian_taps, smooth
-from napari_nonlocal.methods.base.boxes import Box, Shape, by_slice, centred, volume
+from napari_nonlocal.methods.base.boxes import Box, Shape, by_slice, centred, spread_order, volume
 from napari_nonlocal.methods.base.scene import Scene
 from napari_nonlocal.methods.multiscale.preparing import Preparation
 from napari_nonlocal.noise.standard import StandardNoise
 
 _MOST_TIMES = 3  # places along the frames, each of which may cost a slow chunk
-_GOLDEN = (math.sqrt(5) - 1) / 2
 _FINE, _COARSE = gaussian_taps(1.5), gaussian_taps(6.0, cut=2)
 
 Item = TypeVar("Item")
@@ -55,7 +54,7 @@ class Specimen:
         )
         counts[0] = min(counts[0], _MOST_TIMES)
         wanted = max(pixels // (colours * volume(centred(shape, sides))), 1)
-        order = np.argsort((np.arange(math.prod(counts)) - math.prod(counts) // 2) * _GOLDEN % 1)
+        order = spread_order(math.prod(counts))
         for first in range(0, min(len(order), 4 * wanted), wanted):  # a mask can hide the specimen
             cells = np.transpose(np.unravel_index(order[first : first + wanted], counts))
             boxes = [centred(shape, sides, [*((cell + 0.5) * shape / counts)]) for cell in cells]

@@ -64,7 +64,7 @@ def _spectrum_and_error(
     """The estimate's energy by frequency, and its squared error, which its divergence tells."""
     # Stabilised, a lone photon does not pass for a sharp detail.
     block, noise = stabilise(block, noise), StandardNoise(correlation=noise.correlation)
-    pixels = Pixels(block.shape[1:], block.shape[1:])
+    pixels = Pixels.of(block)
     shrunk = partial(
         Shrunk, pixels, noise, block_depths(pixels.shape, axes), 8, shifts=4 if axes else 8, turns=2
     )

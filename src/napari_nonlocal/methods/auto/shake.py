@@ -53,7 +53,7 @@ def _change(frames: Block, margin: int) -> float:
 
 def _risk(block: Block, noise: StandardNoise, effort: Effort) -> tuple[float, float]:
     """SURE of a first estimate, up to a constant; and the divergence, which is near the error."""
-    pixels, probe = Pixels(block.shape[1:], block.shape[1:]), probe_for(block, noise, 3)
+    pixels, probe = Pixels.of(block), probe_for(block, noise, 3)
     stage = (
         Estimators(1, "fast" if effort == "fast" else "normal").level(pixels, noise).estimates[0]
     )

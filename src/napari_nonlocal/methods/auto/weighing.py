@@ -87,12 +87,12 @@ def fitted_weights(
     """The tables, by level and colour; and the share of the refit."""
     reduced, trials = [], []
     for block in blocks:
-        pixels = Pixels(block.shape[1:], block.shape[1:])
+        pixels = Pixels.of(block)
         working = chain.working(pixels)
         reduced.append(evaluate(working.stage, {pixels: block}))
     crops = _crops(reduced, chain.axes)
     for number, crop in enumerate(crops):
-        pixels = Pixels(crop.shape[1:], crop.shape[1:])
+        pixels = Pixels.of(crop)
         nudged = crop + _NUDGE * probe_for(crop, working.noise, number)
         trials.append(
             _Trial(

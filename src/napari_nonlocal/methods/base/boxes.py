@@ -11,6 +11,8 @@ from napari_nonlocal.kernels.region import Block, Region
 Box = tuple[range, ...]
 Shape = tuple[int, ...]
 
+GOLDEN = (math.sqrt(5) - 1) / 2
+
 
 def whole(shape: Shape) -> Box:
     return tuple(map(range, shape))
@@ -79,3 +81,8 @@ def centred(shape: Shape, sides: Shape, centre: Sequence[float] = ()) -> Box:
     return tuple(
         range(a, min(a + n, size)) for a, n, size in zip(starts, sides, shape, strict=True)
     )
+
+
+def spread_order(count: int) -> list[int]:
+    """From the middle on, by multiples of the golden ratio, so that any first few spread evenly."""
+    return [*map(int, np.argsort((np.arange(count) - count // 2) * GOLDEN % 1))]

@@ -5,16 +5,18 @@ across. A stage's blocks have one more axis in front, for colours or other plane
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
 from napari_nonlocal.kernels.machine.interrupt import checkpoint
 from napari_nonlocal.kernels.region import Block
 from napari_nonlocal.methods.base.boxes import Box, Shape, extent, overlap, part, volume, whole
+
+Item = TypeVar("Item")
 
 
 class Stage(ABC):
@@ -70,6 +72,11 @@ class Pixels(Stage):
     sides: Shape
     samples: int = 1
 
+    @classmethod
+    def of(cls, block: Block) -> "Pixels":
+        """For a block that is evaluated whole."""
+        return cls(block.shape[1:], block.shape[1:], len(block))
+
     @cached_property
     def planes(self) -> int:
         return self.samples
@@ -90,18 +97,23 @@ class Pixels(Stage):
         raise LookupError("Pixels are read, and not computed.")
 
 
-def in_order(last: Stage) -> list[Stage]:
-    """All the stages that lead to `last`, each after its inputs."""
-    found: dict[Stage, None] = {}
+def after_inputs(last: Iterable[Item], inputs_of: Callable[[Item], Iterable[Item]]) -> list[Item]:
+    """All that leads to `last`, each after its inputs and no earlier than it must be."""
+    found: dict[Item, None] = {}
 
-    def visit(stage: Stage) -> None:
-        if stage not in found:
-            for earlier in stage.inputs:
+    def visit(item: Item) -> None:
+        if item not in found:
+            for earlier in inputs_of(item):
                 visit(earlier)
-            found[stage] = None
+            found[item] = None
 
-    visit(last)
+    for item in last:
+        visit(item)
     return list(found)
+
+
+def in_order(last: Stage) -> list[Stage]:
+    return after_inputs([last], lambda stage: stage.inputs)
 
 
 def assembled(box: Box, pieces: Iterable[tuple[Box, Block]]) -> Block:

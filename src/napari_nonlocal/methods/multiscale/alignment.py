@@ -10,7 +10,7 @@ from scipy import fft
 
 from napari_nonlocal.kernels.machine.interrupt import checkpoint
 from napari_nonlocal.kernels.region import Block
-from napari_nonlocal.methods.base.boxes import Box, Shape, extent, grown
+from napari_nonlocal.methods.base.boxes import Box, Shape, centred, extent, grown
 from napari_nonlocal.methods.base.stage import Stage
 from napari_nonlocal.methods.multiscale.grids import mirrored
 from napari_nonlocal.noise.stabilise import stabilise
@@ -26,10 +26,7 @@ _SURE = 5.0  # σ of the correlation
 
 def watched(shape: Shape) -> Box:
     """The slices, rows and columns from which the shifts of all are taken."""
-    return tuple(
-        range(max(size - most, 0) // 2, min((size + most) // 2, size))
-        for size, most in zip(shape[1:], _WATCHED, strict=True)
-    )
+    return centred(shape[1:], _WATCHED)
 
 
 def flattened(block: Block, noise: StandardNoise) -> Block:

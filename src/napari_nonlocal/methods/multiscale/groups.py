@@ -16,7 +16,7 @@ from napari_nonlocal.kernels.row_groups.matching import Integers, Search, find_g
 from napari_nonlocal.kernels.smoothing import trailing_sums
 from napari_nonlocal.methods.base.boxes import Box, Shape, extent, grown, part, whole
 from napari_nonlocal.methods.base.stage import Stage
-from napari_nonlocal.noise.covariance import covariance_along_line, precision_along_line
+from napari_nonlocal.noise.covariance import cosine_powers, precision_along_line
 from napari_nonlocal.noise.stabilise import stabilise
 from napari_nonlocal.noise.standard import StandardNoise
 
@@ -49,10 +49,7 @@ def _filtering(settings: Pass, noise: StandardNoise) -> Filtering:
     if noise.grain > _STRONG_GRAIN:
         in_a_plane = np.kron(*(precision_along_line(*line) for line in lines))
         precision = np.kron(np.eye(frames * slices), in_a_plane)
-    y, x = (
-        np.diag(cosine_matrix(size) @ covariance_along_line(size, lags) @ cosine_matrix(size).T)
-        for size, lags in lines
-    )
+    y, x = (cosine_powers(*line) for line in lines)
     mean_noise = np.tile(np.outer(y, x).ravel().clip(_FAINTEST_POWER), frames * slices)
     mean_noise[0] = 0
     cosines = reduce(np.kron, map(cosine_matrix, patch))

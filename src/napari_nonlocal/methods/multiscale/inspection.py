@@ -19,7 +19,7 @@ def pixel_weights(chain: Chain, noise: StandardNoise, block: Block, pixel: Regio
     if noise != chain.preparation.noise:
         block = stabilise(block, noise)
     block, chain = block[:, :, None], replace(chain, axes=min(chain.axes, 1), levels=1)
-    pixels = Pixels(block.shape[1:], block.shape[1:])
+    pixels = Pixels.of(block)
     working = chain.working(pixels)
     level = chain.estimators.level(working.stage, working.noise)
     groups, cosines = level.last_groups, level.estimates[0]

@@ -104,14 +104,14 @@ class Estimators:
             mean_ridge=0.4,
             thorough=is_best,
         )
-        large = Pass(
-            (1, 1, 12, 16),
-            radius,
-            _STEPS_IN_A_PLANE[self.effort][1],
+        step = _STEPS_IN_A_PLANE[self.effort][1]
+        large = replace(
+            small,
+            patch=(1, 1, 12, 16),
+            step=step,
             pixel_share=0,
             ridge=170,
             mean_ridge=0.6,
-            thorough=is_best,
             phase=1,
         )
 

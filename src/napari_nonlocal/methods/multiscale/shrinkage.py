@@ -9,13 +9,13 @@ from functools import cached_property
 import numpy as np
 
 from napari_nonlocal.kernels.cosine_shrinkage import Rule, Shrinker, Squares
-from napari_nonlocal.kernels.cosines import cosine_matrix, sine_window
+from napari_nonlocal.kernels.cosines import sine_window
 from napari_nonlocal.kernels.machine.buffers import aligned_zeros
 from napari_nonlocal.kernels.machine.interrupt import checkpoint
 from napari_nonlocal.kernels.region import Block
 from napari_nonlocal.methods.base.boxes import Box, extent, grown, part
 from napari_nonlocal.methods.base.stage import Stage
-from napari_nonlocal.noise.covariance import covariance_along_line
+from napari_nonlocal.noise.covariance import cosine_powers
 from napari_nonlocal.noise.standard import StandardNoise
 
 _FAINTEST_POWER = 0.02
@@ -114,12 +114,10 @@ class Shrunk(Stage):
 
     @property
     def _rule(self) -> Rule:
-        matrix, law = cosine_matrix(self.side), self.noise.law
+        law, correlation = self.noise.law, self.noise.correlation
         y, x = (
-            np.diag(matrix @ covariance_along_line(self.side, lags) @ matrix.T).clip(
-                _FAINTEST_POWER
-            )
-            for lags in (self.noise.correlation.y, self.noise.correlation.x)
+            cosine_powers(self.side, lags).clip(_FAINTEST_POWER)
+            for lags in (correlation.y, correlation.x)
         )
         factor = self.threshold**2 if self.pilot is None else 1.0
         return Rule(np.outer(y, x).ravel().astype(np.float32), factor, law.floor, law.linear)
