@@ -13,17 +13,17 @@ from numpy.typing import NDArray
 from napari_nonlocal.api.planning import Planned, plan
 from napari_nonlocal.kernels.region import Reach, Region
 from napari_nonlocal.methods.base.boxes import centred
-from napari_nonlocal.methods.base.method import IMAGE, Method
+from napari_nonlocal.methods.base.method import IMAGE, FilterMethod, Method
 from napari_nonlocal.methods.base.stage import Pixels, Stage, evaluate, in_order
 from napari_nonlocal.methods.multiscale.levels import Effort
 from napari_nonlocal.methods.multiscale.method import Multiscale
 from napari_nonlocal.methods.steps.gaps import fill_gaps, valid_pixels
-from napari_nonlocal.methods.steps.pipeline import method_scene
+from napari_nonlocal.methods.steps.pipeline import Pipeline, method_scene
 from napari_nonlocal.methods.steps.sample import as_methods_see
 from napari_nonlocal.noise.stabilise import stabilise
 from napari_nonlocal.recipe import Recipe
 from napari_nonlocal.stack.axes import Index
-from napari_nonlocal.stack.job import FilterJob
+from napari_nonlocal.stack.job import FilterJob, Job
 from napari_nonlocal.stack.run import Control, Event, run_boxes, run_in_memory
 from napari_nonlocal.stack.source import Source, read
 from napari_nonlocal.stack.tiles import TilePlan, shape_of
@@ -49,8 +49,10 @@ def preview(planned: Planned, box: Index, control: Control) -> NDArray[Any]:
 
 def expected_seconds(planned: Planned, control: Control) -> float:
     """Times the method on a small block. The first call for a method compiles it."""
-    if isinstance(planned.job, FilterJob):
-        return _filter_seconds(planned, planned.job) / min(control.threads, len(planned.job.plan))
+    method, scene = planned.channels[0]
+    if isinstance(method, FilterMethod):
+        seconds = _filter_seconds(planned.job, Pipeline.prepare(method, scene))
+        return seconds / min(control.threads, len(planned.job.plan))
     return seconds_by_effort(planned, control)[getattr(planned.recipe.method, "effort", "")]
 
 
@@ -88,9 +90,8 @@ def _cost(last: Stage) -> float:
     return sum(stage.cost * math.prod(stage.shape) for stage in in_order(last))
 
 
-def _filter_seconds(planned: Planned, job: FilterJob) -> float:
-    tiles, pipeline = job.plan, job.pipelines[0]
-    scene = planned.channels[0][1]
+def _filter_seconds(job: Job, pipeline: Pipeline) -> float:
+    tiles, scene = job.plan, pipeline.scene
     shape = (len(scene.channel.colours) or 1, *_PROBE_SHAPES[scene.volumetric])
     block = np.random.default_rng(0).normal(30, 1, shape).astype(np.float32)
     pipeline.filter(block[..., :16, :16], Region.whole(block[..., :16, :16].shape))
@@ -98,7 +99,7 @@ def _filter_seconds(planned: Planned, job: FilterJob) -> float:
     pipeline.filter(block, Region.whole(shape))
     per_pixel = (time.thread_time() - start) / block.size
     # About half of a halo is only read, and the other half computed.
-    depth, lateral = pipeline.computed_reach
+    depth, lateral = pipeline.computed_reach if isinstance(job, FilterJob) else Reach()
     halos = {tiles.layout.across: depth, "Y": lateral, "X": lateral}
     overlap = math.prod(
         1 + halos.get(axis, 0) * (count - 1) / size
@@ -125,8 +126,8 @@ def inspect_pixel(planned: Planned, pixel: Index) -> Inspection:
     job, layout = planned.job, planned.job.plan.layout
     tile = job.plan.tile_around(pixel)
     method, scene = planned.channels[tile.channel]
-    if isinstance(job, FilterJob):
-        reach = job.pipelines[tile.channel].computed_reach
+    if isinstance(method, FilterMethod):
+        reach = Pipeline.prepare(method, scene).computed_reach
     else:
         reach = Reach(_STAGED_INSPECTION.depth * scene.volumetric, _STAGED_INSPECTION.lateral)
         tile = TilePlan.make(layout, reach).tile_around(pixel)

@@ -13,14 +13,13 @@ from napari_nonlocal.kernels.region import Reach
 from napari_nonlocal.methods.base.boxes import Box
 from napari_nonlocal.methods.base.method import IMAGE, FilterMethod, Method, StagedMethod
 from napari_nonlocal.methods.base.scene import Scene
-from napari_nonlocal.methods.base.stage import Pixels
 from napari_nonlocal.methods.registry import METHODS
 from napari_nonlocal.methods.steps.pipeline import Pipeline
+from napari_nonlocal.methods.steps.shared_search import can_share, in_two_stages
 from napari_nonlocal.noise.channel import ChannelNoise
 from napari_nonlocal.noise.models import NoiseModel
 from napari_nonlocal.recipe import Noise, Recipe
 from napari_nonlocal.stack.axes import Layout, checked_across
-from napari_nonlocal.stack.chunking import Chunking
 from napari_nonlocal.stack.job import Dtypes, FilterJob, Job, StagedJob
 from napari_nonlocal.stack.run import Control
 from napari_nonlocal.stack.sampling import tuning_sample
@@ -128,17 +127,17 @@ def _scenes(
 def _job(methods: list[Method], scenes: list[Scene], layout: Layout, dtypes: Dtypes) -> Job:
     channels = list(zip(methods, scenes, strict=True))
     if staged := [(one, scene) for one, scene in channels if isinstance(one, StagedMethod)]:
-        tiles = TilePlan.make(layout, Reach())
-        first = layout.box_of(tiles.tile((0,) * len(layout.axes)).core)
-        pixels = Pixels(scenes[0].shape, tiles.stage_chunk, layout.size("S"))
-        chunkings = (Chunking.of(one._last_stage(scene, pixels), first) for one, scene in staged)
-        return StagedJob(tiles, tuple(chunkings), dtypes)
+        chains = [partial(one._last_stage, scene) for one, scene in staged]
+        return StagedJob.of(TilePlan.make(layout, Reach()), chains, dtypes)
     pipelines = [
         Pipeline.prepare(one, scene) for one, scene in channels if isinstance(one, FilterMethod)
     ]
     reach = Reach(*map(max, zip(*(pipeline.reach for pipeline in pipelines), strict=True)))
     computed = max(pipeline.computed_reach.lateral for pipeline in pipelines)
-    return FilterJob(TilePlan.make(layout, reach, computed), tuple(pipelines), dtypes)
+    tiles = TilePlan.make(layout, reach, computed)
+    if len(tiles) > len(channels) and all(map(can_share, pipelines)):
+        return StagedJob.of(tiles, [partial(in_two_stages, one) for one in pipelines], dtypes)
+    return FilterJob(tiles, tuple(pipelines), dtypes)
 
 
 def per_channel(noise: Noise, layout: Layout) -> tuple[NoiseModel, ...]:

@@ -17,10 +17,10 @@ from napari_nonlocal.kernels.patch_loops.sweeps import sweep_blockwise, sweep_pi
 from napari_nonlocal.kernels.patch_loops.weighing import Weighing
 from napari_nonlocal.kernels.region import Block, Reach, Region
 
-# Floats in a slab for which the rings of window sums still fit the second-level cache.
-_SLAB_SIZE = 4096
+_SLAB_SIZE = 16_384  # floats
 _NARROWEST_STRIP = 128
-_SHIFTS_PER_CALL = 64
+# So many shifts take turns on a band of so many slabs, within the last-level cache.
+_TURNS, _BAND = 6, 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,12 +128,13 @@ def _sum_strip(
     weighing = Weighing(search.metric, search.profile, calibration)
     sums = layout.zeros(DIFFERENCES + len(values))
     totals = Totals(packed_values, sums, second_moments, search.largest_weight)
-    work = aligned_zeros(work_slabs(patch.radius, search.search.lateral), layout.slab)
+    slabs = work_slabs(patch.radius, search.search.lateral)
 
     sweep = sweep_blockwise if search.blockwise else sweep_pixelwise
     shifts = search.shifts[np.abs(search.shifts[:, 0]) < layout.depth]
-    for first in range(0, len(shifts), _SHIFTS_PER_CALL):
+    works = aligned_zeros(_TURNS, slabs * layout.slab)
+    for first in range(0, len(shifts), _TURNS):
         checkpoint()
-        batch = shifts[first : first + _SHIFTS_PER_CALL]
-        sweep(grid, patch, weighing, batch, packed_guide, totals, work)
+        batch = shifts[first : first + _TURNS]
+        sweep(grid, patch, weighing, batch, packed_guide, totals, works, _BAND)
     return wanted.of(layout.view(sums))

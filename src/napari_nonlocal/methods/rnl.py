@@ -15,7 +15,7 @@ from napari_nonlocal.kernels.profiles import TWO_SIDED
 from napari_nonlocal.kernels.region import Block, Reach, Region
 from napari_nonlocal.kernels.smoothing import smooth
 from napari_nonlocal.methods.base.maps import RESIDUAL_NOISE, Map
-from napari_nonlocal.methods.base.method import Filter
+from napari_nonlocal.methods.base.method import Filter, SearchMethod
 from napari_nonlocal.methods.base.pixel_weights import PixelWeights
 from napari_nonlocal.methods.base.scene import Scene
 from napari_nonlocal.methods.steps.patches import METRICS, PatchMethod, noise_distances
@@ -24,6 +24,7 @@ from napari_nonlocal.methods.steps.regularisation import (
     FIDELITY,
     JITTER,
     Average,
+    Dejittered,
     Regularised,
 )
 from napari_nonlocal.methods.steps.weights import patch_weights
@@ -31,13 +32,14 @@ from napari_nonlocal.methods.steps.weights import patch_weights
 _PREFILTER = (0.094, 0.812, 0.094)
 
 
-class RNL(PatchMethod):
+class RNL(PatchMethod, SearchMethod):
     """Regularised NL-means, with 3D patches across T or Z."""
 
     name: ClassVar[str] = "rnl"
     title: ClassVar[str] = "R-NL"
     hint: ClassVar[str] = "Fast and steady in time; its maps show where to trust it."
     _own_maps: ClassVar[tuple[Map, ...]] = (CONFIDENCE, JITTER, RESIDUAL_NOISE)
+    _search_maps: ClassVar[tuple[Map, ...]] = (CONFIDENCE,)
 
     dejitter: bool = Field(
         default=True, description="Put some of the noisy pixel back where unlike pixels were mixed."
@@ -67,18 +69,20 @@ class RNL(PatchMethod):
             blockwise=True,
         )
 
-    def _prepare(self, scene: Scene) -> Filter:
-        weights = self._search(scene)
+    def _searcher(self, scene: Scene) -> Filter:
+        return Dejittered(_PatchAverager(self._search(scene)), scene, self.dejitter)
+
+    def _completed(self, searcher: Filter, scene: Scene) -> Filter:
+        if self.regularisation == "none":
+            return searcher
         fidelity = self.fidelity / self.strength
-        return Regularised(
-            _PatchAverager(weights), scene, fidelity, self.dejitter, self.regularisation
-        )
+        return Regularised(searcher, scene, fidelity, self.regularisation == "adaptive")
 
     def _weights_at(self, scene: Scene, block: Block, pixel: Region) -> PixelWeights:
         search = self._search(scene)
         weights = patch_weights(_guide(block, search), pixel, search)
         weights[pixel.start] += 1
-        jitter = self._prepare(scene)(block, pixel)[JITTER.name].item()
+        jitter = self._searcher(scene)(block, pixel)[JITTER.name].item()
         weights *= (1 - jitter) / weights.sum()
         weights[pixel.start] += jitter  # eq. 14
         return PixelWeights.within(weights, pixel, search.search)

@@ -1,6 +1,7 @@
 """One channel's noise as the methods meet it: which colours have any, and in which units."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -61,12 +62,15 @@ class ChannelNoise:
             return StandardNoise(correlation=self.model.correlation or Correlation())
         return self.noises[0]
 
-    def standardise(self, values: NDArray[Any]) -> tuple[Block, NDArray[np.float64]]:
+    def standardise(
+        self, values: NDArray[Any], *, roundly: bool = False
+    ) -> tuple[Block, NDArray[np.float64]]:
         """Finite values of the noisy colours in standard units, and each colour's unit."""
+        convert = partial(standardise, roundly=roundly)
         if len(set(self.models)) == 1:  # one origin, so that colours stay comparable
-            standard, unit = standardise(values, self.models[0])
+            standard, unit = convert(values, self.models[0])
             return standard, np.full((1, 1, 1, 1), unit)
-        colours, units = zip(*map(standardise, values, self.models), strict=True)
+        colours, units = zip(*map(convert, values, self.models), strict=True)
         return np.stack(colours), np.reshape(units, (-1, 1, 1, 1))
 
 

@@ -1,5 +1,6 @@
 """Each noise model in its natural units, so that methods are free of the data's scale."""
 
+import math
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -21,6 +22,7 @@ from napari_nonlocal.noise.models import (
 _FEWEST_PHOTONS = 0.02
 # In standard units. Float32 cannot resolve the noise beyond it, and squares must stay finite.
 _LARGEST = 1e8
+_ROUND = 1024.0  # float32 still resolves a 10,000th of the noise that far from the origin
 
 
 @dataclass(frozen=True)
@@ -61,9 +63,18 @@ def is_noiseless(model: NoiseModel) -> bool:
     return isinstance(model, Gaussian) and model.sigma == 0
 
 
-def standardise(values: NDArray[Any], model: NoiseModel) -> tuple[Block, float]:
-    """Finite values as float32 in the model's standard units, and the size of that unit."""
+def standardise(
+    values: NDArray[Any], model: NoiseModel, *, roundly: bool = False
+) -> tuple[Block, float]:
+    """Finite values as float32 in the model's standard units, and the size of that unit.
+
+    With `roundly`, what is taken from the values is rounded so far that boxes of a stack agree.
+    """
     origin, unit = standard_units(model, values)
+    if roundly and isinstance(model, Gaussian):
+        origin = round(origin / (_ROUND * unit)) * _ROUND * unit
+    if roundly and isinstance(model, Gamma):
+        unit = _ROUND ** round(math.log(abs(unit), _ROUND))
     return in_units(values, origin, unit), unit
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_nonlocal.methods.base.method import ALPHA, IMAGE
+from napari_nonlocal.methods.base.stage import Pixels, Stage
 from napari_nonlocal.methods.steps.pipeline import Pipeline
 from napari_nonlocal.stack.axes import Layout
 from napari_nonlocal.stack.chunking import Chunking
@@ -43,6 +44,16 @@ class StagedJob:
     plan: TilePlan
     chunkings: tuple[Chunking, ...]  # one for each channel
     dtypes: Dtypes
+
+    @classmethod
+    def of(
+        cls, plan: TilePlan, chains: Sequence[Callable[[Stage], Stage]], dtypes: Dtypes
+    ) -> "StagedJob":
+        """Each channel's chain gives its last stage, from its pixels."""
+        layout = plan.layout
+        first = layout.box_of(plan.tile((0,) * len(layout.axes)).core)
+        pixels = Pixels(tuple(map(layout.size, layout.grid)), plan.stage_chunk, layout.size("S"))
+        return cls(plan, tuple(Chunking.of(chain(pixels), first) for chain in chains), dtypes)
 
     def section(self, threads: int) -> tuple[int, ...]:
         """Always the same, since it is the stages that a section's tiles share."""

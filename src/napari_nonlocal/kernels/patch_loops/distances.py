@@ -51,8 +51,11 @@ def compare_slab(
     work: Block,
 ) -> None:
     """Put slab `y`'s distances into their ring, and the ring's sum into `DISTANCE_ROWS`."""
-    if column_taps(patch) == USUAL_SIZE and grid.colours == 1 and metric == GAUSSIAN:
-        _compare_in_one_pass(grid, guide, y, shift, frames, work)
+    if column_taps(patch) == USUAL_SIZE and grid.colours == 1 and metric != GAMMA:
+        if metric == GAUSSIAN:  # each compiles without branches
+            _compare_in_one_pass(grid, GAUSSIAN, guide, y, shift, frames, work)
+        else:
+            _compare_in_one_pass(grid, POISSON, guide, y, shift, frames, work)
         return
     ring = distance_ring(grid)
     to = ring + y % (2 * patch.radius + 1) * grid.slab
@@ -67,9 +70,9 @@ def compare_slab(
 
 @inlined
 def _compare_in_one_pass(
-    grid: Grid, guide: Block, y: int, shift: int, frames: Span, work: Block
+    grid: Grid, metric: int, guide: Block, y: int, shift: int, frames: Span, work: Block
 ) -> None:
     slots = slots_of(distance_ring(grid), y, grid.slab)
     for x in range(frames[0] * grid.row, frames[1] * grid.row, LANES):
-        distance = _distance(guide, y * grid.slab + x, shift, GAUSSIAN)
+        distance = _distance(guide, y * grid.slab + x, shift, metric)
         push(work, slots, x, distance, DISTANCE_ROWS * grid.slab)

@@ -1,6 +1,8 @@
 """For each shift (frames, rows >= 0, columns), one sweep down the slabs.
 
 A window sum is complete a patch's radius after its centre, so each step lags behind the last.
+The shifts take turns, a band of slabs at a time, so that the sums stay in the cache. Each has a row
+of `works` to itself.
 """
 
 import numpy as np
@@ -47,21 +49,25 @@ def sweep_pixelwise(
     shifts: NDArray[np.int64],
     guide: Block,
     totals: Totals,
-    work: Block,
+    works: Block,
+    band: int,
 ) -> None:
     """Each candidate has the weight of its own patch."""
-    for number in range(len(shifts)):
-        dt, dy, dx = shifts[number, 0], shifts[number, 1], shifts[number, 2]
-        shift, top = dy * grid.slab + dt * grid.row + dx, grid.first_slab - dy
-        frames = frames_for(grid, patch, dt, 0)
-        _clear_pairs(grid, patch, dy, work)
-        for y in range(top - patch.radius, grid.last_slab + patch.radius):
-            compare_slab(grid, patch, weighing.metric, guide, y, shift, frames.compared, work)
-            centre, pair = y - patch.radius, _pair(grid, patch, y, dt, dy, dx)
-            if centre >= top:
-                weigh_slab(grid, patch, weighing, frames, work, pair[0])
-            if centre >= grid.first_slab:
-                accumulate(grid, totals, centre, shift, work, pair)
+    lag = patch.radius
+    for start in range(0, grid.last_slab + lag, band):
+        for number in range(len(shifts)):
+            dt, dy, dx = shifts[number, 0], shifts[number, 1], shifts[number, 2]
+            shift, top = dy * grid.slab + dt * grid.row + dx, grid.first_slab - dy
+            frames, work = frames_for(grid, patch, dt, 0), works[number]
+            if start == 0:
+                _clear_pairs(grid, patch, dy, work)
+            for y in range(max(top - lag, start), min(grid.last_slab + lag, start + band)):
+                compare_slab(grid, patch, weighing.metric, guide, y, shift, frames.compared, work)
+                centre, pair = y - lag, _pair(grid, patch, y, dt, dy, dx)
+                if centre >= top:
+                    weigh_slab(grid, patch, weighing, frames, work, pair[0])
+                if centre >= grid.first_slab:
+                    accumulate(grid, totals, centre, shift, work, pair)
 
 
 @kernel
@@ -72,22 +78,25 @@ def sweep_blockwise(
     shifts: NDArray[np.int64],
     guide: Block,
     totals: Totals,
-    work: Block,
+    works: Block,
+    band: int,
 ) -> None:
     """Each candidate has the summed weights of all the patches that cover it."""
     lag, rows = 2 * patch.radius, WEIGHT_ROWS * grid.slab
-    for number in range(len(shifts)):
-        dt, dy, dx = shifts[number, 0], shifts[number, 1], shifts[number, 2]
-        shift, top = dy * grid.slab + dt * grid.row + dx, grid.first_slab - dy
-        frames = frames_for(grid, patch, dt, patch.half_depth)
-        _clear_pairs(grid, patch, dy, work)
-        for y in range(top - lag, grid.last_slab + lag):
-            compare_slab(grid, patch, weighing.metric, guide, y, shift, frames.compared, work)
-            centre, pair = y - lag, _pair(grid, patch, y, dt, dy, dx)
-            if y >= top:
-                weigh_blocks(grid, patch, weighing, frames, work, y)
-            if centre >= top:
-                columns = sum_frames(grid, patch, work, rows, frames.paired, frames.existing)
-                sum_columns(grid, patch, work, columns, frames.paired, pair[0])
-            if centre >= grid.first_slab:
-                accumulate(grid, totals, centre, shift, work, pair)
+    for start in range(0, grid.last_slab + lag, band):
+        for number in range(len(shifts)):
+            dt, dy, dx = shifts[number, 0], shifts[number, 1], shifts[number, 2]
+            shift, top = dy * grid.slab + dt * grid.row + dx, grid.first_slab - dy
+            frames, work = frames_for(grid, patch, dt, patch.half_depth), works[number]
+            if start == 0:
+                _clear_pairs(grid, patch, dy, work)
+            for y in range(max(top - lag, start), min(grid.last_slab + lag, start + band)):
+                compare_slab(grid, patch, weighing.metric, guide, y, shift, frames.compared, work)
+                centre, pair = y - lag, _pair(grid, patch, y, dt, dy, dx)
+                if y >= top:
+                    weigh_blocks(grid, patch, weighing, frames, work, y)
+                if centre >= top:
+                    columns = sum_frames(grid, patch, work, rows, frames.paired, frames.existing)
+                    sum_columns(grid, patch, work, columns, frames.paired, pair[0])
+                if centre >= grid.first_slab:
+                    accumulate(grid, totals, centre, shift, work, pair)

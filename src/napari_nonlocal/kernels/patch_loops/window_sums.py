@@ -24,6 +24,12 @@ def sum_taps(source: Block, start: int, step: int, count: int) -> Vector:
         middle = load(source, start + 2 * step) + load(source, start + 3 * step)
         far = load(source, start + 4 * step) + load(source, start + 5 * step)
         return (near + middle) + (far + load(source, start + 6 * step))
+    if count == 3:
+        return load(source, start) + load(source, start + step) + load(source, start + 2 * step)
+    if count == 5:
+        near = load(source, start) + load(source, start + step)
+        far = load(source, start + 2 * step) + load(source, start + 3 * step)
+        return near + (far + load(source, start + 4 * step))
     total = load(source, start)
     for tap in range(1, count):
         total += load(source, start + tap * step)
@@ -38,8 +44,20 @@ def sum_rows(
     if len(patch.window):
         _sum_shape(grid, patch, work, ring, newest, frames, to)
         return
-    for x in range(frames[0] * grid.row, frames[1] * grid.row, LANES):
-        store(work, to + x, sum_taps(work, ring + x, grid.slab, 2 * patch.radius + 1))
+    # From the oldest on, or rounding would depend on where a block starts.
+    size, span = 2 * patch.radius + 1, range(frames[0] * grid.row, frames[1] * grid.row, LANES)
+    if size == USUAL_SIZE:
+        slots = slots_of(ring, newest, grid.slab)
+        for x in span:
+            store(work, to + x, _sum_older(work, slots, x) + load(work, slots[0] + x))
+        return
+    oldest, end = ring + (newest + 1) % size * grid.slab, ring + size * grid.slab
+    for x in span:
+        total, slot = splat(0.0), oldest
+        for _ in range(size):
+            total += load(work, slot + x)
+            slot = ring if slot + grid.slab == end else slot + grid.slab
+        store(work, to + x, total)
 
 
 @inlined
@@ -95,9 +113,13 @@ def slots_of(ring: int, y: int, slab: int) -> tuple[int, ...]:
 
 
 @inlined
+def _sum_older(work: Block, slots: tuple[int, ...], x: int) -> Vector:
+    older = load(work, slots[1] + x) + load(work, slots[2] + x) + load(work, slots[3] + x)
+    return older + (load(work, slots[4] + x) + load(work, slots[5] + x) + load(work, slots[6] + x))
+
+
+@inlined
 def push(work: Block, slots: tuple[int, ...], x: int, newest: Vector, to: int) -> None:
     """`sum_rows` for one vector, as it enters a ring of the usual size."""
-    older = load(work, slots[1] + x) + load(work, slots[2] + x) + load(work, slots[3] + x)
-    newer = load(work, slots[4] + x) + load(work, slots[5] + x) + load(work, slots[6] + x)
+    store(work, to + x, _sum_older(work, slots, x) + newest)
     store(work, slots[0] + x, newest)
-    store(work, to + x, older + newer + newest)

@@ -96,6 +96,22 @@ class FilterMethod(Method):
     def _prepare(self, scene: Scene) -> Filter: ...
 
 
+class SearchMethod(FilterMethod):
+    """A method that starts with a costly search, whose results neighbouring tiles can share."""
+
+    _search_maps: ClassVar[tuple[Map, ...]] = ()  # those that the rest needs, if unasked too
+
+    @abstractmethod
+    def _searcher(self, scene: Scene) -> Filter:
+        """It gives the method's own maps. No value may depend on the region that is asked for."""
+
+    @abstractmethod
+    def _completed(self, searcher: Filter, scene: Scene) -> Filter: ...
+
+    def _prepare(self, scene: Scene) -> Filter:
+        return self._completed(self._searcher(scene), scene)
+
+
 class StagedMethod(Method):
     @abstractmethod
     def _last_stage(self, scene: Scene, pixels: Stage) -> Stage:

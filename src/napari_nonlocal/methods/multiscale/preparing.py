@@ -13,10 +13,9 @@ from napari_nonlocal.methods.base.scene import Scene
 from napari_nonlocal.methods.base.stage import Stage
 from napari_nonlocal.methods.multiscale.pointwise import FirstPlanes
 from napari_nonlocal.methods.steps import stripes
+from napari_nonlocal.methods.steps.conditioning import Conditioning
 from napari_nonlocal.methods.steps.gaps import fill_gaps, valid_pixels
-from napari_nonlocal.methods.steps.hot_pixels import without_hot_pixels
 from napari_nonlocal.noise.channel import ChannelNoise
-from napari_nonlocal.noise.local import noisy_pixels
 from napari_nonlocal.noise.local.evening import Evened, Evening
 from napari_nonlocal.noise.models import Gamma, Gaussian, Variation
 from napari_nonlocal.noise.standard import StandardNoise, in_units, standard_units
@@ -52,9 +51,12 @@ class Preparation:
         return self.channel.evening
 
     @property
+    def _conditioning(self) -> Conditioning:
+        return Conditioning(self.channel, self.evening, self.remove_hot_pixels)
+
+    @property
     def noise(self) -> StandardNoise:
-        noise = self.channel.for_methods
-        return StandardNoise(correlation=noise.correlation) if self.evening else noise
+        return self._conditioning.noise
 
     def standard(self, values: NDArray[Any]) -> tuple[Block, NDArray[np.bool_]]:
         """The noisy colours in standard units, and which of their pixels can be denoised."""
@@ -68,19 +70,8 @@ class Preparation:
         return standard, valid
 
     @property
-    def _reaches(self) -> tuple[Reach, Reach, Reach]:
-        """Of finding hot pixels, and with it evening, and with that quietening noisy pixels."""
-        hot = Reach(0, int(self.remove_hot_pixels))
-        even = hot.plus(self.evening.reach if self.evening else Reach())
-        return (
-            hot,
-            even,
-            even.plus(noisy_pixels.REACH if self.channel.variation.pixels else Reach()),
-        )
-
-    @property
     def _inner_reach(self) -> Reach:
-        return self._reaches[-1].plus(Reach(0, _GAP_MARGIN))
+        return self._conditioning.reach.plus(Reach(0, _GAP_MARGIN))
 
     @property
     def reach(self) -> Reach:
@@ -88,7 +79,6 @@ class Preparation:
 
     def __call__(self, values: NDArray[Any], region: Region) -> Block:
         """Planes to work on; and if they were evened, the standard ones, levels and backgrounds."""
-        hot_reach, even_reach, _ = self._reaches
         if self.remove_stripes:
             needed = region.grown(self._inner_reach, values.shape)
             values, region = stripes.without_stripes(values, needed), region.within(needed)
@@ -96,23 +86,11 @@ class Preparation:
         if not valid.all():
             block = fill_gaps(block, valid)
             block[~valid.any(axis=(1, 2, 3))] = 1
-        if self.channel.variation.pixels:
-            needed = region.grown(even_reach, block.shape)
-            colours = zip(block, self.channel.noises, strict=True)
-            block = np.stack([noisy_pixels.quietened(*colour, needed) for colour in colours])
-            region = region.within(needed)
-        needed = region.grown(hot_reach, block.shape)
-        planes = [needed.of(block)]
-        if self.evening:
-            evened = self.evening(block, needed)
-            planes = [
-                evened.block,
-                *planes,
-                *[evened.level, evened.background] * self.evening.is_local,
-            ]
-        if self.remove_hot_pixels:
-            planes[0] = without_hot_pixels(planes[0], self.noise)
-        return np.concatenate([region.within(needed).of(one) for one in planes])
+        seen, standard, evened = self._conditioning(block, region)
+        if not (evened and self.evening):
+            return seen
+        local = [evened.level, evened.background] * self.evening.is_local
+        return np.concatenate([seen, standard, *local])
 
     def evened(self, prepared: Block) -> Evened:
         """What undoes the evening of a block that this has prepared."""
@@ -180,12 +158,9 @@ class Restored(Stage):
         return 3 * self.estimate.planes
 
     def _restored(self, estimate: Block, prepared: Block) -> Block:
-        preparation, everything = self.prepared.preparation, Region.whole(estimate.shape)
+        preparation = self.prepared.preparation
         if not preparation.evening:
             return np.concatenate([estimate, prepared, preparation.noise.law.at(estimate)])
         evened = preparation.evened(prepared)
-        image, noisy = (
-            evened.restored(estimate, everything),
-            prepared[len(estimate) :][: len(estimate)],
-        )
-        return np.concatenate([image, noisy, evened.variance(image, everything)])
+        image, noisy = evened.restored(estimate), prepared[len(estimate) :][: len(estimate)]
+        return np.concatenate([image, noisy, evened.variance(image)])

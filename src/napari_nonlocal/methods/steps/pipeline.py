@@ -6,19 +6,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_nonlocal.kernels.region import Reach, Region
+from napari_nonlocal.kernels.region import Block, Reach, Region
 from napari_nonlocal.methods.base.maps import LOST_STRUCTURE, RESIDUAL, RISK, Map
 from napari_nonlocal.methods.base.method import IMAGE, Filter, FilterMethod, Method
 from napari_nonlocal.methods.base.scene import Scene
-from napari_nonlocal.methods.steps import stripes
+from napari_nonlocal.methods.steps import mean_keeping, stripes
+from napari_nonlocal.methods.steps.conditioning import Conditioning
 from napari_nonlocal.methods.steps.finishing import Finished
 from napari_nonlocal.methods.steps.gaps import fill_gaps, valid_pixels
-from napari_nonlocal.methods.steps.hot_pixels import WithoutHotPixels
 from napari_nonlocal.methods.steps.risk import WithRisk
 from napari_nonlocal.methods.steps.separately import ColourByColour, PlaneByPlane
 from napari_nonlocal.methods.steps.stabilised import Stabilised
-from napari_nonlocal.methods.steps.varying import OnEvenNoise, OnQuietPixels
-from napari_nonlocal.noise.channel import ChannelNoise
+from napari_nonlocal.noise.local.evening import Evened
 from napari_nonlocal.noise.standard import StandardNoise
 
 
@@ -29,62 +28,79 @@ def method_scene(method: Method, scene: Scene) -> Scene:
     return replace(scene, noise=StandardNoise(correlation=scene.noise.correlation))
 
 
-def _within_steps(method: FilterMethod, scene: Scene, maps: tuple[Map, ...]) -> Filter:
-    """Each step goes around the last, and so runs before it, after it, or both."""
-    channel, is_gaussian = scene.channel, scene.noise.family == "gaussian"
-    denoiser = method._prepare(method_scene(method, scene))
-    if method._gaussian_only and not is_gaussian:
-        denoiser = Stabilised(denoiser, scene.noise, maps)
-    # Within one plane of Gaussian noise, nothing favours a brighter or a darker result.
-    keep_mean = method.keep_mean and (scene.volumetric or not is_gaussian) and not channel.evening
-    steps = method.keep_events, keep_mean, LOST_STRUCTURE in maps
-    if any(steps):
-        denoiser = Finished(denoiser, scene.noise, *steps)
-    if RISK in maps:
-        denoiser = WithRisk(denoiser, scene.noise)
-    if method.remove_hot_pixels:
-        denoiser = WithoutHotPixels(denoiser, scene.noise)
-    if channel.variation.apart:
-        denoiser = ColourByColour(denoiser)
-    return denoiser if scene.volumetric else PlaneByPlane(denoiser)
-
-
 @dataclass(frozen=True)
 class Pipeline:
     """Denoises the blocks of one channel."""
 
-    noise: ChannelNoise
-    filter: Filter
-    computed_reach: Reach  # the part of the halo that is costly; the rest is only measured
-    maps: tuple[Map, ...]
-    remove_stripes: bool
-    within_range: bool
+    method: FilterMethod
+    scene: Scene
+    core: Filter  # the method's own
 
     @classmethod
     def prepare(cls, method: FilterMethod, scene: Scene) -> "Pipeline":
-        maps = method._maps_for(scene)
-        channel, denoiser = scene.channel, _within_steps(method, scene, maps)
-        computed = denoiser.reach
-        if channel.evening:
-            denoiser = OnEvenNoise(denoiser, channel.evening, maps, method.keep_mean)
-        if channel.variation.pixels:
-            denoiser = OnQuietPixels(denoiser, channel.noises)
-        return cls(channel, denoiser, computed, maps, method.remove_stripes, method._within_range)
+        return cls(method, scene, method._prepare(method_scene(method, scene)))
+
+    @property
+    def maps(self) -> tuple[Map, ...]:
+        return self.method._maps_for(self.scene)
+
+    @property
+    def conditioning(self) -> Conditioning:
+        channel = self.scene.channel
+        return Conditioning(channel, channel.evening, self.method.remove_hot_pixels)
+
+    @property
+    def filter(self) -> Filter:
+        """For even noise. Each step goes around the last, and so runs before it, after, or both."""
+        method, scene, denoiser = self.method, self.scene, self.core
+        is_gaussian = scene.noise.family == "gaussian"
+        if method._gaussian_only and not is_gaussian:
+            denoiser = Stabilised(denoiser, scene.noise, self.maps)
+        # Within one plane of Gaussian noise, nothing favours a brighter or a darker result.
+        may_shift = (scene.volumetric or not is_gaussian) and not scene.channel.evening
+        steps = method.keep_events, method.keep_mean and may_shift, LOST_STRUCTURE in self.maps
+        if any(steps):
+            denoiser = Finished(denoiser, scene.noise, *steps)
+        if RISK in self.maps:
+            denoiser = WithRisk(denoiser, scene.noise)
+        if scene.channel.variation.apart:
+            denoiser = ColourByColour(denoiser)
+        return denoiser if scene.volumetric else PlaneByPlane(denoiser)
+
+    @property
+    def computed_reach(self) -> Reach:
+        """The part of the halo that is costly; the rest is only measured."""
+        return self.filter.reach.plus(Reach(0, int(self.method.remove_hot_pixels)))
+
+    @property
+    def _mean_reach(self) -> Reach:
+        """Evening shifts the mean too, so it is then kept after that is undone."""
+        is_kept_late = self.method.keep_mean and self.scene.channel.evening
+        return mean_keeping.REACH if is_kept_late else Reach()
+
+    @property
+    def filtered_reach(self) -> Reach:
+        return self.filter.reach.plus(self._mean_reach)
+
+    @property
+    def _reach_without_stripes(self) -> Reach:
+        return self.filtered_reach.plus(self.conditioning.reach)
 
     @property
     def reach(self) -> Reach:
-        return self.filter.reach.plus(stripes.REACH if self.remove_stripes else Reach())
+        widest = stripes.REACH if self.method.remove_stripes else Reach()
+        return self._reach_without_stripes.plus(widest)
 
     def __call__(self, block: NDArray[Any], region: Region) -> dict[str, NDArray[Any]]:
         """The result on `region`, and its maps, which broadcast to it."""
         original = region.of(block)
-        if self.remove_stripes:
-            needed = region.grown(self.filter.reach, block.shape)
+        if self.method.remove_stripes:
+            needed = region.grown(self._reach_without_stripes, block.shape)
             block, region = stripes.without_stripes(block, needed), region.within(needed)
-        noisy = self.noise.colours
+        noisy = self.scene.channel.colours
         denoised = self._denoised(block if len(noisy) == len(block) else block[list(noisy)], region)
         result = with_untouched_colours(region.of(block), denoised, noisy, self.maps)
-        if self.remove_stripes and RESIDUAL in self.maps:
+        if self.method.remove_stripes and RESIDUAL in self.maps:
             with np.errstate(invalid="ignore"):
                 result[RESIDUAL.name] = original - result[IMAGE]
         return result
@@ -93,19 +109,19 @@ class Pipeline:
         if not len(block):
             return {}
         original = region.of(block).astype(np.float64)
-        valid = valid_pixels(block, self.noise.models)
+        valid = valid_pixels(block, self.scene.channel.models)
         has_gaps = not valid.all()
         values = fill_gaps(block, valid)
-        standard, units = self.noise.standardise(values)
+        standard, units = self.scene.channel.standardise(values)
 
-        outputs = self.filter(standard, region)
+        outputs = self._filtered(standard, region)
         residual = outputs[RESIDUAL.name] = region.of(standard) - outputs[IMAGE]
         if has_gaps:
             residual[~region.of(valid)] = 0
 
         # Subtracting the change leaves untouched pixels exact, whatever their magnitude.
         result: dict[str, NDArray[Any]] = {IMAGE: original - residual * units}
-        if self.within_range:
+        if self.method._within_range:
             clipped = result[IMAGE].clip(values.min(), values.max())
             result[IMAGE] = np.where(region.of(valid), clipped, original)
         for entry in self.maps:
@@ -114,6 +130,29 @@ class Pipeline:
                 np.where(np.isfinite(original), image, np.nan) if has_gaps else image
             )
         return result
+
+    def _filtered(self, standard: Block, region: Region) -> dict[str, Block]:
+        wider = region.grown(self._mean_reach, standard.shape)
+        needed = wider.grown(self.filter.reach, standard.shape)
+        (seen, quiet, evened), core = self.conditioning(standard, needed), wider.within(needed)
+        outputs = self.filter(seen, core)
+        if evened:
+            outputs = self._restored(outputs, core.of(quiet), evened.on(core))
+        return {name: region.within(wider).of(image) for name, image in outputs.items()}
+
+    def _restored(
+        self, outputs: dict[str, Block], noisy: Block, evened: Evened
+    ) -> dict[str, Block]:
+        image = evened.restored(outputs[IMAGE])
+        if self.method.keep_mean:
+            kept = map(mean_keeping.with_local_mean, noisy[:, None], image[:, None], evened.noises)
+            image = np.concatenate(list(kept))
+        scaled = {
+            entry.name: outputs[entry.name] * evened.variance(image) ** (entry.unit_power / 2)
+            for entry in self.maps
+            if entry.unit_power and entry.name in outputs
+        }
+        return outputs | scaled | {IMAGE: image}
 
 
 def with_untouched_colours(

@@ -5,7 +5,7 @@ are theirs.
 """
 
 from dataclasses import dataclass, field, replace
-from typing import Annotated, Literal, Protocol
+from typing import Annotated, Protocol
 
 import numpy as np
 from pydantic import Field
@@ -69,26 +69,19 @@ def dejitter(average: Average, noisy: Block, jitter: Block) -> Average:
 
 
 @dataclass(frozen=True)
-class Regularised:
+class Dejittered:
+    """The average with its confidence."""
+
     averager: Averager
     scene: Scene
-    fidelity: float
     dejitter: bool = True
-    total_variation: Literal["adaptive", "uniform", "none"] = "adaptive"
-
-    @property
-    def _own_reach(self) -> Reach:
-        if self.total_variation == "none":
-            return Reach()
-        return Reach(4, 6) if self.scene.volumetric else Reach(0, 8)
 
     @property
     def reach(self) -> Reach:
-        return self.averager.reach.plus(self._own_reach)
+        return self.averager.reach
 
     def __call__(self, block: Block, region: Region) -> dict[str, Block]:
-        wider, law = region.grown(self._own_reach, block.shape), self.scene.noise.law
-        average = self.averager(block, wider)
+        average, law = self.averager(block, region), self.scene.noise.law
         if (grain := self.scene.noise.grain) > 1:  # correlated pixels count as fewer
             left = average.squared_weights
             average = replace(average, squared_weights=grain * left / (1 + (grain - 1) * left))
@@ -99,26 +92,46 @@ class Regularised:
             expected = noise_variance.sum(axis=0, keepdims=True)
             excess = np.abs(average.variance - expected)
             jitter = excess / (excess + expected)  # eq. 12
-            average = dejitter(average, wider.of(block), jitter)
+            average = dejitter(average, region.of(block), jitter)
 
-        image, confidence = average.image, 1 / np.sqrt(average.squared_weights)  # eq. 18
-        if self.total_variation != "none":  # eq. 23
-            weights = confidence if self.total_variation == "adaptive" else _UNIFORM_CONFIDENCE
-            image = minimise_total_variation(
-                image,
-                self.fidelity * weights,
-                law,
-                depth_weight=_DEPTH_WEIGHT,
-                iterations=12,
-                step=0.1,
-            )
-
-        outputs = {IMAGE: image, CONFIDENCE.name: confidence, JITTER.name: jitter, **average.maps}
+        confidence = 1 / np.sqrt(average.squared_weights)  # eq. 18
+        outputs = {IMAGE: average.image, CONFIDENCE.name: confidence, JITTER.name: jitter}
         if RESIDUAL_NOISE.name in self.scene.maps:
             outputs[RESIDUAL_NOISE.name] = np.sqrt(noise_variance) / confidence  # eq. 15
+        return outputs | average.maps
+
+
+@dataclass(frozen=True)
+class Regularised:
+    """Total variation (eq. 23) after a filter that gives its confidence."""
+
+    inner: Filter
+    scene: Scene
+    fidelity: float
+    adaptive: bool = True
+
+    @property
+    def _own_reach(self) -> Reach:
+        return Reach(4, 6) if self.scene.volumetric else Reach(0, 8)
+
+    @property
+    def reach(self) -> Reach:
+        return self.inner.reach.plus(self._own_reach)
+
+    def __call__(self, block: Block, region: Region) -> dict[str, Block]:
+        wider = region.grown(self._own_reach, block.shape)
+        outputs = self.inner(block, wider)
+        outputs[IMAGE] = minimise_total_variation(
+            outputs[IMAGE],
+            self.fidelity * (outputs[CONFIDENCE.name] if self.adaptive else _UNIFORM_CONFIDENCE),
+            self.scene.noise.law,
+            depth_weight=_DEPTH_WEIGHT,
+            iterations=12,
+            step=0.1,
+        )
         return {name: region.within(wider).of(image) for name, image in outputs.items()}
 
 
 def as_filter(averager: Averager, scene: Scene, strength: float, *, regularise: bool) -> Filter:
-    tv: Literal["adaptive", "none"] = "adaptive" if regularise else "none"
-    return Regularised(averager, scene, FIDELITY / strength, regularise, tv)
+    average = Dejittered(averager, scene, regularise)
+    return Regularised(average, scene, FIDELITY / strength) if regularise else average

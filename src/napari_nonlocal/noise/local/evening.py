@@ -56,13 +56,16 @@ class Evened:
     level: Block
     background: Block
 
-    def restored(self, denoised: Block, region: Region) -> Block:
-        """`denoised`, which covers `region` of the even block, in standard units again."""
-        level = region.of(self.level)
-        signal = denoised * np.sqrt(level) + region.of(self.background)
-        return np.stack(list(map(restore, signal, self.noises, level)))
+    def on(self, region: Region) -> "Evened":
+        block, level, background = map(region.of, (self.block, self.level, self.background))
+        return Evened(block, self.noises, level, background)
 
-    def variance(self, image: Block, region: Region) -> Block:
-        """Of the noise on `region`, if `image` is the truth there."""
+    def restored(self, denoised: Block) -> Block:
+        """In standard units again."""
+        signal = denoised * np.sqrt(self.level) + self.background
+        return np.stack(list(map(restore, signal, self.noises, self.level)))
+
+    def variance(self, image: Block) -> Block:
+        """Of the noise, if `image` is the truth."""
         laws = (noise.law.at(colour) for noise, colour in zip(self.noises, image, strict=True))
-        return np.stack(list(laws)) * region.of(self.level)
+        return np.stack(list(laws)) * self.level
