@@ -12,9 +12,10 @@ from benchmarks.data import CLASSIC, read
 from benchmarks.noise import quietly, simulate
 from benchmarks.report import THREADS, best_seconds, peer, table
 from napari_nonlocal.api.planning import plan
-from napari_nonlocal.methods.base.boxes import extent
-from napari_nonlocal.methods.base.stage import in_order
+from napari_nonlocal.methods.base.boxes import extent, grown
+from napari_nonlocal.methods.steps.shared_search import Searched
 from napari_nonlocal.stack.source import Source
+from napari_nonlocal.stack.tasks import Task, in_order, sections
 
 EFFORTS = ("fast", "normal", "best")
 CAMERA = nl.PoissonGaussian(2, 100, 3)
@@ -82,29 +83,32 @@ def _pixels_worked(stage, box):
     needed, covered = stage.needs(box)[0], stage.covers(box)
     if stage.inputs[0].shape != stage.shape:
         return np.prod(extent(box))
+    if isinstance(stage, Searched):  # it weighs patches this far out, and only reads the rest
+        depth, lateral = stage.method._windows(stage.scene)[0]
+        needed = grown(box, stage.shape, (depth, 0, lateral, lateral))
     return np.prod([len(n if n != c else b) for b, n, c in zip(box, needed, covered, strict=True)])
 
 
+def _ratios(method, shape):
+    """Of the worst stage of each kind, over all the tasks of a run."""
+    source = Source.of(np.broadcast_to(np.uint16(100), shape), None)
+    job, worked = plan(source, nl.Recipe(method=method, noise=CAMERA)).job, Counter()
+    for section in sections(job, THREADS):
+        for task in (node for node in in_order(section) if isinstance(node, Task)):
+            _, stage, box, _ = (task.compute.args[0] if task in section else task.compute).args
+            worked[stage] += _pixels_worked(stage, box) / np.prod(stage.shape)
+    return {type(stage).__name__.lstrip("_"): float(n) for stage, n in worked.most_common()[::-1]}
+
+
 def halos():
-    """Pixels worked on over pixels delivered, on 1000×512²: the worst stage of each kind."""
-    source = Source.of(np.broadcast_to(moving_scene(1), (1000, 512, 512)), None)
-    chunking = plan(source, nl.Recipe(method=_everything_on(), noise=CAMERA)).job.chunkings[0]
-    worst = Counter()
-    for stage in in_order(chunking.last)[1:-1]:
-        worked = sum(_pixels_worked(stage, box) for box in chunking.chunks(stage))
-        name = f"`{type(stage).__name__.lstrip('_')}`"
-        worst[name] = max(worst[name], worked / np.prod(stage.shape))
-    job = plan(source, nl.Recipe(method="rnl", noise=CAMERA)).job
-    tiles = map(job.plan.tile, np.ndindex(job.plan.counts))
-    halo = job.pipelines[0].computed_reach
-    worked = sum(
-        np.prod(t.region.grown(halo, [s.stop - s.start for s in t.padded]).shape) for t in tiles
-    )
-    rows = [[name, float(ratio)] for name, ratio in worst.most_common() if ratio > 1]
-    table(
-        ["Stage", "Ratio"],
-        [*rows, ["All others", 1.0], ["`rnl`, as one stage", float(worked / source.array.size)]],
-    )
+    """Pixels worked on over pixels delivered. Large frames are cut into sections."""
+    shapes = (1000, 512, 512), (300, 2048, 2048)
+    rows = []
+    for title, method in (("`auto`", _everything_on()), ("`rnl`", "rnl")):
+        small, large = (_ratios(method, shape) for shape in shapes)
+        rows += [[title, f"`{name}`", small[name], large[name]] for name in small]
+    rows.sort(key=lambda row: (row[0], -row[2]))
+    table(["Method", "Stage", "1000×512²", "300×2048²"], rows)
 
 
 def _everything_on():

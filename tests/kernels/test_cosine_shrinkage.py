@@ -48,11 +48,18 @@ def test_against_the_reference(depths, side, is_wiener):
     noisy, pilot = rng.poisson(clean) + rng.normal(size=clean.shape), clean if is_wiener else None
     rule = Rule(rng.uniform(0.5, 2, side**2).astype("f4"), 1.5, 9.0, 1.0)
     squares = Squares(side, (45, 70), (0, 0), (0, 0), (0, 0))
-    packed = (None if one is None else squares.pack(one) for one in (noisy, pilot))
-    shrinker, sums = Shrinker(squares, rule, np.prod(depths)), squares.pack(0 * noisy)
-    shrinker.use_grids(SHIFTS)
-    shrinker.add(*packed, np.arange(len(sums)).reshape(depths), np.full(depths, 0.5, "f4"), sums)
-    result = 2 * squares.unpack(sums).reshape(noisy.shape)
+    planes = np.arange(np.prod(depths)).reshape(depths)
+    values, guides, sums = np.zeros((3, planes.size, squares.length), "f4")
+    for at in np.ndindex(depths):
+        squares.pack(noisy[at], values[planes[at]])
+        squares.pack(clean[at], guides[planes[at]])
+    shrinker, shares = Shrinker(squares, rule, planes.size), np.full(depths, 0.5, "f4")
+    shrinker.add(
+        values, guides if is_wiener else None, shrinker.grids(SHIFTS), planes, shares, sums
+    )
+    result = np.empty(noisy.shape, "f4")
+    for at in np.ndindex(depths):
+        squares.unpack(2 * sums[planes[at]], (0, 0), result[at])
     inside = np.s_[..., side - 1 : 1 - side, side - 1 : 1 - side]
     np.testing.assert_allclose(
         result[inside], reference(noisy, pilot, side, rule)[inside], atol=1e-3

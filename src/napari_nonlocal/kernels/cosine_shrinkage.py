@@ -17,11 +17,36 @@ from napari_nonlocal.kernels.cosines import cosine_matrix, sine_window
 from napari_nonlocal.kernels.machine.buffers import aligned_zeros, round_up
 from napari_nonlocal.kernels.machine.jit import called, inlined, kernel
 from napari_nonlocal.kernels.machine.simd import LANES, add, if_less, load, maximum, splat, store
-from napari_nonlocal.kernels.region import Block
+from napari_nonlocal.kernels.region import Block, mirrored
 
 Integers = NDArray[np.int64]
 
 _ODD_PADDING = 16  # lines of an odd number of cache lines do not compete for cache sets
+_STRETCH = 9 * LANES  # of each plane at a time
+
+
+@kernel
+def _pack(plane: Block, rows: Integers, columns: Integers, side: int, packed: Block) -> None:
+    line, across = len(packed) // side**2, len(columns) // side
+    for y in range(len(rows)):
+        source = plane[rows[y]]
+        for phase in range(side):
+            start = (y % side * side + phase) * line + y // side * across
+            for n in range(across):
+                column = np.uint64(columns[np.uint64(n * side + phase)])  # so that none can wrap
+                packed[np.uint64(start + n)] = source[column]
+
+
+@kernel
+def _unpack(packed: Block, top: int, left: int, side: int, across: int, target: Block) -> None:
+    line = len(packed) // side**2
+    for row in range(len(target)):
+        y, made = top + row, target[row]
+        for first in range(side):
+            x = left + first
+            start = (y % side * side + x % side) * line + y // side * across + x // side
+            for n in range((len(made) - first + side - 1) // side):
+                made[np.uint64(first + n * side)] = packed[np.uint64(start + n)]
 
 
 @dataclass(frozen=True)
@@ -52,28 +77,28 @@ class Squares:
     def line(self) -> int:
         return round_up(self.lanes + self._counts[1] + 1) + _ODD_PADDING
 
-    def pack(self, planes: Block) -> Block:
-        """From (..., height, width) to (planes, pixels of a square × line)."""
-        (rows, columns), side = self._counts, self.side
-        widths = [
-            (lead, count * side - lead - length)
+    @property
+    def length(self) -> int:
+        """Of a packed plane, with a spare vector so that planes fall into different cache sets."""
+        return self.side**2 * self.line + LANES
+
+    @cached_property
+    def _lines(self) -> list[Integers]:
+        """For each row and each column of the squares, the plane's own, mirrored at its ends."""
+        return [
+            mirrored(np.arange(count * self.side) - lead, length)
             for lead, count, length in zip(self._leads, self._counts, self.shape, strict=True)
         ]
-        padded = np.pad(planes.reshape(-1, *self.shape), [(0, 0), *widths], mode="symmetric")
-        packed = aligned_zeros(len(padded), side, side, self.line)
-        self._cells(packed)[...] = padded.reshape(-1, rows, side, columns, side)
-        return packed.reshape(len(packed), -1)
 
-    def unpack(self, packed: Block) -> Block:
-        (rows, columns), (top, left), side = self._counts, self._leads, self.side
-        cells = self._cells(packed.reshape(-1, side, side, self.line))
-        planes = cells.reshape(*packed.shape[:-1], rows * side, columns * side)
-        return planes[..., top : top + self.shape[0], left : left + self.shape[1]]
+    def pack(self, plane: Block, packed: Block) -> None:
+        """`packed` must be finite beyond the squares, where it is left as it is."""
+        rows, columns = self._lines
+        _pack(np.require(plane, np.float32, ("C", "W")), rows, columns, self.side, packed)
 
-    def _cells(self, lines: Block) -> Block:
-        rows, columns = self._counts
-        cells = lines[..., : rows * columns].reshape(*lines.shape[:3], rows, columns)
-        return cells.transpose(0, 3, 1, 4, 2)
+    def unpack(self, packed: Block, corner: tuple[int, ...], target: Block) -> None:
+        """Fill `target` with the part of the plane that starts at `corner`."""
+        top, left = np.add(self._leads, corner).tolist()
+        _unpack(packed, top, left, self.side, self._counts[1], target)
 
     def repeats(self, shifts: list[tuple[int, int]]) -> Block:
         """The factor on each square's noise, as (shift, lane): mirrored pixels count twice."""
@@ -105,7 +130,9 @@ class Rule(NamedTuple):
     linear: float
 
 
-class _Tables(NamedTuple):
+class Grids(NamedTuple):
+    """The transform of a square, and where the squares of some shifted grids lie."""
+
     forward: Block
     inverse: Block
     taper: Block
@@ -131,7 +158,7 @@ def _transform_columns(matrix: Block, source: Block, lane: int, at: Integers, ou
 
 @called
 def _transform(
-    matrix: Block, source: Block, lane: int, at: Integers, tables: _Tables, spare: Block, out: Block
+    matrix: Block, source: Block, lane: int, at: Integers, tables: Grids, spare: Block, out: Block
 ) -> None:
     _transform_columns(matrix, source, lane, at, spare)
     _transform_columns(matrix, spare, 0, tables.in_order, out)
@@ -139,7 +166,7 @@ def _transform(
 
 @kernel
 def _square_variances(
-    plane: Block, scale: float, tables: _Tables, rule: Rule, variances: Block
+    plane: Block, scale: float, tables: Grids, rule: Rule, variances: Block
 ) -> None:
     """`plane` times `scale` is the window's mean."""
     for shift in range(len(variances)):
@@ -158,7 +185,7 @@ def _shrink_plane(
     pilot: Block,
     is_mean: bool,
     variances: Block,
-    tables: _Tables,
+    tables: Grids,
     powers: Block,
     work: Block,
 ) -> None:
@@ -207,18 +234,22 @@ def _mix_planes(
 ) -> None:
     """target[to] = matrix @ source[planes], or += that. `matrix` has a spare row."""
     length = source.shape[1]
-    for x in range(0, length, LANES):
-        for k, plane in enumerate(planes):  # far apart, they would compete for the same cache sets
-            store(held, k * LANES, load(source, plane * length + x))
+    for start in range(0, length, _STRETCH):
+        stop = min(start + _STRETCH, length)
+        for k, plane in enumerate(planes):  # one stream at a time, which is fetched ahead
+            for x in range(start, stop, LANES):
+                store(held, k * _STRETCH + x - start, load(source, plane * length + x))
         for row in range(0, len(to), 2):
-            first, second, upper, lower = splat(0.0), splat(0.0), matrix[row], matrix[row + 1]
-            for k in range(len(planes)):
-                pixels = load(held, k * LANES)
-                first += pixels * upper[k]
-                second += pixels * lower[k]
-            for n in range(row, min(row + 2, len(to))):
-                at, pixels = to[n] * length + x, first if n == row else second
-                store(target, at, load(target, at) + pixels if adds else pixels)
+            upper, lower = matrix[row], matrix[row + 1]
+            for x in range(start, stop, LANES):
+                first, second = splat(0.0), splat(0.0)
+                for k in range(len(planes)):
+                    pixels = load(held, k * _STRETCH + x - start)
+                    first += pixels * upper[k]
+                    second += pixels * lower[k]
+                for n in range(row, min(row + 2, len(to))):
+                    at, pixels = to[n] * length + x, first if n == row else second
+                    store(target, at, load(target, at) + pixels if adds else pixels)
 
 
 class Shrinker:
@@ -226,13 +257,13 @@ class Shrinker:
 
     def __init__(self, squares: Squares, rule: Rule, depth: int) -> None:
         self._squares, self._rule = squares, rule
-        length = squares.side**2 * squares.line
-        self._work, self._held = aligned_zeros(5, length), aligned_zeros(depth, LANES)
+        length = squares.length
+        self._work, self._held = aligned_zeros(5, length), aligned_zeros(depth, _STRETCH)
         self._spectra = aligned_zeros(2, depth, length)
 
-    def use_grids(self, shifts: list[tuple[int, int]]) -> None:
+    def grids(self, shifts: list[tuple[int, int]]) -> Grids:
         squares, matrix = self._squares, cosine_matrix(self._squares.side)
-        self._tables = _Tables(
+        return Grids(
             matrix,
             matrix.T.copy(),
             np.outer(*[sine_window(squares.side)] * 2).ravel(),
@@ -240,21 +271,22 @@ class Shrinker:
             np.arange(matrix.size, dtype=np.int64).reshape(matrix.shape) * LANES,
             squares.repeats(shifts),
         )
-        self._variances = aligned_zeros(len(shifts), squares.lanes)
 
     def add(
-        self, noisy: Block, pilot: Block | None, window: Integers, shares: Block, sums: Block
+        self,
+        noisy: Block,
+        pilot: Block | None,
+        tables: Grids,
+        window: Integers,
+        shares: Block,
+        sums: Block,
     ) -> None:
         """Add a window's estimate to `sums`. Without a pilot, it thresholds.
 
         `window` numbers its planes, and `shares` weighs them; both are (frames, slices).
         """
-        tables, rule, planes, order = (
-            self._tables,
-            self._rule,
-            window.ravel(),
-            np.arange(window.size, dtype=np.int64),
-        )
+        rule, planes, variances = self._rule, window.ravel(), np.empty_like(tables.repeats)
+        order = np.arange(window.size, dtype=np.int64)
         matrix, (values, guides) = np.kron(*map(cosine_matrix, window.shape)), self._spectra
         forward, inverse = (
             np.vstack([one, one[:1]]).copy("C")
@@ -263,10 +295,8 @@ class Shrinker:
         _mix_planes(forward, noisy, planes, values, order, False, self._held)
         if pilot is not None:
             _mix_planes(forward, pilot, planes, guides, order, False, self._held)
-        _square_variances(values[0], window.size**-0.5, tables, rule, self._variances)
+        _square_variances(values[0], window.size**-0.5, tables, rule, variances)
         for n in order:
             guide = guides[n, :0] if pilot is None else guides[n]
-            _shrink_plane(
-                values[n], guide, n == 0, self._variances, tables, rule.powers, self._work
-            )
+            _shrink_plane(values[n], guide, n == 0, variances, tables, rule.powers, self._work)
         _mix_planes(inverse, values, order, sums, planes, True, self._held)

@@ -66,3 +66,9 @@ class Region:
         after = margins - np.subtract(available.stop, self.stop)
         widths = [(0, 0)] * (block.ndim - 3) + list(zip(before, after, strict=True))
         return np.pad(available.of(block), widths, mode="reflect")
+
+
+def mirrored(indices: NDArray[np.int64], size: int) -> NDArray[np.int64]:
+    """Indices beyond the ends, reflected so that the first and the last are repeated."""
+    folded = indices % (2 * size)
+    return np.minimum(folded, 2 * size - 1 - folded)

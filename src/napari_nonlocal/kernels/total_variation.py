@@ -28,7 +28,11 @@ class VarianceLaw(NamedTuple):
         return not (self.linear or self.quadratic)
 
     def at(self, intensity: Block) -> Block:
-        return np.maximum(intensity * (self.linear + self.quadratic * intensity), self.floor)
+        if self.quadratic:
+            intensity = intensity * (self.linear + self.quadratic * intensity)
+        elif self.linear != 1:
+            intensity = intensity * self.linear
+        return np.maximum(intensity, self.floor)
 
 
 class _Problem(NamedTuple):

@@ -1,5 +1,7 @@
 """Flat, aligned working memory for the vector kernels."""
 
+import math
+
 import numpy as np
 
 from napari_nonlocal.kernels.machine.simd import LANES
@@ -15,7 +17,7 @@ def round_up(length: int) -> int:
 
 def aligned_zeros(*shape: int) -> Block:
     """Zeros that start on a cache line, since a vector that straddles two loads slower."""
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     memory = np.zeros(size + _CACHE_LINE // 4, np.float32)
     skip = -memory.ctypes.data % _CACHE_LINE // 4
     return memory[skip : skip + size].reshape(shape)

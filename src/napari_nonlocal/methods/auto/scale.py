@@ -32,8 +32,18 @@ def working_scale(
     """`blocks` have `noise`. What cosine shrinkage finds in them counts as recoverable."""
     noise, gain = averaged(noise, 1 / strength)
     blocks = [block * np.float32(gain) for block in blocks]
-    found = specimen.each(partial(_spectrum_and_error, noise, specimen.scene.axes), blocks)
-    spectrum, error = (np.sum(parts, axis=0) for parts in zip(*found, strict=True))
+    # Stabilised, a lone photon does not pass for a sharp detail.
+    blocks, noise = (
+        [stabilise(b, noise) for b in blocks],
+        StandardNoise(correlation=noise.correlation),
+    )
+    probes = [probe_for(block, noise, 0) for block in blocks]
+    nudged = [block + _NUDGE * probe for block, probe in zip(blocks, probes, strict=True)]
+    found = specimen.each(partial(_recovered, noise, specimen.scene.axes), blocks + nudged)
+    estimates, changes = found[: len(blocks)], map(np.subtract, found[len(blocks) :], found)
+    # The divergence tells the estimate's squared error.
+    error = sum(np.sum(one, dtype=np.float64) for one in map(np.multiply, changes, probes)) / _NUDGE
+    spectrum = np.sum(specimen.each(_spectrum, estimates), axis=0)
     spectrum -= _floor(spectrum, _MOST_FLOOR * error)
     frequencies, chosen = (np.arange(_BINS) + 0.5) / (2 * _BINS), 1.0
     for scale in _SCALES:
@@ -58,24 +68,20 @@ def _floor(spectrum: NDArray[np.float64], most: float) -> NDArray[np.float64]:
     return floor
 
 
-def _spectrum_and_error(
-    noise: StandardNoise, axes: int, block: Block
-) -> tuple[NDArray[np.float64], float]:
-    """The estimate's energy by frequency, and its squared error, which its divergence tells."""
-    # Stabilised, a lone photon does not pass for a sharp detail.
-    block, noise = stabilise(block, noise), StandardNoise(correlation=noise.correlation)
+def _recovered(noise: StandardNoise, axes: int, block: Block) -> Block:
     pixels = Pixels.of(block)
     shrunk = partial(
         Shrunk, pixels, noise, block_depths(pixels.shape, axes), 8, shifts=4 if axes else 8, turns=2
     )
-    stage, probe = shrunk(shrunk(threshold=_THRESHOLD)), probe_for(block, noise, 0)
-    estimate, nudged = (evaluate(stage, {pixels: one}) for one in (block, block + _NUDGE * probe))
-    error = np.sum((nudged - estimate) * probe, dtype=np.float64) / _NUDGE
+    return evaluate(shrunk(shrunk(threshold=_THRESHOLD)), {pixels: block})
+
+
+def _spectrum(estimate: Block) -> NDArray[np.float64]:
+    """Its energy by frequency."""
     power = np.square(fft.dctn(estimate, axes=(-2, -1), norm="ortho"), dtype=np.float64).sum(
         axis=(0, 1, 2)
     )
     power[0, 0] = 0
     rows, columns = (np.arange(size) * _BINS // size for size in power.shape)
-    spectrum = np.zeros((_BINS, _BINS))
-    np.add.at(spectrum, np.ix_(rows, columns), power)
-    return spectrum, float(error)
+    cells = (rows[:, None] * _BINS + columns).ravel()
+    return np.bincount(cells, power.ravel(), _BINS**2).astype(np.float64).reshape(_BINS, _BINS)

@@ -122,13 +122,17 @@ def assembled(box: Box, pieces: Iterable[tuple[Box, Block]]) -> Block:
     common, held, first = parts[0]
     if len(parts) == 1:
         return part(first, held, common)
-    overlaps = sum(volume(common) for common, _, _ in parts) > volume(box)
-    total = (np.zeros if overlaps else np.empty)((len(first), *extent(box)), first.dtype)
-    for common, held, block in parts:
-        if overlaps:
-            part(total, box, common)[...] += part(block, held, common)
-        else:
+    total = np.empty((len(first), *extent(box)), first.dtype)
+    if sum(volume(common) for common, _, _ in parts) == volume(box):
+        for common, held, block in parts:
             part(total, box, common)[...] = part(block, held, common)
+        return total
+    views = [(c[0], part(total, box, c), part(block, held, c)) for c, held, block in parts]
+    for frame in box[0]:  # one at a time, which stays in the cache
+        total[:, frame - box[0].start] = 0
+        for frames, target, source in views:
+            if frame in frames:
+                target[:, frame - frames.start] += source[:, frame - frames.start]
     return total
 
 

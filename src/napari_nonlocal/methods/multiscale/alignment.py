@@ -9,10 +9,9 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from napari_nonlocal.kernels.machine.interrupt import checkpoint
-from napari_nonlocal.kernels.region import Block
+from napari_nonlocal.kernels.region import Block, mirrored
 from napari_nonlocal.methods.base.boxes import Box, Shape, centred, extent, grown
 from napari_nonlocal.methods.base.stage import Stage
-from napari_nonlocal.methods.multiscale.grids import mirrored
 from napari_nonlocal.noise.stabilise import stabilise
 from napari_nonlocal.noise.standard import StandardNoise
 

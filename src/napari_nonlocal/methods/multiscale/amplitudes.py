@@ -6,9 +6,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from napari_nonlocal.kernels.region import Block
+from napari_nonlocal.kernels.region import Block, Region
 from napari_nonlocal.kernels.smoothing import gaussian_taps, smooth
-from napari_nonlocal.methods.base.boxes import Box, by_slice, grown, part
+from napari_nonlocal.methods.base.boxes import Box, Shape, by_slice, grown, region_of
 from napari_nonlocal.methods.base.stage import Stage
 from napari_nonlocal.noise.standard import StandardNoise
 
@@ -39,22 +39,33 @@ class Refitted(Stage):
     def inputs(self) -> tuple[Stage, ...]:
         return self.noisy, self.estimate
 
+    @property
+    def chunk(self) -> Shape:
+        frames, *others = self.noisy.chunk
+        return frames * (1 + self.across_frames), *others
+
     def needs(self, box: Box) -> tuple[Box, ...]:
         frames = len(_FRAMES) // 2 * self.across_frames
         return (grown(box, self.shape, (frames, 0, _MARGIN, _MARGIN)),) * 2
 
     def compute(self, box: Box, /, *blocks: Block) -> Block:
-        return part(by_slice(self._refitted, *blocks), self.needs(box)[0], box)
+        return by_slice(partial(self._refitted, region_of(box, self.needs(box)[0])), *blocks)
 
-    def _refitted(self, noisy: Block, estimate: Block) -> Block:
-        pooled = partial(smooth, lateral=_WINDOW, depth=_FRAMES if self.across_frames else (1.0,))
+    def _refitted(self, region: Region, noisy: Block, estimate: Block) -> Block:
+        frames = _FRAMES if self.across_frames else (1.0,)
+        pooled = partial(smooth, lateral=_WINDOW, depth=frames, region=region)
         background = smooth(estimate, _BACKGROUND)
         detail = estimate - background
-        power = pooled(detail**2) + 1e-12
-        gain = (pooled(detail * (noisy - estimate)) / power).clip(*_GAINS)
-        doubt = (
-            self.noise.law.at(background) * np.float32(self.faintest**2 * self.noise.grain) / power
-        )
-        skewness = pooled(detail * detail * detail) / (power * np.sqrt(power))
-        share = np.clip(skewness - _LONE, self.share, 1)
-        return estimate + detail * gain * share / (1 + np.minimum(doubt, 1e6) ** 2)
+        power, third = pooled(detail**2), pooled(detail * detail * detail)
+        fit = pooled(detail * (noisy - estimate))
+        result = region.of(estimate).copy()
+        for n in np.ndindex(result.shape[:2]):  # a frame stays in the cache
+            gain = self._gain(power[n] + 1e-12, fit[n], third[n], region.of(background)[n])
+            result[n] += region.of(detail)[n] * gain
+        return result
+
+    def _gain(self, power: Block, fit: Block, third: Block, background: Block) -> Block:
+        faintest = np.float32(self.faintest**2 * self.noise.grain)
+        doubt = self.noise.law.at(background) * faintest / power
+        share = np.clip(third / (power * np.sqrt(power)) - _LONE, self.share, 1)
+        return (fit / power).clip(*_GAINS) * share / (1 + np.minimum(doubt, 1e6) ** 2)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_nonlocal.kernels.line_sums import Sums
-from napari_nonlocal.kernels.region import Block
+from napari_nonlocal.kernels.region import Block, mirrored
 from napari_nonlocal.methods.base.boxes import Box, Shape
 from napari_nonlocal.methods.base.stage import Stage
 from napari_nonlocal.noise.covariance import covariance_along_line
@@ -22,11 +22,6 @@ _ROLL_OFF = 0.25
 _FAINT_CORRELATION = 0.05
 _BIN_WIDTH = 0.5  # of the bell that spreads a bin over its frames, in bins
 _FEWEST_FRAMES_IN_A_CHUNK = 16
-
-
-def mirrored(indices: NDArray[np.int64], size: int) -> NDArray[np.int64]:
-    folded = indices % (2 * size)
-    return np.minimum(folded, 2 * size - 1 - folded)
 
 
 def reduction_response(frequencies: Block) -> Block:

@@ -2,23 +2,31 @@
 
 import itertools
 import math
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from napari_nonlocal.kernels.cosine_shrinkage import Rule, Shrinker, Squares
+from napari_nonlocal.kernels.cosine_shrinkage import Grids, Rule, Shrinker, Squares
 from napari_nonlocal.kernels.cosines import sine_window
 from napari_nonlocal.kernels.machine.buffers import aligned_zeros
 from napari_nonlocal.kernels.machine.interrupt import checkpoint
 from napari_nonlocal.kernels.region import Block
-from napari_nonlocal.methods.base.boxes import Box, extent, grown, part
+from napari_nonlocal.methods.base.boxes import Box, extent, grown
 from napari_nonlocal.methods.base.stage import Stage
 from napari_nonlocal.noise.covariance import cosine_powers
 from napari_nonlocal.noise.standard import StandardNoise
 
 _FAINTEST_POWER = 0.02
+
+
+class _Window(NamedTuple):
+    at: tuple[slice, ...]  # in the block's frames and slices
+    shares: Block
+    grids: Grids
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,16 +79,43 @@ class Shrunk(Stage):
             tuple(margin - outer.stop + inner.stop for inner, outer in spans),
         )
         result = np.empty((len(blocks[0]), *extent(self.covers(box))), np.float32)
+        corner = tuple(inner.start - outer.start for inner, outer in spans)
+        shrinker = Shrinker(
+            squares, self._rule, math.prod(map(min, self.depths, result.shape[1:3]))
+        )
+        windows = sorted(self._all_windows(box, shrinker), key=lambda window: window.at[0].start)
         for colour, target in enumerate(result):
-            noisy, pilot, *_ = *(squares.pack(block[colour]) for block in blocks), None
-            sums = self._summed(box, squares, noisy, pilot)
-            target[...] = part(squares.unpack(sums).reshape(extent(held)), held, self.covers(box))
+            frames = self._swept(squares, shrinker, windows, [block[colour] for block in blocks])
+            for frame, sums in zip(target, frames, strict=True):
+                for plane, packed in zip(frame, sums, strict=True):
+                    squares.unpack(packed, corner, plane)
         return result
 
-    def _summed(self, box: Box, squares: Squares, noisy: Block, pilot: Block | None) -> Block:
-        turns, sums = min(self.turns, max(self.depths)), aligned_zeros(*noisy.shape)
-        planes = np.arange(len(noisy), dtype=np.int64).reshape(extent(self.covers(box)[:2]))
-        shrinker = Shrinker(squares, self._rule, min(math.prod(self.depths), len(noisy)))
+    def _swept(
+        self, squares: Squares, shrinker: Shrinker, windows: list[_Window], blocks: list[Block]
+    ) -> Iterator[Block]:
+        """The packed sums of each frame in turn. Only one window's frames are held, in a ring."""
+        frames, slices = blocks[0].shape[:2]
+        depth, waiting = min(self.depths[0], frames), deque(windows)
+        sums, *rings = aligned_zeros(1 + len(blocks), depth * slices, squares.length)
+        noisy, pilot, *_ = *rings, None
+        places = np.arange(frames * slices, dtype=np.int64).reshape(frames, slices) % len(sums)
+        for frame in range(1 - depth, frames):
+            if (newest := frame + depth - 1) < frames:
+                for block, ring in zip(blocks, rings, strict=True):
+                    for plane, place in zip(block[newest], places[newest], strict=True):
+                        squares.pack(plane, ring[place])
+            while waiting and waiting[0].at[0].start == frame:
+                checkpoint()
+                at, shares, grids = waiting.popleft()
+                shrinker.add(noisy, pilot, grids, places[at], shares, sums)
+            if frame >= 0:
+                finished = sums[places[frame, 0] :][:slices]
+                yield finished
+                finished[...] = 0
+
+    def _all_windows(self, box: Box, shrinker: Shrinker) -> Iterator[_Window]:
+        turns = min(self.turns, max(self.depths))
         leads = [
             np.multiply(self.depths, (2 * n + self.phase, 2 * (n * 3 % turns) + self.phase))
             // (2 * turns)
@@ -91,15 +126,14 @@ class Shrunk(Stage):
             eighths = [
                 (n * 8 // self.shifts + self.phase) % 8 for n in range(turn, self.shifts, turns)
             ]
-            shifts = [(n * self.side // 8, n * 3 % 8 * self.side // 8) for n in eighths]
-            shrinker.use_grids(shifts)
+            grids = shrinker.grids(
+                [(n * self.side // 8, n * 3 % 8 * self.side // 8) for n in eighths]
+            )
             shares = taper / sum(np.roll(taper, lead - other, (0, 1)) for other in leads)
             windows = (self._windows(axis, box[axis], int(lead[axis])) for axis in (0, 1))
             for window in itertools.product(*windows):
-                checkpoint()
                 at, within = zip(*window, strict=True)
-                shrinker.add(noisy, pilot, planes[at], shares[within], sums)
-        return sums
+                yield _Window(at, shares[within], grids)
 
     def _windows(self, axis: int, span: range, lead: int) -> Iterator[tuple[slice, slice]]:
         """Where each lies in the block, and which part of it lies in the stack."""

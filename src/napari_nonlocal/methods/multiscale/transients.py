@@ -25,7 +25,7 @@ from napari_nonlocal.noise.standard import StandardNoise
 
 _STEP = 12  # between blocks, which are twice as wide
 _SEGMENT = 64  # frames that share their shapes
-_CONTEXT = 16  # frames on each side, for the wavelets
+_CONTEXT = 8  # frames on each side, for the wavelets
 _BINS_AROUND = 24  # on each side of a segment, from which its shapes are learnt
 _MOST_SHAPES = 6
 _FAINTEST = 10.0  # a shape's singular value, in σ

@@ -4,6 +4,7 @@ Blocks are (frames, height, width) with noise of σ 1. NaN marks masks.
 """
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
 from napari_nonlocal.noise import doubts
@@ -11,6 +12,7 @@ from napari_nonlocal.noise.sample import Floats
 
 _FAINTEST = 0.1  # in σ; about what is left of the noise after denoising
 _SHORTEST_LINE = 48
+_HARMONIC = 0.08  # the least power of one, as a share of its peak's
 _BIWEIGHT_GAIN = 1.46  # one over the mean slope of Tukey's biweight at 4σ
 _SURROUNDINGS = np.array([1, 1, 1, 1, 0, 0, 0, 0, 0, 1, 1, 1, 1])  # independent of the row itself
 
@@ -82,14 +84,16 @@ def _ripple(blocks: list[Floats]) -> list[doubts.Doubt]:
     spectra = [fft.fft2((part - part.mean(axis=(1, 2), keepdims=True)) * window) for part in parts]
     powers = np.array([np.mean(np.abs(one) ** 2, axis=0) for one in spectra]) / window.sum() ** 2
     everywhere = np.percentile(powers, 20, axis=0)
-    background = ndimage.median_filter(np.median(powers, axis=0), 7, mode="wrap")
+    around = sliding_window_view(np.pad(np.median(powers, axis=0), 3, mode="wrap"), (7, 7))
+    background, matters = np.full_like(everywhere, np.inf), everywhere > _HARMONIC * _FAINTEST**2
+    background[matters] = np.median(around[matters], axis=(1, 2))
     y, x = np.meshgrid(*[fft.fftfreq(side)] * 2, indexing="ij")
     peaks = np.where((everywhere > 8 * background) & (np.hypot(y, x) * side > 4), everywhere, 0)
     at = np.unravel_index(peaks.argmax(), peaks.shape)
     amplitude, near = 2 * np.sqrt(peaks[at]), 2.5 / side
     own = (np.hypot(y - y[at], x - x[at]) < near) | (np.hypot(y + y[at], x + x[at]) < near)
     # A periodic specimen has harmonics, and is not equally strong everywhere.
-    is_alone = peaks[~own].max() < 0.08 * peaks[at]
+    is_alone = peaks[~own].max() < _HARMONIC * peaks[at]
     if (
         amplitude < 2 * _FAINTEST
         or not is_alone

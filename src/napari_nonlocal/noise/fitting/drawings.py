@@ -1,11 +1,12 @@
 """Telling noise from drawings and enlargements. Blocks are (colours, frames, Y, X)."""
 
+from functools import reduce
+
 import numpy as np
-from scipy import ndimage
+from numpy.lib.stride_tricks import sliding_window_view
 
 from napari_nonlocal.noise.sample import Floats
 
-_AROUND = np.array([[[[1, 1, 1], [1, 0, 1], [1, 1, 1]]]], bool)
 _MOST_DRAWN_LEVELS = 8
 _FEWEST_PHOTONS = 200
 
@@ -16,12 +17,13 @@ def speck_share(blocks: list[Floats]) -> float:
     It is 0.22 for white noise, 0.08 for noise blurred by 0.8 px, and about 0 for a drawing.
     """
     specks = uneven = 0
-    for block in blocks:
-        frame, inner = block[:, block.shape[1] // 2][None], np.s_[..., 1:-1, 1:-1]
-        highest = ndimage.maximum_filter(frame, footprint=_AROUND)[inner]
-        lowest = ndimage.minimum_filter(frame, footprint=_AROUND)[inner]
-        specks += int(np.sum((frame[inner] > highest) | (frame[inner] < lowest)))
-        uneven += int(np.sum((frame[inner] > lowest) | (frame[inner] < highest)))
+    for block in (one for one in blocks if min(one.shape[2:]) >= 3):
+        squares = sliding_window_view(block[:, block.shape[1] // 2], (3, 3), axis=(1, 2))
+        around = [squares[..., y, x] for y, x in np.ndindex(3, 3)]
+        centre = around.pop(4)
+        highest, lowest = reduce(np.fmax, around), reduce(np.fmin, around)
+        specks += int(np.sum((centre > highest) | (centre < lowest)))
+        uneven += int(np.sum((centre > lowest) | (centre < highest)))
     return specks / max(uneven, 1)
 
 
