@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -51,3 +54,21 @@ def test_preview_and_inspector_under_noise_that_varies(method):
     assert found.weights.shape[:3] == data[found.box].shape[:3]
     assert found.weights.sum() == pytest.approx(1, abs=0.01)
     assert expected_seconds(planned, Control()) > 0
+
+
+def test_compiling_ahead_leaves_nothing_for_a_real_run_to_compile():
+    code = """
+import gc, threading, numpy as np, napari_nonlocal as nl
+from napari_nonlocal.api.parts import compile_ahead
+kernels = lambda: [one for one in gc.get_objects() if type(one).__name__ == "CPUDispatcher"]
+count = lambda: sum(len(one.signatures) for one in kernels())
+compile_ahead(nl.Auto(), threading.Event())
+ready = count()
+from tests.scenes import drawing, movie
+for clean in (drawing(150, 130), movie(30, 70, 90)):
+    nl.denoise(np.random.default_rng(0).poisson(clean).astype("u2"))
+print(ready, count())
+"""
+    printed = subprocess.run([sys.executable, "-c", code], check=True, capture_output=True).stdout
+    ready, used = map(int, printed.split())
+    assert ready == used > 10

@@ -60,15 +60,20 @@ def test_sums_match_the_reference(case):
 
 @pytest.mark.parametrize("blockwise", [False, True])
 @pytest.mark.parametrize("profile", [profiles.TWO_SIDED, profiles.EXPONENTIAL])
-@pytest.mark.parametrize("depth", [0, 1])
-def test_the_fused_loops_for_the_usual_patch(blockwise, profile, depth):
+@pytest.mark.parametrize(
+    ("depth", "metric"), [(0, metrics.GAUSSIAN), (1, metrics.GAUSSIAN), (1, metrics.POISSON)]
+)
+def test_the_fused_loops_for_the_usual_patch(blockwise, profile, depth, metric):
     block = np.random.default_rng(0).standard_normal((1, 1 + 3 * depth, 9, 40)).astype(np.float32)
+    if metric == metrics.POISSON:
+        block = 100 + 10 * block
     search = PatchSearch(
         Reach(depth, 3),
         Reach(depth, 2),
         (98, 196, 294),
         (40.0,) * 3,
         profile,
+        metric,
         blockwise=blockwise,
         largest_weight=True,
     )
@@ -78,12 +83,17 @@ def test_the_fused_loops_for_the_usual_patch(blockwise, profile, depth):
 
 
 @pytest.mark.parametrize("blockwise", [False, True])
-def test_strips_leave_no_trace(monkeypatch, blockwise):
-    block = np.random.default_rng(0).standard_normal((1, 4, 9, 100)).astype(np.float32)
-    search = PatchSearch(Reach(1, 1), Reach(1, 2), (18.0,) * 3, (30.0,) * 3, 0, blockwise=blockwise)
-    arguments = block, block, Region.whole(block.shape), search
-    whole = sum_candidates(*arguments, second_moments=True)
+@pytest.mark.parametrize("radius", [1, 3])
+def test_strips_bands_and_the_first_row_leave_no_trace(monkeypatch, blockwise, radius):
+    block = np.random.default_rng(0).standard_normal((2, 4, 29, 100)).astype(np.float32)
+    search = PatchSearch(
+        Reach(1, radius), Reach(1, 2), (18.0,) * 3, (300.0,) * 3, 0, blockwise=blockwise
+    )
+    whole = sum_candidates(block, block, Region.whole(block.shape), search, second_moments=True)
     monkeypatch.setattr(patch_average, "_SLAB_SIZE", 1)
     monkeypatch.setattr(patch_average, "_NARROWEST_STRIP", 1)
-    for a, b in zip(whole, sum_candidates(*arguments, second_moments=True), strict=True):
-        np.testing.assert_array_equal(a, b)
+    monkeypatch.setattr(patch_average, "_BAND", 3)
+    lower = Region((0, 11, 0), block.shape[1:])
+    cut = sum_candidates(block, block, lower, search, second_moments=True)
+    for a, b in zip(whole, cut, strict=True):
+        np.testing.assert_array_equal(lower.of(a), b)

@@ -31,11 +31,11 @@ RECIPE = nl.Recipe(
 @pytest.fixture
 def expected(monkeypatch):
     tile_size(monkeypatch, 32, 16)
+    monkeypatch.setattr(job, "_TILES_ACROSS_A_SECTION", 2)
     return nl.denoise(DATA, recipe=RECIPE).image
 
 
 def test_sections_scratch_files_and_reading_ahead_change_nothing(expected, monkeypatch, tmp_path):
-    monkeypatch.setattr(job, "_TILES_ACROSS_A_SECTION", 2)
     monkeypatch.setattr(job, "_MOST_TILES_IN_A_SECTION", 12)
     monkeypatch.setattr(chunking, "_READ_PIXELS", 30_000)
     monkeypatch.setattr(chain, "_MOST_FRAMES_HELD", 0)

@@ -32,7 +32,7 @@ _SHORTEST_STRIP = 64
 _PROBE_SHAPES = {False: (1, 160, 160), True: (10, 80, 80)}
 _STAGED_PROBE = (1, 1, 256, 256), (24, 1, 96, 96), (6, 8, 64, 64)  # by the number of axes
 _STAGED_INSPECTION = Reach(16, 64)
-_TINY = (12, 32, 32), (32, 32)
+_TINY = (16, 32, 32), (32, 32)
 _DIAGRAM_PATCH = 7
 
 
@@ -80,7 +80,9 @@ def seconds_by_effort(planned: Planned, control: Control) -> dict[str, float]:
 def compile_ahead(method: Method, cancel: Event) -> None:
     """Run the method on a little noise, so that its kernels are ready."""
     for shape in _TINY:
-        source = Source.of(np.random.default_rng(0).normal(size=shape), None)
+        data = np.random.default_rng(0).normal(size=shape)
+        data[: len(data) // 2, ..., 8:24] += 5  # a change in time has kernels of its own
+        source = Source.of(data, None)
         run_in_memory(
             plan(source, Recipe(method=method), 1).job, source.array, Control(1, cancel=cancel)
         )

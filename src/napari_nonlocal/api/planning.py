@@ -135,7 +135,7 @@ def _job(methods: list[Method], scenes: list[Scene], layout: Layout, dtypes: Dty
     reach = Reach(*map(max, zip(*(pipeline.reach for pipeline in pipelines), strict=True)))
     computed = max(pipeline.computed_reach.lateral for pipeline in pipelines)
     tiles = TilePlan.make(layout, reach, computed)
-    if len(tiles) > len(channels) and all(map(can_share, pipelines)):
+    if all(map(can_share, pipelines)):
         return StagedJob.of(tiles, [partial(in_two_stages, one) for one in pipelines], dtypes)
     return FilterJob(tiles, tuple(pipelines), dtypes)
 

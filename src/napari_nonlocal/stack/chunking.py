@@ -2,7 +2,7 @@
 
 import bisect
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cache, lru_cache, partial
 from typing import Any
@@ -29,13 +29,21 @@ class Chunking:
     edges: dict[Stage, Edges]
 
     @classmethod
-    def of(cls, last: Stage, first_tile: Box) -> "Chunking":
+    def of(cls, last: Stage, first_tile: Box, sections: Iterable[Box] = ()) -> "Chunking":
         """Each stage's chunks end where the first tile's needs do.
 
         The next tile then needs one more chunk of each stage, and nothing is computed far ahead.
+        Chunks that cannot be trimmed also end with the needs of `sections`, along Y and X.
         """
-        needed = _needed(last, first_tile, lambda _, box: box)
-        return cls(last, {stage: _edges(stage, box) for stage, box in needed.items()})
+        needed, *others = (
+            _needed(last, box, lambda _, box: box) for box in (first_tile, *sections)
+        )
+        edges = {stage: _edges(stage, box) for stage, box in needed.items()}
+        for stage, other in itertools.product(edges, others):
+            if stage.whole_chunks:
+                lateral = map(_cut_at, edges[stage][2:], other[stage][2:])
+                edges[stage] = *edges[stage][:2], *lateral
+        return cls(last, edges)
 
     @lru_cache(maxsize=1)  # noqa: B019 - a run starts with the section that sized its scratch space
     def tasks(self, boxes: tuple[Box, ...], layout: Layout, channel: int) -> list[Task]:
@@ -98,6 +106,10 @@ def _edges(stage: Stage, first: Box) -> Edges:
             inner = [n for n in range(start, size, side) if side // 4 < n < size - side // 4]
         edges.append((0, *inner, size))
     return tuple(edges)
+
+
+def _cut_at(edge: tuple[int, ...], span: range) -> tuple[int, ...]:
+    return tuple(sorted({*edge, span.start, span.stop}))
 
 
 def _read_edges(box: Box) -> Edges:

@@ -1,7 +1,8 @@
 """Everything needed to denoise any tile of one stack. It pickles, so it runs on any worker."""
 
+import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from napari_nonlocal.methods.base.boxes import Box
 from napari_nonlocal.methods.base.method import ALPHA, IMAGE
 from napari_nonlocal.methods.base.stage import Pixels, Stage
 from napari_nonlocal.methods.steps.pipeline import Pipeline
@@ -53,7 +55,10 @@ class StagedJob:
         layout = plan.layout
         first = layout.box_of(plan.tile((0,) * len(layout.axes)).core)
         pixels = Pixels(tuple(map(layout.size, layout.grid)), plan.stage_chunk, layout.size("S"))
-        return cls(plan, tuple(Chunking.of(chain(pixels), first) for chain in chains), dtypes)
+        diagonal = list(_diagonal_sections(plan))
+        return cls(
+            plan, tuple(Chunking.of(chain(pixels), first, diagonal) for chain in chains), dtypes
+        )
 
     def section(self, threads: int) -> tuple[int, ...]:
         """Always the same, since it is the stages that a section's tiles share."""
@@ -78,6 +83,15 @@ class StagedJob:
 
 
 Job = FilterJob | StagedJob
+
+
+def _diagonal_sections(plan: TilePlan) -> Iterator[Box]:
+    """Enough of them to show where each one starts and ends along Y and X."""
+    counts, step = dict(zip(plan.layout.axes, plan.counts, strict=True)), _TILES_ACROSS_A_SECTION
+    starts = (range(0, counts[axis], step) for axis in "YX")
+    for y, x in itertools.zip_longest(*starts, fillvalue=0):
+        tiles = {"Y": range(y, y + step), "X": range(x, x + step)}
+        yield plan.layout.box_of(plan.core(tuple(tiles.get(axis, range(1)) for axis in counts)))
 
 
 def _delivered(

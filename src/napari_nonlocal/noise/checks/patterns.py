@@ -86,7 +86,7 @@ def _ripple(blocks: list[Floats]) -> list[doubts.Doubt]:
     everywhere = np.percentile(powers, 20, axis=0)
     around = sliding_window_view(np.pad(np.median(powers, axis=0), 3, mode="wrap"), (7, 7))
     background, matters = np.full_like(everywhere, np.inf), everywhere > _HARMONIC * _FAINTEST**2
-    background[matters] = np.median(around[matters], axis=(1, 2))
+    background[matters] = np.median(around[matters].reshape(-1, 49), axis=1)
     y, x = np.meshgrid(*[fft.fftfreq(side)] * 2, indexing="ij")
     peaks = np.where((everywhere > 8 * background) & (np.hypot(y, x) * side > 4), everywhere, 0)
     at = np.unravel_index(peaks.argmax(), peaks.shape)
