@@ -49,7 +49,7 @@ def stack():
     methods = {f"`{effort}`": nl.Auto(effort=effort) for effort in EFFORTS} | {"`rnl`": "rnl"}
     runs = [partial(quietly, nl.denoise, method=one, workers=THREADS) for one in methods.values()]
     for run in runs:
-        run(data[:12, :64, :64])
+        run(data[:64, :96, :96])
     theirs, *times = best_seconds(multi_frame, *(partial(run, data) for run in runs), rounds=1)
     rows = [
         [name, seconds, theirs, theirs / seconds]

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from napari_nonlocal.api.planning import Planned, plan
+from napari_nonlocal.api.planning import Planned, pipelines_of, plan
 from napari_nonlocal.kernels.region import Reach, Region
 from napari_nonlocal.methods.base.boxes import centred
 from napari_nonlocal.methods.base.method import IMAGE, FilterMethod, Method
@@ -43,7 +43,10 @@ def preview(planned: Planned, box: Index, control: Control) -> NDArray[Any]:
     count = max(min(control.threads, (rows.stop - rows.start) // _SHORTEST_STRIP), 1)
     edges = np.linspace(rows.start, rows.stop, count + 1).astype(int).tolist()
     strips = [(*box[:axis], slice(a, b), *box[axis + 1 :]) for a, b in pairwise(edges)]
-    outputs = run_boxes(planned.job, planned.source.array, strips, control)
+    job = planned.job
+    if pipelines := pipelines_of(planned.channels):  # a stage's chunks are too large to share out
+        job = FilterJob(job.plan, pipelines, job.dtypes)
+    outputs = run_boxes(job, planned.source.array, strips, control)
     return np.concatenate([output[IMAGE] for output in outputs], axis)
 
 

@@ -1,6 +1,7 @@
 """From data and a recipe to a job: axes resolved, noise measured, everything global fixed."""
 
 import itertools
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any
@@ -129,15 +130,20 @@ def _job(methods: list[Method], scenes: list[Scene], layout: Layout, dtypes: Dty
     if staged := [(one, scene) for one, scene in channels if isinstance(one, StagedMethod)]:
         chains = [partial(one._last_stage, scene) for one, scene in staged]
         return StagedJob.of(TilePlan.make(layout, Reach()), chains, dtypes)
-    pipelines = [
-        Pipeline.prepare(one, scene) for one, scene in channels if isinstance(one, FilterMethod)
-    ]
+    pipelines = pipelines_of(channels)
     reach = Reach(*map(max, zip(*(pipeline.reach for pipeline in pipelines), strict=True)))
     computed = max(pipeline.computed_reach.lateral for pipeline in pipelines)
     tiles = TilePlan.make(layout, reach, computed)
     if all(map(can_share, pipelines)):
         return StagedJob.of(tiles, [partial(in_two_stages, one) for one in pipelines], dtypes)
-    return FilterJob(tiles, tuple(pipelines), dtypes)
+    return FilterJob(tiles, pipelines, dtypes)
+
+
+def pipelines_of(channels: Iterable[tuple[Method, Scene]]) -> tuple[Pipeline, ...]:
+    """None, for a method that is a chain of stages."""
+    return tuple(
+        Pipeline.prepare(one, scene) for one, scene in channels if isinstance(one, FilterMethod)
+    )
 
 
 def per_channel(noise: Noise, layout: Layout) -> tuple[NoiseModel, ...]:

@@ -28,25 +28,27 @@ _STRETCH = 9 * LANES  # of each plane at a time
 @kernel
 def _pack(plane: Block, rows: Integers, columns: Integers, side: int, packed: Block) -> None:
     line, across = len(packed) // side**2, len(columns) // side
-    for y in range(len(rows)):
-        source = plane[rows[y]]
-        for phase in range(side):
-            start = (y % side * side + phase) * line + y // side * across
-            for n in range(across):
-                column = np.uint64(columns[np.uint64(n * side + phase)])  # so that none can wrap
-                packed[np.uint64(start + n)] = source[column]
+    for down in range(side):  # a few lines at a time, which are then fetched ahead
+        for y in range(down, len(rows), side):
+            source = plane[rows[y]]
+            for phase in range(side):
+                start = (down * side + phase) * line + y // side * across
+                for n in range(across):
+                    column = np.uint64(columns[np.uint64(n * side + phase)])  # so none can wrap
+                    packed[np.uint64(start + n)] = source[column]
 
 
 @kernel
 def _unpack(packed: Block, top: int, left: int, side: int, across: int, target: Block) -> None:
     line = len(packed) // side**2
-    for row in range(len(target)):
-        y, made = top + row, target[row]
-        for first in range(side):
-            x = left + first
-            start = (y % side * side + x % side) * line + y // side * across + x // side
-            for n in range((len(made) - first + side - 1) // side):
-                made[np.uint64(first + n * side)] = packed[np.uint64(start + n)]
+    for down in range(side):
+        for row in range(down, len(target), side):
+            y, made = top + row, target[row]
+            for first in range(side):
+                x = left + first
+                start = (y % side * side + x % side) * line + y // side * across + x // side
+                for n in range((len(made) - first + side - 1) // side):
+                    made[np.uint64(first + n * side)] = packed[np.uint64(start + n)]
 
 
 @dataclass(frozen=True)

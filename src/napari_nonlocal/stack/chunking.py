@@ -15,7 +15,7 @@ from napari_nonlocal.methods.base.stage import Pixels, Stage, assembled, in_orde
 from napari_nonlocal.stack.axes import Layout
 from napari_nonlocal.stack.tasks import Node, Read, Task
 
-_READ_PIXELS = 12_000_000
+_READ_PIXELS = 8_000_000
 _SHORTEST_SPLIT = 128  # a lone chunk this tall is halved, so that a small image uses two cores
 
 Edges = tuple[tuple[int, ...], ...]  # along each axis, from 0 to its end

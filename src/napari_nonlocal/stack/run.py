@@ -139,8 +139,13 @@ class _Run:
     def until_done(self, skipped: int, total: int) -> None:
         control, done = self._control, skipped
         control.report(done, total)
-        # Leaving the pool waits for its threads, so nothing is written after an error or Ctrl-C.
-        with closing(self._store), ThreadPoolExecutor(2 * control.threads + 1) as self._pool:
+        # Leaving the pools waits for their threads, so nothing is written after an error or Ctrl-C.
+        # The allocator keeps what a thread frees for that thread, so computing has its own few.
+        with (
+            closing(self._store),
+            ThreadPoolExecutor(control.threads) as self._computers,
+            ThreadPoolExecutor(control.threads + 1) as self._carriers,
+        ):
             try:
                 while self._fill():
                     for future in wait(self._running | self._writing, None, FIRST_COMPLETED).done:
@@ -160,12 +165,14 @@ class _Run:
                 self._agenda.start(node)
                 if isinstance(node, Read):
                     self._unused_read = node
-                    future = self._submit(self._read, [node.index])
+                    future = self._submit(self._carriers, self._read, [node.index])
                 else:
                     self._unused_read = (
                         None if self._unused_read in node.inputs else self._unused_read
                     )
-                    future = self._submit(node.compute, [self._store[one] for one in node.inputs])
+                    future = self._submit(
+                        self._computers, node.compute, [self._store[one] for one in node.inputs]
+                    )
                 self._running[future] = node
         self._store.make_room(lambda node: self._agenda.wait_for(node) - self._control.threads)
         return bool(self._running or self._writing)
@@ -183,7 +190,9 @@ class _Run:
         # One at a time, and one ahead, or reads would fill the memory.
         return not reads and (busy < threads or (self._overlaps and self._unused_read is None))
 
-    def _submit(self, function: Callable[..., Any], arguments: list[Any]) -> Future[Any]:
+    def _submit(
+        self, pool: ThreadPoolExecutor, function: Callable[..., Any], arguments: list[Any]
+    ) -> Future[Any]:
         def call() -> Any:
             try:
                 with stopping_when(lambda: self._failed.is_set() or self._control.cancelled()):
@@ -191,14 +200,16 @@ class _Run:
             finally:
                 arguments.clear()  # Windows cannot remove a scratch file that is still mapped
 
-        return self._pool.submit(call)
+        return pool.submit(call)
 
     def _read(self, index: Index) -> Any:
         return read(self._array, [index], self._control.threads)[0]
 
     def _keep(self, node: Node, result: Any) -> None:
         if node in self._agenda.positions:
-            self._writing[self._submit(self._write, [self._agenda.positions[node], result])] = node
+            self._writing[
+                self._submit(self._carriers, self._write, [self._agenda.positions[node], result])
+            ] = node
         else:
             is_view = isinstance(node, Read) and isinstance(self._array, np.ndarray)
             self._store.put(node, result, is_borrowed=is_view)

@@ -97,6 +97,30 @@ class Pixels(Stage):
         raise LookupError("Pixels are read, and not computed.")
 
 
+@dataclass(frozen=True, eq=False)
+class Recut(Stage):
+    """The first planes of a stage in other chunks, so that no more is held than is needed."""
+
+    source: Stage
+    count: int
+    sides: Shape
+
+    @property
+    def inputs(self) -> tuple[Stage, ...]:
+        return (self.source,)
+
+    @cached_property
+    def planes(self) -> int:
+        return self.count
+
+    @property
+    def chunk(self) -> Shape:
+        return self.sides
+
+    def compute(self, box: Box, /, *blocks: Block) -> Block:
+        return blocks[0][: self.count]
+
+
 def after_inputs(last: Iterable[Item], inputs_of: Callable[[Item], Iterable[Item]]) -> list[Item]:
     """All that leads to `last`, each after its inputs and no earlier than it must be."""
     found: dict[Item, None] = {}

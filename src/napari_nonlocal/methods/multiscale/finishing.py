@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from napari_nonlocal.kernels.region import Block
 from napari_nonlocal.kernels.smoothing import gaussian_taps, smooth
-from napari_nonlocal.methods.base.boxes import Box, by_slice, grown, part
+from napari_nonlocal.methods.base.boxes import Box, by_slice, extent, grown, part
 from napari_nonlocal.methods.base.maps import RESIDUAL, RESIDUAL_NOISE, Map
 from napari_nonlocal.methods.base.method import ALPHA, IMAGE
 from napari_nonlocal.methods.base.stage import Stage
@@ -95,15 +95,23 @@ class Finished(Stage):
         )
 
     def compute(self, box: Box, /, *blocks: Block) -> dict[str, NDArray[Any]]:
-        values, colours = blocks[0], self.preparation.channel.colours
-        denoised = self._denoised(box, *blocks) if colours else {}
+        (values, *others), colours = blocks, self.preparation.channel.colours
+        denoised: dict[str, NDArray[Any]] = {}
+        if self.means:
+            others[-1] = self.means.spread(box, others[-1])
+        for frame in range(len(box[0])) if colours else ():  # one stays in the cache
+            at = np.s_[:, frame : frame + 1]
+            for name, image in self._denoised(values[at], *(one[at] for one in others)).items():
+                if not frame:
+                    denoised[name] = np.empty((len(image), *extent(box)), image.dtype)
+                denoised[name][at] = image
         outputs = with_untouched_colours(values[: self.samples], denoised, colours, self.maps)
         return outputs | {ALPHA: values[self.samples :]}
 
-    def _denoised(self, box: Box, values: NDArray[Any], *blocks: Block) -> dict[str, NDArray[Any]]:
+    def _denoised(self, values: NDArray[Any], *blocks: Block) -> dict[str, NDArray[Any]]:
         estimate, _, variance = np.split(blocks[0], 3)
         if self.means:
-            estimate = estimate + variance * self.means.spread(box, blocks[-1])
+            estimate = estimate + variance * blocks[-1]
         standard, valid = self.preparation.standard(values)
         units = np.reshape([unit for _, unit in self.preparation.units], (-1, 1, 1, 1, 1))
         # Subtracting the change leaves untouched pixels exact, whatever their magnitude.

@@ -85,7 +85,9 @@ class Estimators:
         depths = block_depths(noisy.shape, self.axes)
         turns, shifts = (4, 8) if self.effort == "best" or not self.axes else (2, 4)
         pilot = Shrunk(noisy, noise, depths, 8, threshold=2.7, turns=turns, shifts=shifts)
-        return replace(pilot, pilot=pilot, side=8 if self.axes else 16, phase=1)
+        is_hasty = self.axes and self.effort == "fast"
+        rough = replace(pilot, turns=1, shifts=2) if is_hasty else pilot
+        return replace(pilot, pilot=rough, side=8 if self.axes else 16, phase=1)
 
     def _groups(
         self, noisy: Stage, pilot: Stage, noise: StandardNoise, settings: Pass

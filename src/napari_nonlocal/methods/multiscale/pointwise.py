@@ -8,7 +8,7 @@ import numpy as np
 from napari_nonlocal.kernels.cosines import cosine_matrix
 from napari_nonlocal.kernels.line_sums import Sums
 from napari_nonlocal.kernels.region import Block
-from napari_nonlocal.methods.base.boxes import Box, Shape
+from napari_nonlocal.methods.base.boxes import Box
 from napari_nonlocal.methods.base.stage import Stage
 
 # Codecs blur colour, so its noise is stronger in wide patches than single pixels show.
@@ -47,28 +47,6 @@ class Sum(Stage):
 class Mean(Sum):
     def compute(self, box: Box, /, *blocks: Block) -> Block:
         return (blocks[0] + blocks[1]) / 2
-
-
-@dataclass(frozen=True, eq=False)
-class FirstPlanes(Stage):
-    source: Stage
-    count: int
-    sides: Shape
-
-    @property
-    def inputs(self) -> tuple[Stage, ...]:
-        return (self.source,)
-
-    @cached_property
-    def planes(self) -> int:
-        return self.count
-
-    @property
-    def chunk(self) -> Shape:
-        return self.sides
-
-    def compute(self, box: Box, /, *blocks: Block) -> Block:
-        return blocks[0][: self.count]
 
 
 @dataclass(frozen=True, eq=False)

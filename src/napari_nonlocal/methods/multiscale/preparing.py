@@ -10,8 +10,7 @@ from numpy.typing import NDArray
 from napari_nonlocal.kernels.region import Block, Reach, Region
 from napari_nonlocal.methods.base.boxes import Box, Shape, by_slice, centred, grown, region_of
 from napari_nonlocal.methods.base.scene import Scene
-from napari_nonlocal.methods.base.stage import Stage
-from napari_nonlocal.methods.multiscale.pointwise import FirstPlanes
+from napari_nonlocal.methods.base.stage import Recut, Stage
 from napari_nonlocal.methods.steps import stripes
 from napari_nonlocal.methods.steps.conditioning import Conditioning
 from napari_nonlocal.methods.steps.gaps import fill_gaps, valid_pixels
@@ -127,7 +126,7 @@ class Prepared(Stage):
 
     def for_estimates(self) -> Stage:
         if self.preparation.evening or self.chunk != self.pixels.chunk:
-            return FirstPlanes(self, len(self.preparation.units), self.pixels.chunk)
+            return Recut(self, len(self.preparation.units), self.pixels.chunk)
         return self
 
     def needs(self, box: Box) -> tuple[Box, ...]:

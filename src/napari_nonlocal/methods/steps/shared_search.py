@@ -16,11 +16,12 @@ from napari_nonlocal.methods.base.boxes import Box, grown, region_of
 from napari_nonlocal.methods.base.maps import Map
 from napari_nonlocal.methods.base.method import ALPHA, IMAGE, Filter, SearchMethod
 from napari_nonlocal.methods.base.scene import Scene
-from napari_nonlocal.methods.base.stage import Stage
+from napari_nonlocal.methods.base.stage import Recut, Stage
 from napari_nonlocal.methods.steps.gaps import fill_gaps, valid_pixels
 from napari_nonlocal.methods.steps.pipeline import Pipeline
 
 _CHANGE = Map(IMAGE, "", "", unit_power=1)
+_FRAMES_SHARED = 8  # by two tiles that follow each other; the later one waits for no others
 
 
 def can_share(pipeline: Pipeline) -> bool:
@@ -36,7 +37,9 @@ def can_share(pipeline: Pipeline) -> bool:
 
 def in_two_stages(pipeline: Pipeline, pixels: Stage) -> Stage:
     assert isinstance(pipeline.method, SearchMethod)
-    return Completed(Searched(pixels, pipeline.method, pipeline.scene))
+    searched = Searched(pixels, pipeline.method, pipeline.scene)
+    sides = _FRAMES_SHARED, *searched.chunk[1:]
+    return Completed(searched, Recut(searched, searched.planes, sides))
 
 
 def _around(box: Box, stage: Stage, reach: Reach) -> Box:
@@ -123,10 +126,11 @@ class Completed(Stage):
     _usual_cost: ClassVar[float] = 0.15
 
     searched: Searched
+    results: Stage  # of that search
 
     @property
     def inputs(self) -> tuple[Stage, ...]:
-        return self.searched.pixels, self.searched
+        return self.searched.pixels, self.results
 
     def _pipeline(self, planes: Block, corner: tuple[int, ...]) -> Pipeline:
         method, scene = self.searched.method, self.searched.scene
