@@ -37,6 +37,7 @@ BENCHMARKS = {
         large.scaling,
         large.scaling_auto,
         large.formats,
+        large.hdf5,
         large.terabyte,
         large.start_up,
         speed.threads,

@@ -7,6 +7,7 @@ import time
 from pathlib import Path
 
 import dask.array as da
+import h5py
 import numpy as np
 import psutil
 import tifffile
@@ -68,6 +69,26 @@ def scaling_auto():
 def formats():
     """The same for other formats and for large frames."""
     disk_to_disk([(".ome.tif", 400, 512), (".mp4", 400, 512), (".ome.tif", 24, 4096)])
+
+
+def hdf5():
+    """The same 4 GB from TIFF and from HDF5, with next to no denoising."""
+    shape, frame = (8000, 512, 512), np.random.default_rng(0).poisson(30, (512, 512)).astype("u2")
+    light = "--method=nlmeans", "--patch-size=3", "--search-size=3", "--across=none", "--dtype=same"
+    rows = []
+    for name in ("in.tif", "in.h5"):
+        with tempfile.TemporaryDirectory() as folder:
+            source = Path(folder, name)
+            if name.endswith("tif"):
+                tifffile.imwrite(source, (frame for _ in range(shape[0])), shape=shape, dtype="u2")
+            else:
+                with h5py.File(source, "w") as file:
+                    movie = file.create_dataset("movie", shape, "u2", chunks=(8, 128, 128))
+                    for first in range(0, shape[0], 8):
+                        movie[first : first + 8] = [frame] * 8
+            arguments = source, "-o", Path(folder, "out.tif"), *light, "--workers", THREADS
+            rows.append([f"`{name}`", *watch(COMMAND, "run", *arguments)])
+    table(["Input", "Seconds", "Peak GB"], rows)
 
 
 def terabyte():

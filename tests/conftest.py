@@ -34,3 +34,14 @@ def command(monkeypatch, capsys):
         return stopped.value.code or 0, "".join(capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(scope="session")
+def instruments(data):
+    return data / "instruments"
+
+
+@pytest.fixture
+def quick_run(command):
+    """`nl-denoise run`, for tests of files and not of denoising."""
+    return lambda *arguments: command("run", *arguments, "--method", "tv", "--noise", "gaussian:4")

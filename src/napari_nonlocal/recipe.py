@@ -56,8 +56,13 @@ class Recipe:
         if suffix_of(Path(path)):
             raise ValueError(f"{path} is an image's name; a recipe's should end in .toml.")
         text = self._to_toml()
-        with Path(path).open("w" if overwrite else "x", encoding="utf-8") as file:
-            file.write(text)
+        try:
+            with Path(path).open("w" if overwrite else "x", encoding="utf-8") as file:
+                file.write(text)
+        except FileExistsError:
+            raise FileExistsError(
+                f"{path} exists already. Choose another name, or ask to overwrite."
+            ) from None
 
     def _to_toml(self) -> str:
         return recipe_text.to_toml(**vars(self))

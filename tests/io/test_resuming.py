@@ -1,3 +1,4 @@
+import shutil
 import signal
 import subprocess
 import sys
@@ -10,7 +11,8 @@ import pytest
 import tifffile
 
 import napari_nonlocal as nl
-from napari_nonlocal.io.resuming import fingerprint
+from napari_nonlocal.io.resuming import fingerprints
+from napari_nonlocal.io.staging import Staging
 from napari_nonlocal.stack.source import Source
 from tests.releases.record import interrupt
 from tests.scenes import movie, noisy
@@ -82,4 +84,27 @@ def test_the_same_order_starts_again_if_it_resolves_differently(tmp_path):
 def test_a_large_input_has_the_fingerprint_that_version_1_gave_it():
     pixels = (np.arange(40 * 2 * 600 * 700) % 9973).astype("<u2").reshape(40, 2, 600, 700)
     source = Source.of(da.from_array(pixels), "TCYX")
-    assert fingerprint(source).startswith("0ff5a437d9683cec")
+    assert fingerprints(source)[0].startswith("0ff5a437d9683cec")
+
+
+@pytest.mark.parametrize("obstacle", ["before publishing", "while publishing"])
+def test_a_map_keeps_its_values_when_the_image_cannot_be_published(tmp_path, monkeypatch, obstacle):
+    result = nl.denoise(nl.Stack(noisy(movie(3)), "TYX"), "tv", noise=NOISE, maps="residual")
+    path, publish = tmp_path / "m.ome.zarr", Staging.publish
+
+    def obstruct(*_):
+        (path / "other").mkdir(parents=True, exist_ok=True)
+
+    def publish_the_map_only(staging, target):
+        if target == path:
+            raise OSError("The drive went away.")
+        publish(staging, target)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Staging, "publish", publish_the_map_only)
+        with pytest.raises(OSError, match=r"exists|went away"):
+            result.save(path, progress=obstruct if obstacle == "before publishing" else None)
+    shutil.rmtree(path, ignore_errors=True)
+    result.save(path, overwrite=True)
+    saved = nl.open_stack(tmp_path / "m_residual.ome.zarr").data
+    np.testing.assert_array_equal(saved, result.compute().maps["residual"])

@@ -1,33 +1,85 @@
 import os
+from pathlib import Path
 
 import numpy as np
 import psutil
+import pytest
 import tifffile
 from distributed import Client, LocalCluster
 
 import napari_nonlocal as nl
+from napari_nonlocal.io import saving, staging
 from tests.scenes import movie, noisy
 
 
-def test_a_cluster_gives_the_local_result_even_if_a_worker_dies(tmp_path, command):
+@pytest.fixture(scope="module")
+def client():
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
+        yield client
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["nikon_tzc.nd2", "zeiss_tz_zstd.czi", "leica_tiles.lif", "sima_tzyxc.h5", "olympus.oib",
+     "mri_scaled_tz.nii", "mri_slice.dcm", "imagexpress", "made_zipped.ome.zarr.zip"],
+)  # fmt: skip
+def test_workers_read_makers_files_for_themselves(client, instruments, name):
+    data = nl.open_stack(instruments / name).data
+    np.testing.assert_array_equal(data.compute(scheduler=client), data.compute(scheduler="sync"))
+
+
+@pytest.mark.parametrize("ending", [".tif", ".ome.zarr"])
+def test_workers_that_see_another_folder_are_found_out(
+    client, tmp_path, command, monkeypatch, ending
+):
+    """Under this path, each process sees its own working directory."""
+    if not Path("/proc/self/cwd").exists():
+        pytest.skip("it needs Linux's /proc")
+    for name in ("here", "there"):
+        (tmp_path / name).mkdir()
+    tifffile.imwrite(tmp_path / "in.tif", noisy(movie(5)))
+    client.run(os.chdir, tmp_path / "there")
+    monkeypatch.chdir(tmp_path / "here")
+    arguments = (
+        "-o",
+        f"/proc/self/cwd/o{ending}",
+        "--method",
+        "tv",
+        "--scheduler",
+        client.scheduler.address,
+    )
+    code, printed = command("run", tmp_path / "in.tif", *arguments)
+    assert (code, "workers cannot see the folder" in printed) == (1, True)
+    assert [path.name for path in tmp_path.glob("*here/*")] == []
+
+
+def test_tiles_that_never_arrive_are_missed(client, tmp_path, monkeypatch):
+    monkeypatch.setattr(staging, "_PATIENCE_SECONDS", 0)
+    monkeypatch.setattr(saving, "run_on_cluster", lambda *_: None)
+    result = nl.denoise(nl.Stack(noisy(movie(3)), "TYX"), "tv")
+    with pytest.raises(OSError, match="1 of 1 tiles never arrived"):
+        result.save(tmp_path / "o.tif", scheduler=client)
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_cluster_gives_the_local_result_even_if_a_worker_dies(client, tmp_path, command):
     tifffile.imwrite(tmp_path / "in.tif", noisy(movie(30)).astype(np.float32), compression="zlib")
     result = nl.denoise(nl.open_stack(tmp_path / "in.tif"), "rnl", across="none")
     expected = result.compute().image
-    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
-        np.testing.assert_array_equal(result.image.compute(), expected)
-        arguments = "--method", "rnl", "--across", "none", "--scheduler", cluster.scheduler_address
-        assert command("run", tmp_path / "in.tif", "-o", tmp_path / "out.tif", *arguments)[0] == 0
-        staged = nl.denoise(nl.open_stack(tmp_path / "in.tif"), "multiscale")
-        staged.save(tmp_path / "staged.ome.zarr", scheduler=client)
-        for image in (staged.image, nl.open_stack(tmp_path / "staged.ome.zarr").data):
-            np.testing.assert_array_equal(image.compute(), staged.compute().image)
-        victim = next(iter(client.run(os.getpid).values()))
+    np.testing.assert_array_equal(result.image.compute(), expected)
+    arguments = "--method", "rnl", "--across", "none", "--scheduler", client.scheduler.address
+    assert command("run", tmp_path / "in.tif", "-o", tmp_path / "out.tif", *arguments)[0] == 0
+    staged = nl.denoise(nl.open_stack(tmp_path / "in.tif"), "multiscale")
+    staged.save(tmp_path / "staged.ome.zarr", scheduler=client)
+    for image in (staged.image, nl.open_stack(tmp_path / "staged.ome.zarr").data):
+        np.testing.assert_array_equal(image.compute(), staged.compute().image)
+    victim = next(iter(client.run(os.getpid).values()))
 
-        def kill_midway(done, _):
-            if done == 5:
-                psutil.Process(victim).kill()
+    def kill_midway(done, _):
+        if done == 5:
+            psutil.Process(victim).kill()
 
-        result.save(tmp_path / "out.ome.zarr", scheduler=client, progress=kill_midway)
+    result.save(tmp_path / "out.ome.zarr", scheduler=client, progress=kill_midway)
     for name in ("out.tif", "out.ome.zarr"):
         np.testing.assert_array_equal(nl.open_stack(tmp_path / name).data, expected)

@@ -12,6 +12,7 @@ from napari_nonlocal.api.batch import save_planned
 from napari_nonlocal.api.files import copy_of
 from napari_nonlocal.api.measuring import warn_caller
 from napari_nonlocal.api.planning import Planned, output_dtypes, plan
+from napari_nonlocal.api.recipe_axes import fitted_to
 from napari_nonlocal.io.opening import FilePath
 from napari_nonlocal.io.saving import save
 from napari_nonlocal.kernels.machine.interrupt import stopping_when
@@ -150,12 +151,16 @@ def denoise(
     settings = _given(method=method, noise=noise, across=across, maps=maps, dtype=dtype)
     recipe = replace(recipe or Recipe(), **settings)
     control = Control(workers, progress, cancel)
-    source = Source.of(data, recipe.axes if axes is None else axes)
+    source, warnings = Source.of(data, axes), tuple[str, ...]()
+    if axes is None:
+        recipe, warnings = fitted_to(recipe, source)
+        recipe = replace(recipe, **_given(across=across))
+        source = replace(source, axes=recipe.axes or source.axes)
     if not source.lazy:
         require_memory(output_bytes(source.layout().shape, output_dtypes(source, recipe)))
     with stopping_when(lambda: not source.lazy and control.cancelled()):
         planned = plan(source, recipe, workers)
-    warn_caller(planned.warnings)
+    warn_caller(warnings + planned.warnings)
     return Result(planned, control, None) if source.lazy else _computed(planned, control)
 
 

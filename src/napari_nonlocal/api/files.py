@@ -16,13 +16,14 @@ from napari_nonlocal.stack.tiles import TilePlan
 
 
 def open_stack(path: FilePath, *, axes: str | None = None, series: int | None = None) -> Stack:
-    """Open TIFF, zarr, OME-Zarr, MRC, PNG, JPEG, video or a folder of frames, lazily.
+    """Open a microscope's file, a video, a zarr store or a folder of frames, lazily.
 
     `axes` overrides what the file says, and `series` chooses among several images, from 0.
+    Whatever is left out or guessed is named in a `DataWarning`.
     """
-    stack, warnings = open_file(path, axes, series)
-    warn_caller(warnings)
-    return stack
+    opened = open_file(path, axes, series)
+    warn_caller(opened.remarks)
+    return opened.stack
 
 
 def save_stack(stack: Stack, path: FilePath, *, overwrite: bool = False) -> None:

@@ -37,6 +37,7 @@ class Planned:
     noise: Noise
     warnings: tuple[str, ...]
     channels: tuple[tuple[Method, Scene], ...]
+    guess: str = ""  # states the axes, if the file does not
 
     @property
     def choices(self) -> str:

@@ -8,7 +8,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from napari_nonlocal.cli.inputs import Axes
+from napari_nonlocal.cli.inputs import Axes, Series
+from napari_nonlocal.cli.terminal import tell
 
 
 def compare(
@@ -19,17 +20,20 @@ def compare(
         float | None, Option(help="For PSNR and SSIM. By default, the truth's range.")
     ] = None,
     axes: Axes = None,
+    series: Series = None,
     as_json: Annotated[bool, Option("--json", metavar="", help="Print JSON.")] = False,
 ) -> None:
     """Print what denoising changed: noise removed, whiteness, lost structure, mean and flicker."""
     from napari_nonlocal.api import comparing
     from napari_nonlocal.io.opening import open_file
 
-    stack, _ = open_file(raw, axes)
+    stack, warnings, _ = open_file(raw, axes, series)
+    for warning in warnings:
+        tell(f"Warning: {warning}")
 
     def aligned(path: Path) -> object:
         """Formats differ in their order of axes, and drop those of length 1."""
-        other, _ = open_file(path)
+        other = open_file(path).stack
         if sorted(n for n in other.data.shape if n > 1) != sorted(
             n for n in stack.data.shape if n > 1
         ):

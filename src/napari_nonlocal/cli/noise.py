@@ -29,9 +29,11 @@ def noise(
     from napari_nonlocal.io.opening import open_file
     from napari_nonlocal.stack.source import Source
 
-    stack, warnings = open_file(source, axes, series)
+    stack, warnings, guess = open_file(source, axes, series)
     for warning in warnings:
         tell(f"Warning: {warning}")
+    if guess and not as_json:
+        tell(guess)
     report = NoiseReport.of(Source.of(stack, None))
     if as_json:
         channels = [_as_json(channel) for channel in report.channels]

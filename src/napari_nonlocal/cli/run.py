@@ -1,5 +1,6 @@
 """`nl-denoise run`."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -8,7 +9,9 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option
 
 from napari_nonlocal.api.batch import Batch, save_planned
+from napari_nonlocal.api.errors import explained
 from napari_nonlocal.api.measuring import describe
+from napari_nonlocal.api.planning import Planned
 from napari_nonlocal.cli.inputs import Axes, Series
 from napari_nonlocal.cli.options import (
     chosen_method,
@@ -16,6 +19,7 @@ from napari_nonlocal.cli.options import (
     with_method_settings,
 )
 from napari_nonlocal.cli.terminal import complain, progress_bar, tell
+from napari_nonlocal.io import names
 from napari_nonlocal.kernels.machine.jit import on_first_compile
 from napari_nonlocal.methods.registry import METHODS
 from napari_nonlocal.recipe import Recipe
@@ -54,6 +58,10 @@ def run(
     ] = None,
     axes: Axes = None,
     series: Series = None,
+    all_series: Annotated[
+        bool,
+        Option("--all-series", metavar="", help="Process every series, as NAME_series0 and so on."),
+    ] = False,
     across: Annotated[
         str | None,
         Option(metavar="AXES", help="Which neighbouring planes help: auto, T, Z, TZ or none."),
@@ -81,6 +89,10 @@ def run(
     ending: Annotated[
         str, _for_batches("--format", metavar="ENDING", help="Of the outputs in a folder.")
     ] = "ome.tif",
+    recursive: Annotated[
+        bool,
+        _for_batches("--recursive", metavar="", help="Descend into subfolders, and mirror them."),
+    ] = False,
     skip_existing: Annotated[
         bool,
         _for_batches("--skip-existing", metavar="", help="Leave out inputs whose output is there."),
@@ -105,41 +117,52 @@ def run(
         maps=map_names or loaded.maps,
         dtype=dtype or loaded.dtype,
     )
-    batch = Batch.of(inputs, output, ending)
-    if save_recipe:
+    if all_series and series is not None:
+        raise ValueError("Give either --series or --all-series.")
+    batch = Batch.of(inputs, output, ending, recursive=recursive)
+    if save_recipe and not _holds(save_recipe, wanted):
         wanted.save(save_recipe, overwrite=overwrite)
 
-    failures = []
-    for number, (source, target) in enumerate(batch.pairs, start=1):
-        title = source.name + (f" ({number} of {len(batch.pairs)})" if len(batch.pairs) > 1 else "")
-        if skip_existing and target.exists():
-            tell(f"{title}: skipped, {target} exists.")
+    failures, count = [], 0
+    for step in batch.steps(wanted, axes, series, every=all_series):
+        count += 1
+        if skip_existing and step.target.exists():
+            tell(f"{step.title}: skipped, {step.target} exists.")
             continue
         try:
             with on_first_compile(partial(tell, _COMPILING)):
-                planned = batch.prepare(
-                    source, target, wanted, series, overwrite=overwrite, workers=workers
-                )
-                tell(f"{title}: axes {planned.recipe.axes}\n{describe(planned.noise)}")
-                if planned.choices:
-                    tell(planned.choices)
-                if not scheduler and (
-                    size := scratch_bytes(
-                        planned.job, planned.source.array, Control(workers).threads
-                    )
-                ):
-                    tell(scratch_note(size))
-                for warning in planned.warnings:
-                    tell(f"Warning: {warning}")
-                with progress_bar(source.name) as advance:
+                planned = batch.prepare(step, wanted, axes, overwrite=overwrite, workers=workers)
+                _announce(step.title, planned, None if scheduler else Control(workers).threads)
+                with progress_bar(step.source.name) as advance:
                     control = Control(workers, notify=tell, advance=advance)
-                    save_planned(planned, target, control, overwrite=overwrite, scheduler=scheduler)
-            tell(f"Wrote {target}")
+                    save_planned(
+                        planned, step.target, control, overwrite=overwrite, scheduler=scheduler
+                    )
+            tell(f"Wrote {step.target}")
         except Exception as error:  # one bad file must not cost a night's batch
-            if len(batch.pairs) == 1:
+            if len(batch.pairs) == 1 and not (all_series or batch.left_out):
                 raise
-            failures.append(f"{source}: {error}")
-            complain(f"{title} failed: {error}")
+            failures.append(f"{step.source}: {explained(error)}")
+            complain(f"{step.title} failed: {explained(error)}")
+    if note := batch.left_out_note():
+        tell(note)
     if failures:
-        complain("\n  ".join([f"{len(failures)} of {len(batch.pairs)} files failed:", *failures]))
+        complain("\n  ".join([f"{len(failures)} of {count} files failed:", *failures]))
         raise Exit(1)
+
+
+def _holds(path: Path, recipe: Recipe) -> bool:
+    """So that a command can be repeated, to resume it."""
+    with suppress(OSError, ValueError):
+        return not names.suffix_of(path) and Recipe.load(path)._to_toml() == recipe._to_toml()
+    return False
+
+
+def _announce(title: str, planned: Planned, threads: int | None) -> None:
+    tell(f"{title}: axes {planned.recipe.axes}")
+    scratch = scratch_bytes(planned.job, planned.source.array, threads) if threads else 0
+    for line in (planned.guess, describe(planned.noise), planned.choices, scratch_note(scratch)):
+        if line:
+            tell(line)
+    for warning in planned.warnings:
+        tell(f"Warning: {warning}")

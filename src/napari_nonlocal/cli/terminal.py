@@ -1,5 +1,8 @@
 """Messages and progress bars. File names are printed as they are, never read as markup."""
 
+import codecs
+import io
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -8,7 +11,44 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 EXPECTED_ERRORS = (ValueError, TypeError, OSError, MemoryError)
 
+_SPELLINGS = dict(
+    zip(
+        "σγαρλΣµÅ×±−–²…",
+        [
+            "sigma",
+            "gamma",
+            "alpha",
+            "rho",
+            "lambda",
+            "sum",
+            "u",
+            "A",
+            "x",
+            "+-",
+            "-",
+            "-",
+            "^2",
+            "...",
+        ],
+        strict=True,
+    )
+)
+
 _console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+def spell_out_what_cannot_be_shown() -> None:
+    """A Windows console or a redirected one may have no σ, nor a file name's letters."""
+    codecs.register_error("spelled", _spelled)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="spelled")
+
+
+def _spelled(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    missing = error.object[error.start : error.end]
+    return "".join(_SPELLINGS.get(c) or ascii(c)[1:-1] for c in missing), error.end
 
 
 def tell(message: str) -> None:

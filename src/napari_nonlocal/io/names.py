@@ -1,15 +1,15 @@
 """Which format a name stands for."""
 
+from contextlib import suppress
 from pathlib import Path
 
 from natsort import natsorted, ns
 
-TIFF = (".ome.tiff", ".ome.tif", ".ome.btf", ".tiff", ".tif", ".btf", ".tf8", ".lsm", ".stk")
-ZARR = (".ome.zarr", ".zarr")
-MRC = (".mrc", ".mrcs", ".map", ".rec", ".st", ".ali")
-PICTURES = (".png", ".jpg", ".jpeg")
-VIDEO = (".mp4", ".mov", ".avi", ".mkv", ".webm", ".m4v", ".mpg", ".mpeg", ".wmv", ".mts")
-READABLE = TIFF + ZARR + MRC + PICTURES + VIDEO
+from napari_nonlocal.io import formats
+from napari_nonlocal.io.formats import FORMATS, Format
+
+TIFF, ZARR, VIDEO = (one.endings for one in (formats.TIFF, formats.ZARR, formats.VIDEO))
+READABLE = {suffix: one for one in FORMATS for suffix in one.endings}
 WRITABLE = (".ome.tif", ".ome.tiff", ".tif", ".tiff", ".ome.zarr", ".zarr", ".mp4", ".mkv")
 
 
@@ -26,8 +26,19 @@ def is_zarr(path: Path) -> bool:
     return any((path / name).is_file() for name in ("zarr.json", ".zarray", ".zgroup"))
 
 
-def readable_in(folder: Path) -> list[Path]:
-    """The folder's stacks in natural order, so that img2 comes before img10."""
+def format_of(path: Path) -> Format | None:
+    if path.is_dir():
+        return formats.ZARR if is_zarr(path) else None
+    if found := READABLE.get(suffix_of(path)):
+        return found
+    with suppress(OSError):  # scanners give their files no ending
+        if not path.suffix[1:].isalpha() and path.name != "DICOMDIR" and path.is_file():
+            with path.open("rb") as file:
+                return formats.DICOM if file.read(132)[128:] == b"DICM" else None
+    return None
+
+
+def visible_in(folder: Path) -> list[Path]:
+    """In natural order, so that img2 comes before img10."""
     visible = (path for path in folder.iterdir() if not path.name.startswith("."))
-    found = (path for path in visible if (suffix_of(path) if path.is_file() else is_zarr(path)))
-    return natsorted(found, key=lambda path: path.name, alg=ns.IGNORECASE | ns.PATH)
+    return natsorted(visible, key=lambda path: path.name, alg=ns.IGNORECASE | ns.PATH)

@@ -2,69 +2,106 @@
 
 import math
 import os
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from napari_nonlocal.io import names
-from napari_nonlocal.io.readers.base import Contents, UnreadableError, reading
-from napari_nonlocal.stack.axes import Layout
+from napari_nonlocal.io.formats import FORMATS
+from napari_nonlocal.io.readers.base import Contents, Series, UnreadableError, reading
+from napari_nonlocal.stack.axes import Layout, checked_letters
 from napari_nonlocal.stack.source import Origin, Stack
 
 FilePath = str | os.PathLike[str]
 
 _CHUNK_SIDE = 4096
+_MOST_NAMED = 8
 
 
-def read_contents(path: Path, series: int | None = None, *, colour: bool = False) -> Contents:
-    """Each format's library is imported only when it is needed."""
+class Opened(NamedTuple):
+    stack: Stack
+    warnings: tuple[str, ...]
+    guess: str  # states the axes, if the file does not
+
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        return *self.warnings, *filter(None, [self.guess])
+
+
+def find_series(path: Path, axes: str | None = None) -> list[Series]:
+    """`axes` may decide what is read: grey video as RGB, or a folder's files as one axis."""
     if not path.exists():
         raise FileNotFoundError(f"There is no file or folder {path}.")
-    suffix = names.suffix_of(path)
+    axes = axes and checked_letters(axes)
     with reading(path):
-        if names.is_zarr(path):
-            from napari_nonlocal.io.readers.zarr_store import read_zarr
+        if kind := names.format_of(path):
+            found = kind.reader().read(path, axes)
+        elif path.is_dir():
+            from napari_nonlocal.io.readers.sets.folder import read_folder
 
-            return read_zarr(path, series)
-        if path.is_file() and suffix in names.TIFF:
-            from napari_nonlocal.io.readers.tiff import read_tiff
+            found = read_folder(path, axes, find_series)
+        else:
+            raise UnreadableError(
+                f"{path} is not of a kind that can be read: {', '.join(f.title for f in FORMATS)}. "
+                "Export it from its own program, or with Bio-Formats, as OME-TIFF."
+            )
+    if not found:
+        raise UnreadableError(f"{path} holds no image; it may be truncated.")
+    return found
 
-            return read_tiff(path, series)
-        if series:
-            raise UnreadableError(f"{path} has one series, and no {series}.")
-        if path.is_dir():
-            from napari_nonlocal.io.readers.folder import read_folder
 
-            return read_folder(path, read_contents)
-        if suffix in names.VIDEO:
-            from napari_nonlocal.io.readers.video import read_video
-
-            return read_video(path, colour=colour)
-        if suffix in names.MRC:
-            from napari_nonlocal.io.readers.mrc import read_mrc
-
-            return read_mrc(path)
-        if suffix in names.PICTURES:
-            from napari_nonlocal.io.readers.pictures import read_picture
-
-            return read_picture(path)
-    raise UnreadableError(
-        f"{path} is not of a kind that can be read: TIFF, zarr, MRC, PNG, JPEG or video. "
-        "Export it from its own program, or with Bio-Formats, as OME-TIFF."
+def chosen_series(
+    path: Path, found: list[Series], number: int | None
+) -> tuple[Series, tuple[str, ...]]:
+    """Without a number, the one that the file stands for, and a warning if there are more."""
+    if number is not None:
+        if not 0 <= number < len(found):
+            raise UnreadableError(
+                f"{path} has {len(found)} series, numbered from 0, and no {number}."
+            )
+        return found[number], ()
+    number = next((n for n, one in enumerate(found) if one.is_own), 0)
+    named = [f"{n}: {one.name}" for n, one in enumerate(found[:_MOST_NAMED]) if one.name]
+    listed = f" ({'; '.join(named)}{'; …' * (len(found) > _MOST_NAMED)})" if named else ""
+    several = (
+        f"{path.name} has {len(found)} series{listed}; this is "
+        f"{f'number {number}' if number else 'the first'}. Choose one with `series`."
     )
+    return found[number], (several,) * (len(found) > 1)
 
 
-def open_file(
-    path: FilePath, axes: str | None = None, series: int | None = None
-) -> tuple[Stack, tuple[str, ...]]:
-    """The stack, and warnings about how it was read."""
+def read_contents(path: Path) -> Contents:
+    with reading(path):
+        return chosen_series(path, find_series(path), None)[0].load()
+
+
+def open_file(path: FilePath, axes: str | None = None, series: int | None = None) -> Opened:
+    path = Path(path).expanduser().resolve()
+    return open_series(path, *chosen_series(path, find_series(path, axes), series), axes)
+
+
+def open_series(
+    path: Path,
+    series: Series,
+    warnings: tuple[str, ...],
+    axes: str | None,
+    usual: str | None = None,
+) -> Opened:
+    """`axes` override the file's, while `usual` ones serve where there is nothing else to go by."""
     import dask.array as da
 
-    path = Path(path).expanduser().resolve()
-    contents = read_contents(path, series, colour="S" in str(axes).upper())
-    pixels = contents.pixels
-    axes = Layout.resolve(pixels.shape, axes or _completed(contents.axes, pixels.shape)).axes
+    with reading(path):
+        contents = series.load()
+    pixels, stated = contents.pixels, checked_letters(axes) if axes else contents.axes
+    try:
+        axes = _resolved(
+            pixels.shape, [axes] if axes else [_completed(stated, pixels.shape), usual]
+        )
+    except ValueError as error:
+        raise ValueError(f"{path.name}: {error}") from None
     # A step along T does not become one along Z because the axis was renamed.
     steps = [_valid(*contents.calibration.get(letter, (1.0, None))) for letter in axes]
     planes = tuple(_CHUNK_SIDE if letter in "YXS" else 1 for letter in axes)
@@ -72,16 +109,29 @@ def open_file(
     data = da.from_array(
         pixels, getattr(pixels, "chunks", planes), name=False, fancy=False, meta=meta
     )
-    channels = pixels.shape[axes.index("C")] if "C" in axes else 1
+    channels, appearance = pixels.shape[axes.index("C")] if "C" in axes else 1, contents.appearance
+    if len(appearance.looks) != channels or "S" in axes:
+        appearance = replace(appearance, looks=())
     stack = Stack(
         data,
         axes,
         scale=tuple(step for step, _ in steps),
         units=tuple(unit for _, unit in steps),
-        channel_names=contents.channel_names if len(contents.channel_names) == channels else (),
+        channel_names=_channel_names(contents.channel_names, channels),
     )
-    object.__setattr__(stack, "_origin", Origin(pixels, (path, *contents.files)))
-    return stack, contents.warnings
+    files = tuple(dict.fromkeys((path, *series.files)))
+    object.__setattr__(stack, "_origin", Origin(pixels, files, appearance, stated))
+    sizes = ", ".join(f"{letter} {size}" for letter, size in zip(axes, pixels.shape, strict=True))
+    guess = f"{path.name} does not name its axes. {axes} ({sizes}) is a guess; `axes` overrides it."
+    return Opened(stack, (*warnings, *contents.warnings), guess * ("?" in stated and axes != usual))
+
+
+def _resolved(shape: tuple[int, ...], options: list[str | None]) -> str:
+    """The first that suits the shape."""
+    for axes in options:
+        with suppress(ValueError):
+            return Layout.resolve(shape, axes).axes
+    return Layout.resolve(shape, options[0]).axes
 
 
 def _completed(axes: str, shape: tuple[int, ...]) -> str | None:
@@ -89,6 +139,10 @@ def _completed(axes: str, shape: tuple[int, ...]) -> str | None:
     if axes.count("?") == 1 and {"Y", "X"} <= set(axes) and len(shape) <= 6:
         return axes.replace("?", next((letter for letter in "TZC" if letter not in axes), "?"))
     return None if "?" in axes else axes
+
+
+def _channel_names(found: tuple[str, ...], channels: int) -> tuple[str, ...]:
+    return found if len(found) == channels and any(found) else ()
 
 
 def _valid(step: Any, unit: str | None) -> tuple[float, str | None]:

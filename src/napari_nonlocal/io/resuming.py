@@ -28,6 +28,11 @@ class RunIdentity:
     tiling: list[int]
     asked: str | None = None  # the recipe before anything was measured; version 1 lacks it
     format_version: int = RUN_VERSION
+    same_input: str | None = None  # by an earlier release's reckoning; it is not stored
+
+    @property
+    def record(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "same_input"}
 
     @classmethod
     def read(cls, record: dict[str, Any], target: Path) -> "RunIdentity":
@@ -39,7 +44,7 @@ class RunIdentity:
 
     def keeps_tiles_of(self, earlier: "RunIdentity", target: Path) -> bool:
         """False if the same order now resolves differently; an error if it is another order."""
-        if self.input != earlier.input:
+        if earlier.input not in (self.input, self.same_input):
             raise _refusal(target, "input")
         if _settings(self.recipe) == _settings(earlier.recipe):
             return self.tiling == earlier.tiling
@@ -74,8 +79,11 @@ def _refusal(target: Path, difference: str) -> ValueError:
     )
 
 
-def fingerprint(source: Source) -> str:
-    """Pixels in memory are compared whole; others by a sample, and their files' sizes and dates."""
+def fingerprints(source: Source) -> tuple[str, str]:
+    """Pixels in memory are compared whole; others by a sample, and their files' sizes and dates.
+
+    The second counts the opened file twice, as the first release did for many TIFF files.
+    """
     array, layout = source.array, source.layout()
     digest = hashlib.sha256(f"{layout.shape} {array.dtype}".encode())
     if isinstance(array, np.ndarray) and not isinstance(array, np.memmap):
@@ -84,7 +92,12 @@ def fingerprint(source: Source) -> str:
         pieces = list(itertools.chain(*fingerprint_sample(array, layout)))
     for piece in pieces:
         digest.update(np.ascontiguousarray(piece).data)
-    files = (path.rglob("*") if names.is_zarr(path) else [path] for path in source.files)
+    first, second = (_with_files(digest.copy(), (*source.files[:n], *source.files)) for n in (0, 1))
+    return first, second
+
+
+def _with_files(digest: Any, paths: tuple[Path, ...]) -> str:
+    files = (path.rglob("*") if names.is_zarr(path) else [path] for path in paths)
     listed = list(itertools.islice(itertools.chain(*files), _MOST_FILES_COMPARED + 1))
     if len(listed) <= _MOST_FILES_COMPARED:
         states = sorted(

@@ -10,12 +10,13 @@ from typing import Any
 
 from napari_nonlocal.io import names
 from napari_nonlocal.io.readers.base import Calibration
-from napari_nonlocal.io.resuming import RunIdentity, fingerprint
+from napari_nonlocal.io.resuming import RunIdentity, fingerprints
 from napari_nonlocal.io.staging import Staging, check_target, staging_for
 from napari_nonlocal.io.units import symbol_of
 from napari_nonlocal.io.writers.base import Description, Writer
 from napari_nonlocal.kernels.machine.interrupt import stopping_when
 from napari_nonlocal.methods.base.method import IMAGE
+from napari_nonlocal.stack.appearance import Appearance, Playback
 from napari_nonlocal.stack.cluster import run_on_cluster
 from napari_nonlocal.stack.job import Copy, Job
 from napari_nonlocal.stack.run import Control, run
@@ -44,7 +45,8 @@ def _writer_for(path: Path) -> Callable[[Path, Description], Writer]:
         from napari_nonlocal.io.writers.video import VideoWriter
 
         return VideoWriter
-    from napari_nonlocal.io.writers.tiff import ImageJWriter, OmeTiffWriter
+    from napari_nonlocal.io.writers.imagej import ImageJWriter
+    from napari_nonlocal.io.writers.tiff import OmeTiffWriter
 
     return OmeTiffWriter if suffix.startswith(".ome") else ImageJWriter
 
@@ -57,6 +59,8 @@ class _TileSink:
 
     def __call__(self, position: Position, outputs: Outputs) -> None:
         core = self.plan.tile(position).core
+        if self.staging:
+            self.staging.require_visible()
         for name, tile in outputs.items():
             self.writers[name].write(core, tile)
         if self.staging:
@@ -84,13 +88,16 @@ def save(
     for target in targets.values():
         check_target(target, source.files, overwrite=overwrite)
     descriptions = {name: _describe(work, source, name, recipe) for name in targets}
+    if lost := _lost_of_a_video(source.origin.appearance.playback, names.suffix_of(path)):
+        control.notify(f"{path.name} does not keep the video's {' or '.join(lost)}.")
     is_zarr = names.suffix_of(path) in names.ZARR
     identity = None
     if is_zarr and recipe and not isinstance(work, Copy):
-        identity = RunIdentity(fingerprint(source), recipe, list(work.plan.sides), asked)
+        now, formerly = fingerprints(source)
+        identity = RunIdentity(now, recipe, list(work.plan.sides), asked, same_input=formerly)
 
     with (
-        staging_for(path, identity, control.notify, overwrite=overwrite) as staging,
+        staging_for([*targets.values()], identity, control.notify, overwrite=overwrite) as staging,
         ExitStack() as cleanup,
     ):
         writers = {
@@ -98,7 +105,7 @@ def save(
             for name, target in targets.items()
         }
         if names.suffix_of(path) in names.TIFF:
-            _require_space(path.parent, sum(d.size for d in descriptions.values()))
+            _require_space(path.parent, sum(writer.size for writer in writers.values()))
         for writer in writers.values():
             cleanup.callback(writer.close)
             writer.start()
@@ -107,7 +114,7 @@ def save(
         if scheduler is None:
             run(work, source.array, sink, replace(control, scratch=staging.folder), staging.done())
         elif is_zarr:
-            run_on_cluster(work, source.array, sink, control, staging.done(), scheduler)
+            _run_on_workers(work, source, replace(sink, staging=staging), control, scheduler)
         else:
             _run_through_zarr(work, source, sink, staging, control, scheduler)
         with stopping_when(control.cancelled):
@@ -115,7 +122,26 @@ def save(
                 writer.finish()
         for target in targets.values():
             check_target(target, source.files, overwrite=overwrite)
+        for target in targets.values():
             staging.publish(target)
+
+
+def _lost_of_a_video(playback: Playback | None, suffix: str) -> list[str]:
+    if playback is None:
+        return []
+    # PyAV cannot note the pixels' shape in Matroska.
+    is_distorted = playback.pixel_shape != 1 and suffix != ".mp4"
+    return ["sound"] * bool(playback.sound and suffix not in names.VIDEO) + [
+        "pixel shape"
+    ] * is_distorted
+
+
+def _run_on_workers(
+    work: Job | Copy, source: Source, sink: _TileSink, control: Control, scheduler: Any
+) -> None:
+    assert sink.staging
+    run_on_cluster(work, source.array, sink, control, sink.staging.done(), scheduler)
+    sink.staging.require_tiles(len(work.plan))
 
 
 def _run_through_zarr(
@@ -135,8 +161,7 @@ def _run_through_zarr(
     }
     for store in stores.values():
         store.start()
-    store_sink = _TileSink(work.plan, dict(stores), None)
-    run_on_cluster(work, source.array, store_sink, control, set(), scheduler)
+    _run_on_workers(work, source, _TileSink(work.plan, dict(stores), staging), control, scheduler)
     views = {name: store.view() for name, store in stores.items()}
     image = views.pop(IMAGE)
     copy = Copy(replace(work.plan, halos=(0,) * len(work.plan.halos)), work.dtypes, views)
@@ -156,7 +181,14 @@ def _describe(work: Job | Copy, source: Source, output: str, recipe: str | None)
     channel_names = stack.channel_names if stack else ()
     if len(channel_names) != work.plan.layout.size("C"):
         channel_names = ()
-    return Description(work.plan, work.dtypes[output], calibration, tuple(channel_names), recipe)
+    appearance = source.origin.appearance
+    if output != IMAGE:  # a map lies where the image does, but has other values
+        appearance = Appearance(position=appearance.position)
+    if len(appearance.looks) != work.plan.layout.size("C") or "S" in axes:
+        appearance = replace(appearance, looks=())
+    return Description(
+        work.plan, work.dtypes[output], calibration, tuple(channel_names), recipe, appearance
+    )
 
 
 def _require_space(folder: Path, needed: int) -> None:

@@ -2,9 +2,12 @@
 
 import json
 import shutil
+import socket
+import time
+import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import filelock
@@ -13,6 +16,8 @@ from napari_nonlocal.io import names
 from napari_nonlocal.io.resuming import RunIdentity
 from napari_nonlocal.stack.store import SCRATCH_PREFIX
 from napari_nonlocal.stack.tiles import Position
+
+_PATIENCE_SECONDS = 60
 
 
 def check_target(target: Path, inputs: tuple[Path, ...], *, overwrite: bool) -> None:
@@ -31,6 +36,25 @@ def check_target(target: Path, inputs: tuple[Path, ...], *, overwrite: bool) -> 
 @dataclass(frozen=True)
 class Staging:
     folder: Path
+    token: str = field(default_factory=lambda: uuid.uuid4().hex)  # names a file of this run's own
+
+    def require_visible(self) -> None:
+        if not (self.folder / self.token).exists():
+            raise OSError(
+                f"The workers cannot see the folder {self.folder.parent}: it is missing on "
+                f"{socket.gethostname()}, or another one. Write to a folder that they share."
+            )
+
+    def require_tiles(self, count: int) -> None:
+        """A network drive may take a while to show what other machines wrote."""
+        deadline = time.monotonic() + _PATIENCE_SECONDS
+        while missing := count - len(self.done()):
+            if time.monotonic() > deadline:
+                raise OSError(
+                    f"{missing} of {count} tiles never arrived in {self.folder.parent}: the "
+                    "workers cannot see that folder as this machine does."
+                )
+            time.sleep(0.2)
 
     def path_for(self, target: Path) -> Path:
         return self.folder / "outputs" / target.name
@@ -42,22 +66,34 @@ class Staging:
         return {tuple(map(int, path.name.split("-"))) for path in (self.folder / "done").iterdir()}
 
     def publish(self, target: Path) -> None:
-        staged = self.path_for(target)
+        staged, old = self.path_for(target), self.folder / f"old-{target.name}"
         if target.exists() and (target.is_dir() or staged.is_dir()):
-            target.rename(self.folder / f"old-{target.name}")
-        staged.replace(target)
+            target.rename(old)
+        try:
+            staged.replace(target)
+        except BaseException:
+            if old.exists() and not target.exists():
+                old.rename(target)
+            raise
 
 
 @contextmanager
 def staging_for(
-    target: Path, run: RunIdentity | None, notify: Callable[[str], object], *, overwrite: bool
+    targets: list[Path],
+    run: RunIdentity | None,
+    notify: Callable[[str], object],
+    *,
+    overwrite: bool,
 ) -> Iterator[Staging]:
-    """With `run`, an interrupted run's tiles are kept and taken up again."""
+    """With `run`, an interrupted run's tiles are kept and taken up again. The image is last."""
+    target = targets[-1]
     staging = Staging(target.with_name(f".{target.name}.partial"))
     target.parent.mkdir(parents=True, exist_ok=True)
     with _only_writer(target):
         record = staging.folder / "run.json"
-        if run and record.exists() and _resumes(run, record, target, notify, overwrite):
+        resumes = run and record.exists() and _resumes(run, record, target, notify, overwrite)
+        # Its tiles are gone from a store that was published before the run failed.
+        if resumes and all(staging.path_for(one).exists() for one in targets):
             for torn in list(staging.folder.rglob("*.partial")):  # chunks that were being written
                 torn.unlink()
             for scratch in staging.folder.glob(f"{SCRATCH_PREFIX}*"):  # of a run that was killed
@@ -67,13 +103,15 @@ def staging_for(
             for part in ("outputs", "done"):
                 (staging.folder / part).mkdir(parents=True)
         if run:
-            record.with_suffix(".new").write_text(json.dumps(asdict(run)), encoding="utf-8")
+            record.with_suffix(".new").write_text(json.dumps(run.record), encoding="utf-8")
             record.with_suffix(".new").replace(record)
+        (staging.folder / staging.token).touch()
         try:
             yield staging
         except BaseException:
             if not (run and staging.done()):
                 shutil.rmtree(staging.folder, ignore_errors=True)
+            (staging.folder / staging.token).unlink(missing_ok=True)
             raise
         shutil.rmtree(staging.folder)
 

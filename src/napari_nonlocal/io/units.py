@@ -13,7 +13,7 @@ _UNITS = (
     ("m", "meter", 1.0),
     ("in", "inch", 0.0254),
     ("ns", "nanosecond", 1e-9),
-    ("µs", "microsecond", 1e-6, "us", "μs"),
+    ("µs", "microsecond", 1e-6, "us", "μs", "usec"),
     ("ms", "millisecond", 1e-3, "msec"),
     ("s", "second", 1.0, "sec"),
     ("min", "minute", 60.0),
@@ -34,3 +34,10 @@ def symbol_of(unit: object) -> str | None:
         if name in _SYMBOLS:
             return _SYMBOLS[name]
     return None if text.lower().removesuffix("s") in ("", "pixel", "px", "frame") else text
+
+
+def converted(value: float, unit: str | None, wanted: str | None) -> float | None:
+    """None if only one of the units is known."""
+    if unit in SIZES and wanted in SIZES:
+        return value * (SIZES[unit] / SIZES[wanted])
+    return value if unit == wanted else None

@@ -29,6 +29,11 @@ def axes_from_names(names: tuple[object, ...]) -> str | None:
     return "".join(found) if all(found) else None
 
 
+def unnamed_axes(shape: tuple[int, ...]) -> str:
+    """For a file's bare array, with "?" for each axis that is not plainly Y or X."""
+    return "YX" if len(shape) == 2 else "?" * len(shape)
+
+
 @dataclass(frozen=True)
 class Layout:
     """An array's shape, its axes, and those that patches extend across."""

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_nonlocal.kernels.machine.interrupt import checkpoint
+from napari_nonlocal.stack.appearance import Appearance
 from napari_nonlocal.stack.axes import Index, Layout, axes_from_names
 
 # NumPy, dask, zarr, or anything else with a shape, a dtype and slicing.
@@ -21,6 +22,8 @@ class Origin(NamedTuple):
 
     pixels: Array
     files: tuple[Path, ...]
+    appearance: Appearance = Appearance()
+    stated_axes: str | None = None  # "?" for each that is a guess
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,8 +76,12 @@ class Source:
         return cls(data, axes, stack is not None or not isinstance(data, np.ndarray), stack)
 
     @property
+    def origin(self) -> Origin:
+        return (self.stack and self.stack._origin) or Origin(self.array, ())
+
+    @property
     def files(self) -> tuple[Path, ...]:
-        return self.stack._origin.files if self.stack and self.stack._origin else ()
+        return self.origin.files
 
     def layout(self, across: str = "auto") -> Layout:
         return Layout.resolve(tuple(map(int, self.array.shape)), self.axes, across)

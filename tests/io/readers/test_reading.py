@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 import napari_nonlocal as nl
 from napari_nonlocal.io.readers import decoder, video
 from napari_nonlocal.stack import tiles
+from tests.io.readers.opening import numbered, seen
 from tests.io.readers.videos import write_video
 from tests.scenes import movie, noisy
 
@@ -219,3 +220,36 @@ def test_a_truncated_file_is_refused_and_leaves_no_output(tmp_path, command, nam
     assert code == 1
     assert name in printed
     assert list(tmp_path.iterdir()) == [path]
+
+
+KINDS = {
+    "pyramid": ({"subifds": 1, "tile": (16, 16), "compression": "zlib", "ome": True}, "TZYX"),
+    "planar colour": ({"photometric": "rgb", "planarconfig": "separate", "ome": True}, "TSYX"),
+    "strips": ({"rowsperstrip": 5, "compression": "lzw", "imagej": True}, "ZCYX"),
+    "big-endian": (
+        {"byteorder": ">", "bigtiff": True, "predictor": True, "compression": "zstd"},
+        "TCYX",
+    ),
+}
+
+
+@pytest.mark.parametrize(("options", "axes"), KINDS.values(), ids=KINDS)
+def test_kinds_of_tiff_read_whole_and_without_a_warning(tmp_path, options, axes):
+    options, data = {"photometric": "minisblack"} | options, numbered(2, 3, 32, 48)
+    of_file = {
+        key: options.pop(key) for key in ("ome", "imagej", "byteorder", "bigtiff") if key in options
+    }
+    with tifffile.TiffWriter(tmp_path / "a.tif", **of_file) as writer:
+        writer.write(data, metadata={"axes": axes}, **options)
+        if options.pop("subifds", 0):
+            writer.write(data[..., ::2, ::2], subfiletype=1, **options)
+    found = seen(tmp_path / "a.tif")
+    assert (found.stack.axes, found.said) == (axes, "")
+    np.testing.assert_array_equal(found.pixels, data)
+
+
+def test_a_damaged_ome_description_costs_no_pixels(tmp_path):
+    tifffile.imwrite(path := tmp_path / "a.ome.tif", COUNTS)
+    path.write_bytes(path.read_bytes().replace(b"Image0", b"Im&ge0"))
+    assert "description is damaged" in seen(path).said
+    np.testing.assert_array_equal(seen(path).pixels, COUNTS)

@@ -10,7 +10,7 @@ import zarr
 from PIL import Image
 
 import napari_nonlocal as nl
-from napari_nonlocal.io.writers import tiff
+from napari_nonlocal.io.writers import imagej
 from napari_nonlocal.stack import tiles
 from tests.scenes import movie, noisy, rms
 
@@ -109,7 +109,7 @@ def test_what_a_format_cannot_hold_is_refused(tmp_path, name, cause):
 
 def test_a_dtype_that_tiff_cannot_hold_is_named(tmp_path):
     with pytest.raises(ValueError, match="cannot hold int64"):
-        nl.save_stack(nl.Stack(np.zeros((8, 8), np.int64), "YX"), tmp_path / "a.tif")
+        nl.save_stack(nl.Stack(np.zeros((8, 8), np.int64), "YX"), tmp_path / "a.ome.tif")
 
 
 @pytest.mark.parametrize("name", ["a.tif", "a.ome.zarr"])
@@ -132,7 +132,7 @@ def test_a_full_disk_leaves_the_old_output_and_nothing_else(tmp_path, monkeypatc
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     (tmp_path / "a.tif").write_text("old")
-    monkeypatch.setattr(tiff, "write_box", full)
+    monkeypatch.setattr(imagej, "write_box", full)
     with pytest.raises(OSError, match="No space"):
         nl.save_stack(HYPERSTACK, tmp_path / "a.tif", overwrite=True)
     petabyte = nl.Stack(np.broadcast_to(np.uint8(0), (10**7, 10**4, 10**4)), "TYX")

@@ -14,6 +14,7 @@ from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QWidget
 
 from napari_nonlocal.api.batch import Batch, save_planned
+from napari_nonlocal.api.errors import explained
 from napari_nonlocal.api.planning import output_dtypes
 from napari_nonlocal.gui.layers.overlay import TEMPORARY, discard
 from napari_nonlocal.gui.layers.results import LayerData, look_of, make_layer, result_layers
@@ -72,19 +73,20 @@ class Runner:
 
     def run_folder(self, folder: Path, output: Path, recipe: Recipe) -> None:
         def work(task: Task) -> str:
-            batch, notes, written = Batch.of([folder], output), [], 0
-            for number, (source, target) in enumerate(batch.pairs, start=1):
-                control = self._control(task, f"{source.name} ({number} of {len(batch.pairs)})")
+            batch, notes, written, count = Batch.of([folder], output), [], 0, 0
+            for step in batch.steps(recipe):
+                control, count = self._control(task, step.title), count + 1
                 try:
-                    planned = batch.prepare(source, target, recipe)
-                    save_planned(planned, target, control)
-                    notes += [f"{source.name}: {warning}" for warning in planned.warnings]
+                    planned = batch.prepare(step, recipe)
+                    save_planned(planned, step.target, control)
+                    notes += [f"{step.source.name}: {warning}" for warning in planned.warnings]
                     written += 1
                 except Cancelled:
                     raise
                 except Exception as error:  # one bad file must not cost the rest
-                    notes.insert(0, f"{source.name} failed: {error}")
-            return "\n".join([f"Wrote {written} of {len(batch.pairs)} files to {output}.", *notes])
+                    notes.insert(0, f"{step.source.name} failed: {explained(error)}")
+            lines = f"Wrote {written} of {count} files to {output}.", *notes, batch.left_out_note()
+            return "\n".join(filter(None, lines))
 
         self._start(work)
 

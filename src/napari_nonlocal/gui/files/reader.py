@@ -16,7 +16,7 @@ def video_reader(path: str | list[str]) -> Callable[[str], list[LayerData]] | No
 
 
 def _read(path: str) -> list[LayerData]:
-    stack, warnings = open_file(path)
+    stack, warnings, _ = open_file(path)
     for warning in warnings:
         show_warning(warning)
     return stack_layers(stack, Path(path))

@@ -18,7 +18,7 @@ class OpenStackWidget(Panel):
     def __init__(self, napari_viewer: napari.Viewer) -> None:
         super().__init__()
         self._viewer = plain(napari_viewer)
-        self.path = FileEdit(label="File", tooltip="TIFF, MRC, PNG, JPEG or video.")
+        self.path = FileEdit(label="File", tooltip="TIFF, ND2, CZI, LIF, HDF5, video and more.")
         self.folder = FileEdit(label="or folder", mode="d", tooltip="OME-Zarr, zarr, or frames.")
         self.series = SpinBox(label="Series", max=99_999, tooltip="In a file with several images.")
         self.axes = LineEdit(label="Axes", tooltip="Such as TZYX. Leave empty to use the file's.")
@@ -45,8 +45,8 @@ class OpenStackWidget(Panel):
         axes, series = self.axes.value.strip() or None, self.series.value or None
 
         def read(_: object) -> tuple[list[LayerData], tuple[str, ...]]:
-            stack, warnings = open_file(path, axes, series)
-            return stack_layers(stack, path), warnings
+            opened = open_file(path, axes, series)
+            return stack_layers(opened.stack, path), opened.remarks
 
         self.status.say(f"Opening {path.name}…")
         self._worker.start(read, self._add, lambda error: self.status.say(str(error)))

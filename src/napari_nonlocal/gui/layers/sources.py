@@ -117,10 +117,10 @@ def _readings(shape: tuple[int, ...], rgb: bool, labels: Any, known: str | None)
 @lru_cache(maxsize=64)
 def _axes_in_file(path: str | None, shape: tuple[int, ...]) -> str | None:
     """napari's own reader drops the axes, but they are still in the file's header."""
-    if not path or names.suffix_of(Path(path)) not in names.TIFF + names.ZARR + names.MRC:
+    if not path or names.suffix_of(Path(path)) in ("", *names.VIDEO):
         return None
     try:
-        stack, _ = open_file(path)
+        stack = open_file(path).stack
     except (OSError, ValueError):
         return None
     return stack.axes if stack.data.shape == shape else None

@@ -1,20 +1,13 @@
-"""What every reader gives: pixels that are read on demand, and what the file says about them."""
+"""What every reader gives: a file's series, and for each its pixels and what is said of them."""
 
-import math
-from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-from napari_nonlocal.kernels.machine.interrupt import Cancelled, checkpoint
-from napari_nonlocal.stack.axes import Index
+from napari_nonlocal.kernels.machine.interrupt import Cancelled
+from napari_nonlocal.stack.appearance import Appearance
 from napari_nonlocal.stack.source import Array
-from napari_nonlocal.stack.tiles import shape_of
 
 Calibration = dict[str, tuple[float, str | None]]  # for each letter, a step and its unit
 
@@ -30,8 +23,26 @@ def reading(path: Path) -> Iterator[None]:
         yield
     except (UnreadableError, PermissionError, MemoryError, Cancelled):
         raise
-    except Exception as error:
+    except ModuleNotFoundError as error:
+        raise missing_library(path, str(error.name).partition(".")[0]) from error
+    except FileNotFoundError as error:
         raise UnreadableError(f"Cannot read {path}: {error}") from error
+    except Exception as error:
+        raise UnreadableError(
+            f"Cannot read {path}: it is truncated, corrupt, or not what its name says "
+            f"({str(error) or type(error).__name__})."
+        ) from error
+
+
+def missing_library(path: Path, name: str) -> UnreadableError:
+    return UnreadableError(
+        f"Reading {path} needs the package {name}. Install it with: pip install {name}\n"
+        'For all formats: pip install "napari-nonlocal[formats]"'
+    )
+
+
+def truncated(path: Path) -> UnreadableError:
+    return UnreadableError(f"{path} is truncated: it ends before its last frame does.")
 
 
 @dataclass(frozen=True)
@@ -40,76 +51,28 @@ class Contents:
     axes: str  # "?" where the file does not say
     calibration: Calibration = field(default_factory=dict)
     channel_names: tuple[str, ...] = ()
+    appearance: Appearance = field(default_factory=Appearance)
     recipe: str | None = None
-    files: tuple[Path, ...] = ()  # besides the one that was opened
     warnings: tuple[str, ...] = ()
 
-
-class LazyPixels(ABC):
-    """An array in a file, indexed by integers and slices."""
-
-    path: Path
-    shape: tuple[int, ...]
-    dtype: np.dtype[Any]
-
-    @property
-    def ndim(self) -> int:
-        return len(self.shape)
-
-    @property
-    def size(self) -> int:
-        return math.prod(self.shape)
-
-    @abstractmethod
-    def _read(self, box: Index) -> NDArray[Any]: ...
-
-    def __getitem__(self, index: Any) -> NDArray[Any]:
-        given: Any = index if isinstance(index, tuple) else (index,)
-        box, picks = [], list[Any]()
-        whole = [slice(None)] * (self.ndim - len(given))
-        for size, one in zip(self.shape, [*given, *whole], strict=True):
-            chosen: Any = range(size)[one]
-            span = range(chosen, chosen + 1) if isinstance(chosen, int) else chosen
-            ends = sorted((span[0], span[-1])) if span else (0, -1)
-            box.append(slice(ends[0], ends[1] + 1))
-            picks.append(0 if isinstance(chosen, int) else slice(None, None, span.step))
-        if 0 in shape_of(tuple(box)):
-            return np.empty(shape_of(tuple(box)), self.dtype)[tuple(picks)]
-        with reading(self.path):
-            return self._read(tuple(box))[tuple(picks)]
+    def size(self, letter: str) -> int:
+        return self.pixels.shape[self.axes.index(letter)] if letter in self.axes else 1
 
 
-class Frames(LazyPixels):
-    """Pixels that are read one frame at a time; `leading` axes choose the frame."""
+@dataclass(frozen=True)
+class Series:
+    """One image of a file or a set. A plate has thousands, so each is opened only on demand."""
 
-    leading = 1
+    load: Callable[[], Contents]
+    name: str = ""
+    files: tuple[Path, ...] = ()  # that hold its pixels, if they are not just the one opened
+    is_own: bool = True  # the first such is what the opened file stands for
 
-    @abstractmethod
-    def _read_frame(self, place: tuple[int, ...], box: Index) -> NDArray[Any]: ...
-
-    def _read(self, box: Index) -> NDArray[Any]:
-        out = np.empty(shape_of(box), self.dtype)
-        for offsets in np.ndindex(out.shape[: self.leading]):
-            checkpoint()
-            place = tuple(span.start + n for span, n in zip(box, offsets, strict=False))
-            out[offsets] = self._read_frame(place, box[self.leading :])
-        return out
+    @classmethod
+    def of(cls, contents: Contents, name: str = "", files: Sequence[Path] = ()) -> "Series":
+        return cls(lambda: contents, name, tuple(files))
 
 
-class RawFrames(Frames):
-    """Uncompressed pixels in one run. Mapping a frame at a time keeps them out of our memory."""
-
-    def __init__(
-        self, path: Path, offset: int, shape: tuple[int, ...], dtype: Any, leading: int
-    ) -> None:
-        self.path, self.shape, self.leading = path, shape, leading
-        self._offset, self._stored = offset, np.dtype(dtype)
-        self.dtype = self._stored.newbyteorder("=")
-        if path.stat().st_size < offset + int(np.prod(shape)) * self.dtype.itemsize:
-            raise UnreadableError(f"{path} is truncated: it ends before its last frame does.")
-
-    def _read_frame(self, place: tuple[int, ...], box: Index) -> NDArray[Any]:
-        frame = self.shape[self.leading :]
-        number = int(np.ravel_multi_index(place, self.shape[: self.leading])) if place else 0
-        offset = self._offset + number * int(np.prod(frame)) * self.dtype.itemsize
-        return np.memmap(self.path, self._stored, "r", offset, frame)[box]
+def mean_step(values: Sequence[float], unit: str) -> tuple[float, str | None]:
+    """Between times or places that were noted frame by frame. 0 stands for unknown."""
+    return (abs(values[-1] - values[0]) / (len(values) - 1) if len(values) > 1 else 0.0), unit

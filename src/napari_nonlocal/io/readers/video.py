@@ -3,20 +3,24 @@
 import json
 import math
 import tempfile
-import threading
-import weakref
-from functools import lru_cache
+from collections.abc import Iterator
+from contextlib import contextmanager
+from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_nonlocal.io.readers.base import Calibration, Contents, Frames, UnreadableError
+from napari_nonlocal.io.readers.base import Calibration, Contents, Series, UnreadableError
 from napari_nonlocal.io.readers.decoder import Decoder
+from napari_nonlocal.io.readers.pixels.handle import Handle
+from napari_nonlocal.io.readers.pixels.lazy import Frames
+from napari_nonlocal.stack.appearance import Appearance, Playback
 from napari_nonlocal.stack.axes import Index
 
 RECIPE_TAG, CALIBRATION_TAG = "comment", "description"
+BT_709, UNKNOWN, BT_601 = 1, 2, 6  # colour matrices
 
 _KEPT_FRAMES = 160  # more than a tile and its halo span
 _PROBED_KEYFRAMES = 5
@@ -24,26 +28,29 @@ _PROBED_FRAMES = 30
 _FAINTEST_COLOUR = 3  # of 255: conversions and lossy codecs tint grey by less
 
 
-class _Video(Frames):
+class _Reader:
     """Recent frames are kept in a temporary file, so that all their tiles share one decoding."""
 
-    def __init__(self, path: Path, version: object, colour: bool) -> None:
-        self.path, self._reopen = path, (path, version, colour)
-        self.decoder = Decoder(path)
-        self._lock = threading.Lock()
+    def __init__(self, path: Path, colour: bool, spool: IO[bytes]) -> None:
+        self.path, self.decoder, self._spool = path, Decoder(path), spool
         self._kept: dict[int, int] = {}
-        self._spool = tempfile.TemporaryFile()  # noqa: SIM115 - it lives as long as this does
-        weakref.finalize(self, self._spool.close)
-
         ((_, first),) = self.decoder.frames_up_to(0)
         self._bits = max(8, *(component.bits for component in first.format.components))
         self._turns = round(first.rotation / 90)
         self._grey = not (colour or _has_colour(first) or self._finds_colour())
+        self._matrix = (
+            usual_matrix(first.height, first.width) if first.colorspace == UNKNOWN else None
+        )
+        shape = Fraction(self.decoder.pixel_shape or 1)
+        self.playback = Playback(
+            self._bits,
+            1 / shape if self._turns % 2 else shape,
+            self._matrix or first.colorspace,
+            *self.decoder.colour_tags,
+            sound=path if self.decoder.has_sound else None,
+        )
         pixels = self._pixels(first)
         self.shape, self.dtype = (len(self.decoder), *pixels.shape), pixels.dtype
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _shared_video, self._reopen
 
     def _finds_colour(self) -> bool:
         keyframes = self.decoder.keyframes
@@ -57,6 +64,7 @@ class _Video(Frames):
     def _pixels(self, frame: Any) -> NDArray[Any]:
         deep = f"{self._bits}le" if self._bits > 8 else ""
         if not self._grey or frame.format.is_rgb or frame.format.has_palette:
+            frame.colorspace = self._matrix or frame.colorspace
             pixels = frame.to_ndarray(format=f"gbrp{deep}" if deep else "rgb24")
             pixels = pixels[..., 1] if self._grey else pixels
         elif frame.format.name.startswith("gray"):
@@ -77,18 +85,32 @@ class _Video(Frames):
         self._spool.write(pixels.data)
         self._kept[number % _KEPT_FRAMES] = number
 
-    def _read_frame(self, place: tuple[int, ...], box: Index) -> NDArray[Any]:
-        (wanted,), (rows, *within_rows) = place, box
+    def frame(self, wanted: int, box: Index) -> NDArray[Any]:
+        rows, *within_rows = box
         row_bytes = math.prod(self.shape[2:]) * self.dtype.itemsize
-        with self._lock:
-            if self._kept.get(wanted % _KEPT_FRAMES) != wanted:
-                for number, frame in self.decoder.frames_up_to(wanted):
-                    if number > wanted - _KEPT_FRAMES // 2:
-                        self._keep(number, frame)
-            self._spool.seek((wanted % _KEPT_FRAMES * self.shape[1] + rows.start) * row_bytes)
-            data = self._spool.read((rows.stop - rows.start) * row_bytes)
+        if self._kept.get(wanted % _KEPT_FRAMES) != wanted:
+            for number, frame in self.decoder.frames_up_to(wanted):
+                if number > wanted - _KEPT_FRAMES // 2:
+                    self._keep(number, frame)
+        self._spool.seek((wanted % _KEPT_FRAMES * self.shape[1] + rows.start) * row_bytes)
+        data = self._spool.read((rows.stop - rows.start) * row_bytes)
         index: Index = (slice(None), *within_rows)
         return np.frombuffer(data, self.dtype).reshape(-1, *self.shape[2:])[index]
+
+
+@contextmanager
+def _opened(path: Path, colour: bool) -> Iterator[_Reader]:
+    with tempfile.TemporaryFile() as spool:
+        yield _Reader(path, colour, spool)
+
+
+class _Video(Frames):
+    def __init__(self, path: Path, handle: Handle, shape: tuple[int, ...], dtype: Any) -> None:
+        self.path, self._handle, self.shape, self.dtype = path, handle, shape, dtype
+
+    def _read_frame(self, place: tuple[int, ...], box: Index) -> NDArray[Any]:
+        with self._handle.use() as reader:
+            return reader.frame(place[0], box)
 
 
 def _has_colour(frame: Any) -> bool:
@@ -106,15 +128,15 @@ def _has_colour(frame: Any) -> bool:
     return bool(max(np.abs(red - green).max(), np.abs(blue - green).max()) > _FAINTEST_COLOUR)
 
 
-@lru_cache(maxsize=2)
-def _shared_video(path: Path, version: object, colour: bool) -> _Video:
-    """One reader for all the tasks of a cluster's worker."""
-    return _Video(path, version, colour)
+def usual_matrix(height: int, width: int) -> int:
+    """What players take for a video that does not say."""
+    return BT_709 if height > 576 or width >= 1280 else BT_601
 
 
-def read_video(path: Path, *, colour: bool) -> Contents:
-    pixels = _Video(path, path.stat().st_mtime_ns, colour)
-    decoder = pixels.decoder
+def read(path: Path, axes: str | None) -> list[Series]:
+    handle = Handle(_opened, path, "S" in (axes or ""))
+    with handle.use() as reader:
+        pixels, decoder = _Video(path, handle, reader.shape, reader.dtype), reader.decoder
     calibration: Calibration = {"T": (float(1 / decoder.rate), "s")} if decoder.rate else {}
     text = decoder.metadata.get(CALIBRATION_TAG, "")
     if text.startswith('{"format_version"'):
@@ -125,10 +147,12 @@ def read_video(path: Path, *, colour: bool) -> Contents:
         f"{path.name} has a variable frame rate. Every frame is read; the interval is the mean."
     )
     recipe = decoder.metadata.get(RECIPE_TAG)
-    return Contents(
+    contents = Contents(
         pixels,
         "TYXS"[: pixels.ndim],
         calibration,
+        appearance=Appearance(playback=reader.playback),
         recipe=recipe,
         warnings=(warning,) if uneven else (),
     )
+    return [Series.of(contents)]

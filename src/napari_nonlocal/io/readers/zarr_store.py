@@ -1,68 +1,127 @@
-"""OME-Zarr 0.4 and 0.5, at their finest level, and plain zarr arrays."""
+"""OME-Zarr 0.4 and 0.5 at their finest level, plates of them, and plain zarr; zipped too."""
 
+import re
+import zipfile
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import zarr
+from natsort import natsorted
 from numpy.typing import NDArray
 
-from napari_nonlocal.io.readers.base import Contents, LazyPixels, UnreadableError
+from napari_nonlocal.io.readers.base import Calibration, Contents, Series
+from napari_nonlocal.io.readers.pixels.handle import Handle
+from napari_nonlocal.io.readers.pixels.lazy import LazyPixels, View
 from napari_nonlocal.io.units import symbol_of
-from napari_nonlocal.stack.axes import Index, axes_from_names
+from napari_nonlocal.stack.appearance import Appearance, Look
+from napari_nonlocal.stack.axes import Index, axes_from_names, unnamed_axes
 
 OWN_ATTRIBUTES = "napari-nonlocal"
 OUTPUT_VERSION = 1
 
+_NODE_FILES = ("zarr.json", ".zarray", ".zgroup")
+
 
 class ZarrPixels(LazyPixels):
-    """A zarr array with its axes in another order: axis n here is its axis `order[n]`."""
-
-    def __init__(self, path: Path, array: zarr.Array, order: tuple[int, ...]) -> None:
-        self.path, self._array, self._order = path, array, order
-        self.shape, self.dtype = tuple(array.shape[n] for n in order), array.dtype
-        self.chunks = tuple(array.chunks[n] for n in order)
+    def __init__(self, path: Path, array: zarr.Array) -> None:
+        self.path, self.shape, self.dtype, self.chunks = (
+            path,
+            array.shape,
+            array.dtype,
+            array.chunks,
+        )
+        # A zip file must be closed in the end, and cannot be sent to another process.
+        self._name = array.path
+        self._array: Any = None if path.is_file() else array
+        self._zipped = Handle(_opened, path) if path.is_file() else None
 
     def _read(self, box: Index) -> NDArray[Any]:
-        return self._array[tuple(box[n] for n in np.argsort(self._order))].transpose(self._order)
+        if self._zipped is None:
+            return self._array[box]
+        with self._zipped.use() as root:
+            return zarr.open_array(root.store, path=self._name, mode="r")[box]
 
 
-def read_zarr(path: Path, series: int | None) -> Contents:
-    node = zarr.open(path, mode="r")
-    if isinstance(node, zarr.Array):
-        names = getattr(node.metadata, "dimension_names", None) or node.attrs.get(
-            "_ARRAY_DIMENSIONS"
-        )
-        axes = axes_from_names(tuple(names or ())) or "?" * node.ndim
-        return Contents(ZarrPixels(path, node, tuple(range(node.ndim))), axes)
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    if path.is_dir():
+        yield zarr.open(path, mode="r")
+        return
+    with zipfile.ZipFile(path) as archive:  # a zipped folder has the store one level down
+        nodes = (name.rpartition("/") for name in archive.namelist())
+        top = min((folder for folder, _, name in nodes if name in _NODE_FILES), key=len, default="")
+    with closing(zarr.storage.ZipStore(path, mode="r")) as store:
+        yield zarr.open(store, path=top, mode="r")
 
-    ome = node.attrs.get("ome", node.attrs)
-    if "multiscales" not in ome:
-        return _read_member(path, node, series)
-    if series:
-        raise UnreadableError(f"{path} has one series, and no {series}.")
-    multiscale = ome["multiscales"][0]
+
+def read(path: Path, _: str | None) -> list[Series]:
+    with _opened(path) as root:
+        return [Series(partial(_contents, path, name), name) for name in _images(root, "")]
+
+
+def _ome(node: Any) -> Any:
+    return node.attrs.get("ome", node.attrs)
+
+
+def _images(node: Any, name: str) -> Iterator[str]:
+    """The fields of a plate's wells, or whatever images a group holds."""
+    ome = _ome(node)
+    if isinstance(node, zarr.Array) or "multiscales" in ome:
+        yield name
+    elif "well" in ome:
+        yield from (f"{name}/{field['path']}".lstrip("/") for field in ome["well"]["images"])
+    else:
+        wells = [well["path"] for well in ome.get("plate", {}).get("wells", ())]
+        for member in wells or natsorted(set(node) - {"OME", "labels", "tables"}):
+            yield from _images(node[member], f"{name}/{member}".lstrip("/"))
+
+
+def _contents(path: Path, name: str) -> Contents:
+    with _opened(path) as root:
+        node = root[name] if name else root
+        if isinstance(node, zarr.Group):
+            return _multiscale_contents(path, node)
+    names = getattr(node.metadata, "dimension_names", None) or node.attrs.get("_ARRAY_DIMENSIONS")
+    axes = axes_from_names(tuple(names or ())) or unnamed_axes(node.shape)
+    return Contents(ZarrPixels(path, node), axes)
+
+
+def _multiscale_contents(path: Path, node: zarr.Group) -> Contents:
+    multiscale = _ome(node)["multiscales"][0]
     finest = multiscale["datasets"][0]
     array = node[finest["path"]]
     described = [{"name": a} if isinstance(a, str) else a for a in multiscale.get("axes", "tczyx")]
-    stored = "".join(map(_letter, described))
-    scale = np.ones(array.ndim)
+    stored, units = "".join(map(_letter, described)), [symbol_of(a.get("unit")) for a in described]
+    scale, shift = np.ones(array.ndim), np.zeros(array.ndim)
     for holder in (finest, multiscale):
         for transformation in holder.get("coordinateTransformations") or ():
-            scale *= transformation.get("scale", 1)
-    calibration = {
-        letter: (float(step), symbol_of(axis.get("unit")))
-        for letter, step, axis in zip(stored, scale, described, strict=True)
-    }
+            factor = transformation.get("scale", 1)
+            scale, shift = scale * factor, shift * factor + transformation.get("translation", 0)
+    calibration: Calibration = dict(
+        zip(stored, zip(scale.tolist(), units, strict=True), strict=True)
+    )
+    places = zip(stored, shift.tolist(), units, strict=True)
+    position = {letter: (at, unit) for letter, at, unit in places if at and letter in "ZYX"}
 
     # The format fixes the order of axes and has none for RGB, so our outputs note their own.
     own = node.attrs.get(OWN_ATTRIBUTES, {})
     axes = own.get("axes", stored)
     order = tuple(map(stored.index, axes.replace("S", "C"))) if own else tuple(range(array.ndim))
-    names = tuple(
-        channel.get("label") or "" for channel in ome.get("omero", {}).get("channels", ())
+    shown = _ome(node).get("omero", {})
+    channels = shown.get("channels", ())
+    mode = {"color": "composite", "greyscale": "grayscale"}.get(shown.get("rdefs", {}).get("model"))
+    return Contents(
+        View(ZarrPixels(path, array), order),
+        axes,
+        calibration,
+        tuple(channel.get("label") or "" for channel in channels),
+        Appearance(tuple(map(_look, channels)), mode, position),
+        own.get("recipe"),
     )
-    return Contents(ZarrPixels(path, array, order), axes, calibration, names, own.get("recipe"))
 
 
 def _letter(axis: dict[str, str]) -> str:
@@ -70,12 +129,8 @@ def _letter(axis: dict[str, str]) -> str:
     return by_type or axes_from_names((axis["name"],)) or "?"
 
 
-def _read_member(path: Path, group: zarr.Group, series: int | None) -> Contents:
-    """A group that only holds images, as a converter's series or a plain zarr file do."""
-    names = sorted(set(group) - {"OME", "labels"}, key=lambda name: (len(name), name))
-    if len(names) == 1 or (series is not None and 0 <= series < len(names)):
-        return read_zarr(path / names[series or 0], None)
-    raise UnreadableError(
-        f"{path} is a zarr group and not an image. Choose one of its {len(names)} members with "
-        f"`series`, or open it by its path: {', '.join(names[:8])}"
-    )
+def _look(channel: dict[str, Any]) -> Look:
+    digits, window = str(channel.get("color")).lstrip("#"), channel.get("window") or {}
+    colour = bytes.fromhex(digits) if re.fullmatch("[0-9a-fA-F]{6}", digits) else b""
+    limits = (window["start"], window["end"]) if {"start", "end"} <= set(window) else None
+    return Look.of(tuple(colour), limits, inverted=bool(channel.get("inverted")))

@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_nonlocal.io.readers.base import Calibration
+from napari_nonlocal.io.units import converted
+from napari_nonlocal.stack.appearance import Appearance
 from napari_nonlocal.stack.axes import Index
 from napari_nonlocal.stack.tiles import TilePlan
 
@@ -21,6 +23,7 @@ class Description:
     calibration: Calibration
     channel_names: tuple[str, ...]
     recipe: str | None
+    appearance: Appearance
 
     @property
     def axes(self) -> str:
@@ -29,6 +32,11 @@ class Description:
     @property
     def size(self) -> int:
         return math.prod(self.plan.layout.shape) * self.dtype.itemsize
+
+    def position_in_steps(self, letter: str) -> float:
+        """Where the first pixel lies along an axis, in pixels; 0 if that cannot be told."""
+        step, unit = self.calibration.get(letter, (1.0, None))
+        return (converted(*self.appearance.position.get(letter, (0.0, unit)), unit) or 0) / step
 
 
 class Writer(ABC):
@@ -41,6 +49,11 @@ class Writer(ABC):
         self.axes = "".join(letter for letter in self.order if letter in description.axes)
         self._permutation = tuple(map(description.axes.index, self.axes))
         self.shape = self._reordered(description.plan.layout.shape)
+
+    @property
+    def size(self) -> int:
+        """In bytes, if it is uncompressed."""
+        return self.description.size
 
     def _reordered(self, values: tuple[Any, ...]) -> tuple[Any, ...]:
         return tuple(values[n] for n in self._permutation)

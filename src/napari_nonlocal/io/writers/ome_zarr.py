@@ -9,10 +9,12 @@ import zarr
 from numpy.typing import NDArray
 from yaozarrs import v05
 
+from napari_nonlocal.io.readers.pixels.lazy import View
 from napari_nonlocal.io.readers.zarr_store import OUTPUT_VERSION, OWN_ATTRIBUTES, ZarrPixels
 from napari_nonlocal.io.units import FULL_NAMES
 from napari_nonlocal.io.writers.base import Description, Writer
 from napari_nonlocal.kernels.machine.interrupt import checkpoint
+from napari_nonlocal.stack.appearance import Look
 from napari_nonlocal.stack.axes import Index
 
 _COARSEST_SIDE = 128
@@ -43,9 +45,11 @@ class OmeZarrWriter(Writer):
             dimension_names=self._names,
         )
 
-    def view(self) -> ZarrPixels:
+    def view(self) -> View:
         """What is written so far, with the input's axes."""
-        return ZarrPixels(self.path, self._finest, tuple(np.argsort(self._permutation).tolist()))
+        return View(
+            ZarrPixels(self.path, self._finest), tuple(np.argsort(self._permutation).tolist())
+        )
 
     def _write(self, box: Index, tile: NDArray[Any]) -> None:
         self._finest[box] = tile
@@ -72,22 +76,22 @@ class OmeZarrWriter(Writer):
             for name, letter, (_, unit) in zip(self._names, self.axes, steps, strict=True)
         ]
         finest, is_halved = np.array([step for step, _ in steps]), np.isin(self._names, ["y", "x"])
-        datasets = []
+        start, datasets = finest * [*map(self.description.position_in_steps, self.axes)], []
         for level in range(levels):
             scale = finest * np.where(is_halved, 2**level, 1)
             transformations = [
                 {"type": "scale", "scale": scale.tolist()},
-                {"type": "translation", "translation": ((scale - finest) / 2).tolist()},
+                {"type": "translation", "translation": (start + (scale - finest) / 2).tolist()},
             ]
             datasets.append({"path": str(level), "coordinateTransformations": transformations})
         image: dict[str, Any] = {"multiscales": [{"axes": axes, "datasets": datasets}]}
-        if self.description.channel_names:
+        description, mode = self.description, self.description.appearance.mode
+        channels = range(description.plan.layout.size("C"))
+        if description.channel_names or description.appearance.looks:
             coarsest = self._group[str(levels - 1)]
-            image["omero"] = {
-                "channels": [
-                    self._channel(coarsest, n) for n in range(len(self.description.channel_names))
-                ]
-            }
+            image["omero"] = {"channels": [self._channel(coarsest, n) for n in channels]}
+            if mode:
+                image["omero"]["rdefs"] = {"model": "greyscale" if mode == "grayscale" else "color"}
         return v05.Image.model_validate(image).model_dump(mode="json", exclude_none=True)
 
     def _channel(self, array: zarr.Array, number: int) -> dict[str, Any]:
@@ -98,11 +102,14 @@ class OmeZarrWriter(Writer):
         plane = array[tuple(middle)]
         values = plane[np.isfinite(plane)]
         low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 1.0)
-        window = {"min": low, "max": high, "start": low, "end": high}
+        names, looks = self.description.channel_names, self.description.appearance.looks
+        look = looks[number] if looks else Look.of()
+        start, end = look.limits or (low, high)
         return {
-            "label": self.description.channel_names[number],
-            "color": "FFFFFF",
-            "window": window,
+            "label": names[number] if names else None,
+            "color": bytes(look.colour).hex().upper(),
+            "inverted": look.inverted or None,
+            "window": {"min": min(low, start), "max": max(high, end), "start": start, "end": end},
         }
 
 

@@ -1,17 +1,22 @@
-"""OME-TIFF and ImageJ TIFF. Both are uncompressed, so that tiles can land in any order."""
+"""OME-TIFF. It is uncompressed, so that tiles can land in any order."""
 
-import math
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import tifffile
 from numpy.typing import NDArray
 
-from napari_nonlocal.io.units import SIZES
+from napari_nonlocal.io.units import SIZES, converted
 from napari_nonlocal.io.writers.base import Description, Writer, write_box
 from napari_nonlocal.stack.axes import Index
 
-_CLASSIC_LIMIT = 2**32 - 2**28  # bytes of pixels, which leaves room for the directories
+CLASSIC_LIMIT = 2**32 - 2**28  # bytes of pixels, which leaves room for the directories
+
+
+def grey_sense(description: Description) -> str:
+    looks = description.appearance.looks
+    return "miniswhite" if looks and all(look.inverted for look in looks) else "minisblack"
 
 
 class OmeTiffWriter(Writer):
@@ -19,7 +24,7 @@ class OmeTiffWriter(Writer):
         super().__init__(path, description)
         if description.dtype.name in ("float16", "int64", "uint64"):
             raise ValueError(
-                f"OME-TIFF and ImageJ cannot hold {description.dtype}. Ask for another dtype, "
+                f"OME-TIFF cannot hold {description.dtype}. Ask for another dtype, "
                 "or write .ome.zarr."
             )
 
@@ -30,11 +35,29 @@ class OmeTiffWriter(Writer):
             key = "TimeIncrement" if letter == "T" else f"PhysicalSize{letter}"
             if unit in SIZES or letter != "T":
                 metadata |= {key: step, f"{key}Unit": unit if unit in SIZES else "pixel"}
-        if description.channel_names:
-            metadata["Channel"] = {"Name": list(description.channel_names)}
+        channels: dict[str, Any] = {
+            "Name": list(description.channel_names),
+            "Color": [
+                int.from_bytes([*one.colour, 255], signed=True)
+                for one in description.appearance.looks
+            ],
+        }
+        metadata["Channel"] = {key: values for key, values in channels.items() if values}
+        if position := self._position():
+            metadata["Plane"] = position
         if description.recipe:
             metadata["Description"] = description.recipe
-        return {"ome": True, "bigtiff": description.size > _CLASSIC_LIMIT, "metadata": metadata}
+        return {"ome": True, "bigtiff": description.size > CLASSIC_LIMIT, "metadata": metadata}
+
+    def _position(self) -> dict[str, Any]:
+        """Of every plane."""
+        layout, position = self.description.plan.layout, dict[str, Any]()
+        depths = np.indices([layout.size(letter) for letter in "TZC"])[1].ravel()
+        for letter, (start, unit) in self.description.appearance.position.items():
+            step = converted(*self.description.calibration.get(letter, (0.0, unit)), unit) or 0
+            position[f"Position{letter}"] = (start + depths * step * (letter == "Z")).tolist()
+            position[f"Position{letter}Unit"] = [unit if unit in SIZES else "pixel"] * len(depths)
+        return position
 
     def start(self) -> None:
         samples = self.description.plan.layout.size("S")
@@ -42,7 +65,7 @@ class OmeTiffWriter(Writer):
             self.path,
             shape=self.shape,
             dtype=self.description.dtype,
-            photometric="rgb" if samples > 2 else "minisblack",
+            photometric="rgb" if samples > 2 else grey_sense(self.description),
             planarconfig="contig" if samples > 1 else None,
             extrasamples=["unassalpha"] if samples % 2 == 0 else None,
             returnoffset=True,
@@ -51,41 +74,3 @@ class OmeTiffWriter(Writer):
 
     def _write(self, box: Index, tile: NDArray[Any]) -> None:
         write_box(self.path, self._offset, self.shape, box, tile)
-
-
-class ImageJWriter(OmeTiffWriter):
-    """What ImageJ's format cannot hold, such as RGB in float32, is written as OME-TIFF."""
-
-    def _options(self) -> dict[str, Any]:
-        description, layout = self.description, self.description.plan.layout
-        allowed = {1: ("uint8", "uint16", "int16", "float32"), 3: ("uint8",)}
-        if description.dtype.name not in allowed.get(layout.size("S"), ()):
-            return super()._options()
-
-        steps = dict.fromkeys("XY", (1.0, None)) | description.calibration
-        metadata: dict[str, Any] = {"axes": self.axes}
-        for letter, step_key, unit_key in (
-            ("X", None, "unit"),
-            ("Y", None, "yunit"),
-            ("Z", "spacing", "zunit"),
-            ("T", "finterval", "tunit"),
-        ):
-            if letter in description.calibration:
-                step, unit = steps[letter]
-                metadata[unit_key] = _ascii(unit or ("frame" if letter == "T" else "pixel"))
-                metadata |= {step_key: step} if step_key else {}
-        if description.channel_names:
-            planes = math.prod(map(layout.size, "TZ"))
-            metadata["Labels"] = list(description.channel_names) * planes
-        if description.recipe:
-            metadata["Info"] = description.recipe
-        return {
-            "imagej": True,
-            "truncate": description.size > _CLASSIC_LIMIT,  # ImageJ's own way beyond 4 GB
-            "resolution": (1 / steps["X"][0], 1 / steps["Y"][0]),
-            "metadata": metadata,
-        }
-
-
-def _ascii(unit: str) -> str:
-    return "".join(c if c.isascii() and c.isprintable() else f"\\u{ord(c):04X}" for c in unit)

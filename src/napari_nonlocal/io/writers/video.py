@@ -13,14 +13,24 @@ import av
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_nonlocal.io.readers.video import CALIBRATION_TAG, RECIPE_TAG
+from napari_nonlocal.io.readers.video import (
+    BT_601,
+    BT_709,
+    CALIBRATION_TAG,
+    RECIPE_TAG,
+    usual_matrix,
+)
 from napari_nonlocal.io.units import SIZES
 from napari_nonlocal.io.writers.base import Description, Writer, write_box
+from napari_nonlocal.io.writers.sound import Sound
 from napari_nonlocal.kernels.machine.interrupt import checkpoint
+from napari_nonlocal.stack.appearance import Playback
 from napari_nonlocal.stack.axes import Index
 
 _USUAL_RATE = 25
 _PLAYABLE_RATES = (0.5, 1000)
+_LIMITED_RANGE, _FULL_RANGE = 1, 2
+_MATRICES = {BT_709: "ITU709", 4: "FCC", 5: "ITU601", BT_601: "ITU601", 7: "SMPTE240M", 9: "BT2020"}
 
 
 class VideoWriter(Writer):
@@ -35,14 +45,22 @@ class VideoWriter(Writer):
                 f"A video holds one series of grey or RGB frames, not axes {layout.axes} of shape "
                 f"{layout.shape}. Write .ome.tif or .ome.zarr instead."
             )
-        if description.dtype.name not in ("uint8", "uint16")[: 1 + self._lossless]:
+        self._playback = description.appearance.playback or Playback(bits=0)
+        is_deep_video = self._playback.bits > 8
+        if (
+            description.dtype.name
+            not in ("uint8", "uint16")[: 1 + (self._lossless or is_deep_video)]
+        ):
             raise ValueError(
                 f"{path.suffix} cannot hold {description.dtype}: .mp4 takes uint8, and .mkv "
                 "uint8 or uint16. Ask for such a dtype, which rounds and clips, or write TIFF."
             )
         self._frame_axis = self.axes.index(leading[0]) if leading else None
         self._frame_shape = (layout.size("Y"), layout.size("X"), layout.size("S"))
+        # A video's values stand for shares of its own range, which players go by.
+        self._bits = min(self._playback.bits or 16, 8 * description.dtype.itemsize)
         self._container: Any = None
+        self._sound: Sound | None = None
 
     def start(self) -> None:
         self._lock, self._filled, self._encoded = threading.Lock(), Counter[int](), 0
@@ -53,19 +71,33 @@ class VideoWriter(Writer):
         self._container.metadata[RECIPE_TAG] = self.description.recipe or ""
 
         height, width, samples = self._frame_shape
-        deep = self.description.dtype.itemsize > 1
-        self._source_format = [["gray", "gray16le"], ["rgb24", "rgb48le"]][samples > 1][deep]
+        depth, playback = f"{self._bits}le" if self._bits > 8 else "", self._playback
+        self._source_format = (
+            f"gray{depth}" if samples == 1 else f"gbrp{depth}" if depth else "rgb24"
+        )
         stream = self._container.add_stream("ffv1" if self._lossless else "libx264", self._rate())
         codec = stream.codec_context
         codec.height, codec.width = height, width
+        codec.sample_aspect_ratio = playback.pixel_shape
+        codec.color_primaries, codec.color_trc = playback.primaries, playback.transfer
         if self._lossless:
-            codec.pix_fmt = [["gray", "gray16le"], ["bgr0", "gbrp16le"]][samples > 1][deep]
+            codec.pix_fmt, codec.color_range = (
+                self._source_format.replace("rgb24", "bgr0"),
+                _FULL_RANGE,
+            )
         else:
-            codec.pix_fmt = "yuv444p" if height % 2 or width % 2 else "yuv420p"
-            codec.color_range, codec.colorspace = 1, 6  # BT.601
+            codec.pix_fmt = ("yuv444p" if height % 2 or width % 2 else "yuv420p") + (
+                depth and "10le"
+            )
+            self._matrix = (
+                playback.matrix if playback.matrix in _MATRICES else usual_matrix(height, width)
+            )
+            codec.color_range, codec.colorspace = _LIMITED_RANGE, self._matrix
             # A long look-ahead holds gigabytes of large frames.
             codec.options = {"crf": "12", "preset": "veryfast", "tune": "zerolatency", "g": "50"}
         self._stream = stream
+        if playback.sound:
+            self._sound = Sound(playback.sound, self._container)
 
     def _rate(self) -> Fraction:
         """The true rate if players can show it. The true interval is in the metadata anyway."""
@@ -99,21 +131,30 @@ class VideoWriter(Writer):
                 checkpoint()
                 pixels = np.fromfile(file, self.description.dtype, math.prod(self._frame_shape))
                 shape = self._frame_shape[: 2 + (self._frame_shape[2] > 1)]
+                pixels = np.minimum(pixels, 2**self._bits - 1).astype(f"u{1 + (self._bits > 8)}")
                 frame = av.VideoFrame.from_ndarray(pixels.reshape(shape), self._source_format)
                 if not self._lossless:
                     ranges: Any = {"src_color_range": "JPEG", "dst_color_range": "MPEG"}
                     frame = frame.reformat(
-                        format=self._stream.codec_context.pix_fmt, dst_colorspace="ITU601", **ranges
+                        format=self._stream.codec_context.pix_fmt,
+                        dst_colorspace=_MATRICES[self._matrix],
+                        **ranges,
                     )
                 frame.pts, self._encoded = self._encoded, self._encoded + 1
                 self._container.mux(self._stream.encode(frame))
+                if self._sound:
+                    self._sound.write_until(self._encoded / self._rate())
         self._spool(first).unlink()
 
     def finish(self) -> None:
         self._container.mux(self._stream.encode())
+        if self._sound:
+            self._sound.write_until(math.inf)
         self._container.close()
 
     def close(self) -> None:
+        if self._sound:
+            self._sound.close()
         if self._container is not None:
             with suppress(av.FFmpegError):  # the error that stopped the run says more
                 self._container.close()

@@ -1,0 +1,90 @@
+"""Imaris, at its finest level. Its volumes may lie in other files, to which it links."""
+
+from contextlib import suppress
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import h5py
+from numpy.typing import NDArray
+
+from napari_nonlocal.io.readers.base import (
+    Calibration,
+    Contents,
+    Series,
+    UnreadableError,
+    mean_step,
+)
+from napari_nonlocal.io.readers.hdf5 import opened, text_of, values_of
+from napari_nonlocal.io.readers.pixels.lazy import Frames, View
+from napari_nonlocal.io.units import symbol_of
+from napari_nonlocal.stack.appearance import WHITE, Appearance, Look
+from napari_nonlocal.stack.axes import Index
+
+_FINEST = "DataSet/ResolutionLevel 0"
+
+
+class _Volumes(Frames):
+    """TCZYX. What is stored beyond `shape` only fills up the chunks."""
+
+    leading = 2
+
+    def __init__(self, path: Path, shape: tuple[int, ...], dtype: Any) -> None:
+        self.path, self.shape, self.dtype = path, shape, dtype.newbyteorder("=")
+
+    def _read_frame(self, place: tuple[int, ...], box: Index) -> NDArray[Any]:
+        with opened(self.path) as file:
+            return values_of(file[_FINEST]["TimePoint {}/Channel {}/Data".format(*place)], box)
+
+
+def read(path: Path, _: str | None) -> list[Series]:
+    with opened(path) as file:
+        info = {name: _texts(group) for name, group in file["DataSetInfo"].items()}
+        level, files = file[_FINEST], _linked_files(path, file[_FINEST])
+        first = level["TimePoint 0/Channel 0"]
+        sizes = {a: _texts(first).get(f"ImageSize{a}") or info["Image"][a] for a in "ZYX"}
+        shape = len(level), len(level["TimePoint 0"]), *map(int, sizes.values())
+        volumes = _Volumes(path, shape, first["Data"].dtype)
+    image, calibration, position = info["Image"], Calibration(), Calibration()
+    unit = symbol_of(image.get("Unit", "µm"))
+    for n, letter in enumerate("XYZ"):
+        low, high = (float(image.get(f"Ext{end}{n}", 0)) for end in ("Min", "Max"))
+        calibration[letter], position[letter] = (abs(high - low) / shape[-1 - n], unit), (low, unit)
+    with suppress(KeyError, ValueError):
+        times = [
+            datetime.fromisoformat(info["TimeInfo"][f"TimePoint{n + 1}"]) for n in range(shape[0])
+        ]
+        calibration["T"] = mean_step([(time - times[0]).total_seconds() for time in times], "s")
+    channels = [info.get(f"Channel {n}", {}) for n in range(shape[1])]
+    kept = tuple(n for n in (0, 2, 1, 3, 4) if shape[n] > 1 or n > 2)
+    contents = Contents(
+        View(volumes, kept),
+        "".join("TCZYX"[n] for n in kept),
+        calibration,
+        tuple(one.get("Name", "").replace("(name not specified)", "") for one in channels),
+        Appearance(tuple(map(_look, channels)), position=position),
+    )
+    return [Series.of(contents, files=files)]
+
+
+def _texts(node: Any) -> dict[str, str]:
+    return {key: text_of(value) for key, value in node.attrs.items()}
+
+
+def _linked_files(path: Path, level: h5py.Group) -> list[Path]:
+    files = {path: None}
+    for time in level.values():
+        for name in time:
+            if isinstance(link := time.get(name, getlink=True), h5py.ExternalLink):
+                if time.get(name) is None:
+                    raise UnreadableError(
+                        f"{path} links to {link.filename}, which is missing or truncated."
+                    )
+                files[(path.parent / link.filename).resolve()] = None
+    return list(files)
+
+
+def _look(channel: dict[str, str]) -> Look:
+    colour = tuple(round(255 * float(share)) for share in channel.get("Color", "").split())
+    limits = [float(limit) for limit in channel.get("ColorRange", "").split()]
+    return Look.of(colour or WHITE, (limits[0], limits[1]) if len(limits) == 2 else None)

@@ -1,0 +1,99 @@
+"""Micro-Manager's stack files, by their own index. It outlasts renaming, and a stopped run."""
+
+import glob
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+import tifffile
+
+from napari_nonlocal.io.readers.base import Calibration, Series, reading, truncated
+from napari_nonlocal.io.readers.pixels.arranging import Arrangement, arranged
+from napari_nonlocal.io.readers.pixels.raw import RawPlanes
+from napari_nonlocal.io.readers.tiff import ome, plain
+from napari_nonlocal.io.readers.tiff.opening import inspected
+from napari_nonlocal.io.readers.tiff.pixels import stored_type
+from napari_nonlocal.stack.appearance import Look
+
+_MARK = "_MMStack"
+
+
+def _notes(tiff: tifffile.TiffFile) -> dict[str, Any]:
+    return tiff.micromanager_metadata or {}
+
+
+def wrote(tiff: tifffile.TiffFile) -> bool:
+    notes = _notes(tiff)
+    return "Summary" in notes and len(notes.get("IndexMap", ())) > 0 and tiff.pages.first.is_final
+
+
+def read(path: Path, tiff: tifffile.TiffFile) -> list[Series]:
+    summary, first = _notes(tiff)["Summary"], tiff.pages.first
+    siblings = path.parent.glob(f"{glob.escape(path.name.partition(_MARK)[0])}{_MARK}*.tif")
+    places, stored, images = [], [], list[ElementTree.Element]()
+    for file in sorted({path, *(siblings if _MARK in path.name else ())}):
+        with reading(file), inspected(file) as member:
+            if not wrote(member) or _notes(member)["Summary"].get("StartTime") != summary.get(
+                "StartTime"
+            ):
+                continue
+            images = images or _images(member)
+            for channel, depth, time, position, offset in _notes(member)["IndexMap"].tolist():
+                if offset:
+                    places.append({"position": position, "T": time, "Z": depth, "C": channel})
+                    stored.append((file, _data_offset(file, member, offset)))
+    planes, found = RawPlanes(stored, first.shape, stored_type(first)), []
+    for order in arranged(places):
+        position = places[order.numbers[0]]["position"]
+        contents = plain.with_tags(order.contents(planes, first.axes), first)
+        noted = _steps(summary)
+        if position < len(images):
+            contents = ome.described(contents, images[position])
+        known = {letter: step for letter, step in contents.calibration.items() if step[0]}
+        contents = replace(
+            contents,
+            calibration=noted | known,
+            channel_names=tuple(map(str, _of_channels(summary, "ChNames", order))),
+            appearance=replace(
+                contents.appearance, looks=_looks(summary, order) or contents.appearance.looks
+            ),
+        )
+        files = tuple(dict.fromkeys(stored[n][0] for n in order.numbers))
+        found.append(replace(Series.of(contents, order.name, files), is_own=path in files))
+    return found
+
+
+def _data_offset(path: Path, tiff: tifffile.TiffFile, directory: int) -> int:
+    if directory >= tiff.filehandle.size:
+        raise truncated(path)
+    return tifffile.TiffFrame(tiff, 0, offset=directory, keyframe=tiff.pages.first).dataoffsets[0]
+
+
+def _images(tiff: tifffile.TiffFile) -> list[ElementTree.Element]:
+    """One for each position. The description is written last, so a crash leaves none."""
+    with suppress(ElementTree.ParseError):
+        return ElementTree.fromstring(tiff.ome_metadata or "").findall("{*}Image")
+    return []
+
+
+def _steps(summary: dict[str, Any]) -> Calibration:
+    size, depth, interval = (
+        abs(float(summary.get(key) or 0)) for key in ("PixelSize_um", "z-step_um", "Interval_ms")
+    )
+    return {"X": (size, "µm"), "Y": (size, "µm"), "Z": (depth, "µm"), "T": (interval, "ms")}
+
+
+def _of_channels(summary: dict[str, Any], key: str, order: Arrangement) -> list[Any]:
+    values = summary.get(key) or []
+    return [values[n] for n in order.labels["C"] if n < len(values)]
+
+
+def _looks(summary: dict[str, Any], order: Arrangement) -> tuple[Look, ...]:
+    return tuple(look_of(colour) for colour in _of_channels(summary, "ChColors", order))
+
+
+def look_of(colour: int) -> Look:
+    """From Java's ARGB."""
+    return Look.of(tuple((colour % 2**24).to_bytes(3)))

@@ -1,0 +1,81 @@
+"""Micro-Manager's NDTiff, whose index lies beside its files."""
+
+import json
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import tifffile
+
+from napari_nonlocal.io.readers.base import Calibration, Series, mean_step
+from napari_nonlocal.io.readers.pixels.arranging import Arrangement, arranged
+from napari_nonlocal.io.readers.pixels.raw import RawPlanes
+from napari_nonlocal.io.readers.tiff.micromanager import look_of
+from napari_nonlocal.io.readers.tiff.pixels import stored_type
+from napari_nonlocal.stack.appearance import Appearance, Look
+
+_INDEX = "NDTiff.index"
+_LETTERS = {"time": "T", "z": "Z", "channel": "C"}
+
+Note = tuple[Path, int, int]  # where a frame's JSON lies
+
+
+def wrote(tiff: tifffile.TiffFile) -> bool:
+    is_indexed = Path(tiff.filehandle.dirname, _INDEX).is_file()
+    return is_indexed and "NDTiffStack" in tiff.filename and tiff.pages.first.is_final
+
+
+def read(path: Path, tiff: tifffile.TiffFile) -> list[Series]:
+    places, stored, notes, channels = [], [], [], dict[Any, int]()
+    for axes, name, offset, *_, start, length, _ in tifffile.read_ndtiff_index(
+        path.with_name(_INDEX)
+    ):
+        place = {_LETTERS.get(axis, axis): label for axis, label in sorted(axes.items())}
+        if isinstance(label := place.get("C", 0), str):  # in the order of acquisition
+            place["C"] = channels.setdefault(label, len(channels))
+        places.append(place)
+        stored.append((path.with_name(name), offset))
+        notes.append((path.with_name(name), start, length))
+    first, found = tiff.pages.first, []
+    planes = RawPlanes(stored, first.shape, stored_type(first))
+    for order in arranged(places):
+        names = tuple(list(channels)[n] for n in order.labels["C"]) if channels else ()
+        calibration, position = _geometry(notes, order)
+        appearance = Appearance(_looks(path, names), position=position)
+        contents = order.contents(
+            planes, first.axes, calibration=calibration, channel_names=names, appearance=appearance
+        )
+        found.append(
+            Series.of(contents, order.name, [*dict.fromkeys(stored[n][0] for n in order.numbers)])
+        )
+    return found
+
+
+def _noted(note: Note) -> dict[str, Any]:
+    path, start, length = note
+    with path.open("rb") as file, suppress(ValueError):
+        file.seek(start)
+        return json.loads(file.read(length))
+    return {}
+
+
+def _geometry(notes: list[Note], order: Arrangement) -> tuple[Calibration, Calibration]:
+    first = _noted(notes[order.numbers[0]])
+    size = float(first.get("PixelSizeUm") or first.get("PixelSize_um") or 0)
+    calibration: Calibration = dict.fromkeys("XY", (size, "µm"))
+    for letter, key, factor, unit in (
+        ("T", "ElapsedTime-ms", 1e-3, "s"),
+        ("Z", "ZPosition_um_Intended", 1, "µm"),
+    ):
+        numbers = order.along(letter)
+        ends = [float(_noted(notes[numbers[n]]).get(key) or 0) * factor for n in (0, -1)]
+        calibration[letter] = mean_step(ends, unit)[0] / max(len(numbers) - 1, 1), unit
+    keys = {letter: f"{letter}Position_um_Intended" for letter in "XYZ"}
+    return calibration, {a: (float(first[key]), "µm") for a, key in keys.items() if key in first}
+
+
+def _looks(path: Path, names: tuple[str, ...]) -> tuple[Look, ...]:
+    with suppress(OSError, ValueError, TypeError):
+        shown = json.loads(path.with_name("display_settings.txt").read_bytes())
+        return tuple(look_of(shown.get(name, {}).get("Color", -1)) for name in names)
+    return ()
