@@ -1,26 +1,29 @@
 name: napari-nonlocal
 display_name: Non-local denoising
-categories: [Image Processing]
+categories: [Image Processing, IO, Measurement, Visualization]
 contributions:
   commands:
     - id: napari-nonlocal.denoise
       title: Denoise
-      python_name: napari_nonlocal.gui.denoise.widget:DenoiseWidget
+      python_name: napari_nonlocal.gui.entries:DenoiseWidget
     - id: napari-nonlocal.noise
       title: Noise
-      python_name: napari_nonlocal.gui.noise.widget:NoiseWidget
+      python_name: napari_nonlocal.gui.entries:NoiseWidget
     - id: napari-nonlocal.compare
       title: Compare
-      python_name: napari_nonlocal.gui.compare.widget:CompareWidget
+      python_name: napari_nonlocal.gui.entries:CompareWidget
     - id: napari-nonlocal.inspect
       title: Inspect a pixel
-      python_name: napari_nonlocal.gui.inspect.widget:InspectWidget
+      python_name: napari_nonlocal.gui.entries:InspectWidget
     - id: napari-nonlocal.open_stack
       title: Open stack
-      python_name: napari_nonlocal.gui.files.widget:OpenStackWidget
+      python_name: napari_nonlocal.gui.entries:OpenStackWidget
     - id: napari-nonlocal.read_video
       title: Read a video lazily
-      python_name: napari_nonlocal.gui.files.reader:video_reader
+      python_name: napari_nonlocal.gui.files.reader:reader_for
+    - id: napari-nonlocal.read
+      title: Read a microscope's file lazily
+      python_name: napari_nonlocal.gui.files.reader:reader_for
     - id: napari-nonlocal.write
       title: Write with calibration
       python_name: napari_nonlocal.gui.files.writer:write_layer
@@ -44,6 +47,13 @@ contributions:
   readers:
     - command: napari-nonlocal.read_video
       filename_patterns: ["*.mp4", "*.mov", "*.avi", "*.mkv", "*.webm", "*.m4v", "*.mpg", "*.mpeg", "*.wmv", "*.mts"]
+    - command: napari-nonlocal.read
+      accepts_directories: true
+      filename_patterns: [
+        "*.zarr", "*.zarr.zip", "*.ozx", "*.nd2", "*.czi", "*.lif", "*.lsm", "*.stk", "*.ims", "*.oib", "*.oif",
+        "*.dv", "*.r3d", "*.h5", "*.hdf5", "*.hdf", "*.he5", "*.nwb", "*.nii", "*.nii.gz", "*.dcm", "*.dicom",
+        "*.ima", "*.mrc", "*.mrcs", "*.map", "*.rec", "*.st", "*.ali", "*.ome", "*.ome.xml",
+      ]
   # Plain .tif is left to napari: claiming it would take over every TIFF that is opened or saved.
   writers:
     - command: napari-nonlocal.write

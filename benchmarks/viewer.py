@@ -35,24 +35,44 @@ def viewer():
 
     window = napari.Viewer()
     widget = window.window.add_plugin_dock_widget(PLUGIN, "Denoise")[1]
-    widget.form.method.value = nl.RNL
-    figures = []
+    widget.denoise.form.method.value = nl.RNL
+    figures, preview = [], widget.denoise.preview
     for shape in ((256, 256), (96, 256, 256)):
         window.layers.clear()
         window.add_image(np.random.default_rng(0).normal(100, 10, shape))
-        process_events(lambda: "Takes" in widget.cost.value)
-        widget.preview_button.native.click()
-        process_events(lambda: "Preview of" in widget.status.value and is_idle())
-        widget.status.say("")
-        widget.form.strength.value += 0.1
-        figures.append(wait(lambda: "Preview of" in widget.status.value)[0])
-        widget.preview_button.native.click()
+        process_events(lambda: "Takes" in widget.denoise.costs.cost.value)
+        preview.button.native.click()
+        process_events(lambda: "Preview of" in preview.note.value and is_idle())
+        preview.note.say("")
+        widget.denoise.form.strength.value += 0.1
+        figures.append(wait(lambda: "Preview of" in preview.note.value)[0])
+        preview.button.native.click()
     process_events(is_idle)
     widget.run()
-    figures.append(wait(lambda: widget.run_button.enabled)[1])
+    count = len(window.layers)
+    figures.append(wait(lambda: len(window.layers) > count)[1])
+    figures.append(wait(lambda: widget.run_button.enabled and not widget.verdict.worker.busy)[1])
     widget.run()
     process_events(at_least=0.7)
-    widget.cancel_button.native.click()
+    widget.jobs.cancel_button.native.click()
     figures.append(wait(is_idle)[0])
+    for change in (
+        lambda: window.add_image(np.zeros((256, 256)), visible=False),
+        window.layers.pop,
+    ):  # napari's own cost
+        start = time.perf_counter()
+        change()
+        figures.append(time.perf_counter() - start)
     window.close()
-    table(["256² preview, 2D", "3D", "Longest stall in a run", "Cancel"], [figures])
+    table(
+        [
+            "256² preview, 2D",
+            "3D",
+            "Longest stall in a run",
+            "In its verdict",
+            "Cancel",
+            "Adding a layer",
+            "Removing it",
+        ],
+        [figures],
+    )

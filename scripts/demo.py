@@ -20,36 +20,33 @@ def process_events(until=lambda: True, at_least=0.4):
 
 def open_demo():
     viewer = napari.Viewer(title="napari-nonlocal demo")
-    viewer.window.resize(1400, 720)
+    viewer.window.resize(1400, 800)
     truth, _ = viewer.open_sample(PLUGIN, "time_lapse")
     viewer.layers.remove(truth)
-    _, widget = viewer.window.add_plugin_dock_widget(PLUGIN, "Denoise")
+    _, dock = viewer.window.add_plugin_dock_widget(PLUGIN, "Denoise")
 
-    def side_by_side(_):
-        viewer.layers.events.inserted.disconnect(side_by_side)
-        viewer.canvas.grid.enabled = True
-        viewer.canvas.grid.shape = (1, -1)
-        for layer in viewer.layers:
-            layer.name_overlay.visible = True
+    def side_by_side():
+        dock.denoise.runner.arrived.disconnect(side_by_side)
+        dock.compare.mode.native.setCurrentText("Side by side")
         QTimer.singleShot(100, viewer.reset_view)  # once the grid has laid out its two halves
 
-    viewer.layers.events.inserted.connect(side_by_side)
-    widget.run()
-    return viewer, widget
+    dock.denoise.runner.arrived.connect(side_by_side)
+    dock.run()
+    return viewer, dock
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--screenshot", help="save the window to this PNG file, and exit")
     screenshot = parser.parse_args().screenshot
-    viewer, widget = open_demo()
+    viewer, dock = open_demo()
     if not screenshot:
         napari.run()
         return
-    process_events(until=lambda: widget.run_button.enabled)
+    process_events(until=lambda: dock.run_button.enabled)
     if len(viewer.layers) < 2:
-        sys.exit(f"Denoising failed: {widget.status.value}")
-    process_events()
+        sys.exit(f"Denoising failed: {dock.jobs.status.value}")
+    process_events(until=lambda: not dock.verdict.worker.busy)
     viewer.screenshot(screenshot, canvas_only=False, flash=False)
     viewer.close()
     print(f"Saved {screenshot}")

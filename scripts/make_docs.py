@@ -57,23 +57,34 @@ def maps_picture():
 
 
 def screenshots():
-    from scripts.demo import PLUGIN, open_demo, process_events
+    from scripts.demo import open_demo, process_events
 
     def save(name):
         process_events(at_least=1)
         viewer.screenshot(str(DOCS / "images" / name), canvas_only=False, flash=False)
 
-    viewer, widget = open_demo()
-    process_events(until=lambda: widget.run_button.enabled and "Takes" in widget.cost.value)
+    viewer, dock = open_demo()
+    tab, compare = dock.denoise, dock.compare
+    process_events(until=lambda: dock.verdict.verdict and "Takes" in tab.costs.cost.value)
     save("demo.png")
-    viewer.window.remove_dock_widget("all")
-    compare = viewer.window.add_plugin_dock_widget(PLUGIN, "Compare")[1]
+    dock.show_tab("Compare")
     compare.mode.native.setCurrentText("Curtain")
     viewer.reset_view()
     compare.figures.header.native.click()
     compare.figures.measure_button.native.click()
     process_events(until=lambda: compare.figures.export_button.enabled)
     save("compare.png")
+
+    compare.put_away()
+    viewer.layers.remove(dock.source.result)
+    dock.show_tab("Denoise")
+    dock.jobs.status.say("")
+    tab.preview.button.native.click()
+    process_events(until=lambda: tab.preview.note.value.startswith("Preview of"))
+    save("preview.png")
+    tab.try_button.native.click()
+    process_events(until=lambda: not tab.gallery.worker.busy)
+    tab.gallery.grab().save(str(DOCS / "images/try-all.png"))
     viewer.close()
 
 

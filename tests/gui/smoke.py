@@ -1,4 +1,4 @@
-"""Opens every widget, previews during a run, and prints the Qt binding. Run as a program."""
+"""Opens every tab, previews during a run, and prints the Qt binding. Run as a program."""
 
 import napari
 import qtpy
@@ -10,18 +10,15 @@ if __name__ == "__main__":
     viewer = napari.Viewer()
     clean = movie(40, 64, 80)
     viewer.add_image(noisy(clean))
-    names = "Denoise", "Compare", "Noise", "Inspect a pixel", "Open stack"
-    denoise, compare, *_ = (
-        viewer.window.add_plugin_dock_widget(PLUGIN, n, tabify=True)[1] for n in names
-    )
-    denoise.preview_button.native.click()
-    denoise.run()
-    process_events(until=lambda: denoise.run_button.enabled)
-    result = viewer.layers[-1]
-    assert rms(result.data - clean) < 0.3 * SIGMA
-    compare.second.value = result
-    for mode in reversed(compare.mode.choices):
-        compare.mode.value = mode
+    for name in ("Compare", "Noise", "Inspect a pixel", "Open stack", "Denoise"):
+        dock = viewer.window.add_plugin_dock_widget(PLUGIN, name)[1]
+        process_events(at_least=0.1)
+    dock.denoise.preview.button.native.click()
+    dock.run()
+    process_events(until=lambda: dock.run_button.enabled and dock.verdict.verdict)
+    assert rms(dock.source.result.data - clean) < 0.3 * SIGMA
+    for mode in reversed(dock.compare.mode.choices):
+        dock.compare.mode.value = mode
         process_events(at_least=0.2)
     viewer.close()
     print(qtpy.API_NAME)

@@ -10,7 +10,7 @@ from napari_nonlocal.api.planning import Planned, plan
 from napari_nonlocal.api.recipe_axes import fitted_to
 from napari_nonlocal.io import formats, names
 from napari_nonlocal.io.opening import chosen_series, find_series, open_series
-from napari_nonlocal.io.readers.base import Series
+from napari_nonlocal.io.readers.base import Series, reading
 from napari_nonlocal.io.saving import output_paths, save
 from napari_nonlocal.io.staging import check_target
 from napari_nonlocal.recipe import Recipe
@@ -29,6 +29,15 @@ class Step(NamedTuple):
     target: Path
     series: Series | Exception  # or why the file cannot be opened
     warnings: tuple[str, ...] = ()
+
+    def leaves_open(self, axes: str) -> bool:
+        """Whether the file lacks names for some axes, and agrees with these on the others."""
+        if isinstance(self.series, Exception):
+            return False
+        with reading(self.source):
+            stated = self.series.load().axes
+        agrees = all(a in ("?", b) for a, b in zip(stated, axes, strict=False))
+        return "?" in stated and len(stated) == len(axes) and agrees
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,7 @@ from napari_nonlocal.stack.job import FilterJob, Job
 from napari_nonlocal.stack.run import Control, Event, run_boxes, run_in_memory
 from napari_nonlocal.stack.source import Source, read
 from napari_nonlocal.stack.tiles import TilePlan, shape_of
+from napari_nonlocal.stack.virtual import with_span
 
 _SHORTEST_STRIP = 64
 _PROBE_SHAPES = {False: (1, 160, 160), True: (10, 80, 80)}
@@ -37,12 +38,12 @@ _DIAGRAM_PATCH = 7
 
 
 def preview(planned: Planned, box: Index, control: Control) -> NDArray[Any]:
-    """What the full run gives in `box`, which lies in one plane."""
+    """What the full run gives in `box`, which lies in one plane or extends only `across`."""
     axis = planned.job.plan.layout.axes.index("Y")
     rows = box[axis]
     count = max(min(control.threads, (rows.stop - rows.start) // _SHORTEST_STRIP), 1)
     edges = np.linspace(rows.start, rows.stop, count + 1).astype(int).tolist()
-    strips = [(*box[:axis], slice(a, b), *box[axis + 1 :]) for a, b in pairwise(edges)]
+    strips = [with_span(box, axis, a, b) for a, b in pairwise(edges)]
     job = planned.job
     if pipelines := pipelines_of(planned.channels):  # a stage's chunks are too large to share out
         job = FilterJob(job.plan, pipelines, job.dtypes)

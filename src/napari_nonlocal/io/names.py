@@ -22,6 +22,13 @@ def stem_of(path: Path) -> str:
     return path.name[: len(path.name) - len(suffix_of(path))]
 
 
+def with_ending(path: Path, endings: tuple[str, ...] = WRITABLE) -> Path:
+    """The first is added to a name without a format's. Another format's is refused."""
+    if (suffix := suffix_of(path)) and suffix not in endings:
+        raise ValueError(f"Cannot write {path}: its name must end in {', '.join(endings)}.")
+    return path if suffix else path.with_name(path.name + endings[0])
+
+
 def is_zarr(path: Path) -> bool:
     return any((path / name).is_file() for name in ("zarr.json", ".zarray", ".zgroup"))
 

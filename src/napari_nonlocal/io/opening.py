@@ -13,7 +13,7 @@ from napari_nonlocal.io import names
 from napari_nonlocal.io.formats import FORMATS
 from napari_nonlocal.io.readers.base import Contents, Series, UnreadableError, reading
 from napari_nonlocal.stack.axes import Layout, checked_letters
-from napari_nonlocal.stack.source import Origin, Stack
+from napari_nonlocal.stack.source import Array, Origin, Stack
 
 FilePath = str | os.PathLike[str]
 
@@ -91,8 +91,6 @@ def open_series(
     usual: str | None = None,
 ) -> Opened:
     """`axes` override the file's, while `usual` ones serve where there is nothing else to go by."""
-    import dask.array as da
-
     with reading(path):
         contents = series.load()
     pixels, stated = contents.pixels, checked_letters(axes) if axes else contents.axes
@@ -104,26 +102,51 @@ def open_series(
         raise ValueError(f"{path.name}: {error}") from None
     # A step along T does not become one along Z because the axis was renamed.
     steps = [_valid(*contents.calibration.get(letter, (1.0, None))) for letter in axes]
-    planes = tuple(_CHUNK_SIDE if letter in "YXS" else 1 for letter in axes)
-    meta = np.empty((0,) * len(axes), pixels.dtype)
-    data = da.from_array(
-        pixels, getattr(pixels, "chunks", planes), name=False, fancy=False, meta=meta
-    )
     channels, appearance = pixels.shape[axes.index("C")] if "C" in axes else 1, contents.appearance
     if len(appearance.looks) != channels or "S" in axes:
         appearance = replace(appearance, looks=())
     stack = Stack(
-        data,
+        as_dask(pixels, axes),
         axes,
         scale=tuple(step for step, _ in steps),
         units=tuple(unit for _, unit in steps),
         channel_names=_channel_names(contents.channel_names, channels),
     )
     files = tuple(dict.fromkeys((path, *series.files)))
-    object.__setattr__(stack, "_origin", Origin(pixels, files, appearance, stated))
+    object.__setattr__(
+        stack, "_origin", Origin(pixels, files, appearance, stated, contents.coarser)
+    )
     sizes = ", ".join(f"{letter} {size}" for letter, size in zip(axes, pixels.shape, strict=True))
     guess = f"{path.name} does not name its axes. {axes} ({sizes}) is a guess; `axes` overrides it."
     return Opened(stack, (*warnings, *contents.warnings), guess * ("?" in stated and axes != usual))
+
+
+def as_dask(pixels: Array, axes: str) -> Array:
+    import dask.array as da
+
+    planes = tuple(_CHUNK_SIDE if letter in "YXS" else 1 for letter in axes)
+    meta = np.empty((0,) * len(axes), pixels.dtype)
+    return da.from_array(
+        pixels, getattr(pixels, "chunks", planes), name=False, fancy=False, meta=meta
+    )
+
+
+def pyramid_of(stack: Stack) -> list[Array]:
+    """The file's levels, from the finest, as far as they are whole and shrink only in space."""
+    assert stack._origin
+    levels = [stack._origin.pixels]
+    with suppress(OSError, ValueError, KeyError):
+        for level in stack._origin.coarser():
+            if level.dtype == levels[0].dtype and _is_coarser(level, levels[-1], stack.axes):
+                levels.append(level)
+    return levels
+
+
+def _is_coarser(level: Array, finer: Array, axes: str) -> bool:
+    if len(level.shape) != len(axes) or level.shape == finer.shape:
+        return False
+    sizes = zip(axes, level.shape, finer.shape, strict=True)
+    return all(new <= old if letter in "ZYX" else new == old for letter, new, old in sizes)
 
 
 def _resolved(shape: tuple[int, ...], options: list[str | None]) -> str:

@@ -20,6 +20,7 @@ _UNITS = (
     ("h", "hour", 3600.0, "hr"),
     ("d", "day", 86400.0),
 )
+_TIMES = ("ns", "µs", "ms", "s", "min", "h", "d")
 _SYMBOLS = {str(name): unit[0] for unit in _UNITS for name in (*unit[:2], *unit[3:])}
 FULL_NAMES = {unit[0]: unit[1] for unit in _UNITS}
 SIZES = {unit[0]: unit[2] for unit in _UNITS}
@@ -34,6 +35,11 @@ def symbol_of(unit: object) -> str | None:
         if name in _SYMBOLS:
             return _SYMBOLS[name]
     return None if text.lower().removesuffix("s") in ("", "pixel", "px", "frame") else text
+
+
+def suits(unit: str | None, letter: str) -> bool:
+    """A time is no step in space, nor a length one in time."""
+    return unit not in SIZES or (unit in _TIMES) == (letter == "T")
 
 
 def converted(value: float, unit: str | None, wanted: str | None) -> float | None:

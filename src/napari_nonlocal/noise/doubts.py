@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 
 class Doubt(NamedTuple):
+    headline: str
     text: str
     setting: str | None = None  # the one that deals with it, and so silences it
+    is_between_frames: bool = False  # so that across="none" avoids it
 
     @property
     def kind(self) -> str:
@@ -18,64 +20,83 @@ class Doubt(NamedTuple):
 
 
 NO_NOISE = Doubt(
+    "No noise was found",
     "No noise was found, so nothing is changed. The data may be smoothed or compressed; give a "
-    "noise model to denoise them anyway."
+    "noise model to denoise them anyway.",
 )
 NO_NOISE_IN_COLOUR = Doubt(
-    "No noise was found in colour {}, so it is not changed. Give a model to denoise it anyway."
+    "One colour has no noise",
+    "No noise was found in colour {}, so it is not changed. Give a model to denoise it anyway.",
 )
 SMOOTHED = Doubt(
+    "The data look smoothed",
     "The data look smoothed, upsampled or demosaiced ({}). The model allows for it, but raw data "
-    "denoise better."
+    "denoise better.",
 )
 COMPRESSED = Doubt(
+    "The data look compressed",
     "The data look compressed, as in JPEG or video. The model allows for it, but raw data denoise "
-    "better."
+    "better.",
 )
 REPEATED = Doubt(
-    "Some frames are repeated exactly. Remove the duplicates, or denoise with across='none'."
+    "Some frames are repeated",
+    "Some frames are repeated exactly. Remove the duplicates, or denoise with across='none'.",
+    is_between_frames=True,
 )
 BLENDED = Doubt(
+    "Frames share their noise",
     "Neighbouring frames share their noise: they look smoothed or interpolated across frames. Try "
-    "across='none'."
+    "across='none'.",
+    is_between_frames=True,
 )
 INTERLEAVED = Doubt(
+    "Frames look interleaved",
     "Frames alternate with a period of {0}, as if channels or slices were interleaved. Reshape to "
-    "(-1, {0}, Y, X), with axes 'TCYX' or 'TZYX'."
+    "(-1, {0}, Y, X), with axes 'TCYX' or 'TZYX'.",
 )
 CLIPPED = Doubt(
+    "The data are clipped",
     "The data are clipped at {:g}, the {} of their range ({:.2%} of pixels), so intensities near "
-    "it are biased. If they matter, {}."
+    "it are biased. If they matter, {}.",
 )
 SATURATING = Doubt(
+    "Bright areas look saturated",
     "The noise falls above about {:.4g}: the detector saturates there, or the data were "
-    "tone-mapped. Bright areas may be biased; lower the exposure, or use linear data."
+    "tone-mapped. Bright areas may be biased; lower the exposure, or use linear data.",
 )
 STRIPES = Doubt(
+    "Stripes will be kept",
     "{} stripes, about {:.1f} times the noise, will be kept as structure. Turn on remove_stripes.",
     "remove_stripes",
 )
 BANDS = Doubt(
+    "Rolling bands will be kept",
     "{} bands roll from frame to frame, about {:.1f} times the noise, and will be kept as "
-    "structure. Look for a flickering lamp or mains hum."
+    "structure. Look for a flickering lamp or mains hum.",
 )
 RIPPLE = Doubt(
+    "A ripple will be kept",
     "A {} with a period of {:.1f} pixels, about {:.1f} times the noise, will be kept as structure. "
-    "If it is interference, remove it first with a notch filter."
+    "If it is interference, remove it first with a notch filter.",
 )
 HOT_PIXELS = Doubt(
-    "{} hot or dead pixels will be kept as spots. Turn on remove_hot_pixels.", "remove_hot_pixels"
+    "Hot pixels will be kept",
+    "{} hot or dead pixels will be kept as spots. Turn on remove_hot_pixels.",
+    "remove_hot_pixels",
 )
 FIXED_PATTERN = Doubt(
+    "A fixed pattern will be kept",
     "A fixed pattern, about {:.1f} times the noise, will be kept as texture. Subtract a dark "
     "frame; remove_hot_pixels replaces only its {} worst pixels.",
     "remove_hot_pixels",
 )
 MISFIT = Doubt(
+    "The noise model fits badly",
     "Near intensity {:.4g} the noise's variance is {:.2g} times the model's: the data may be "
-    "tone-mapped or processed. Check the result there, or use raw data."
+    "tone-mapped or processed. Check the result there, or use raw data.",
 )
 UNEVEN = Doubt(
+    "The noise is uneven",
     "The noise changes over frames or over the field, which cannot be modelled while frames share "
-    "their noise. Use the raw data, or denoise the frames as channels."
+    "their noise. Use the raw data, or denoise the frames as channels.",
 )

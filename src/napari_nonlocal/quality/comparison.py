@@ -53,7 +53,7 @@ def sums(raw: Floats, denoised: Floats, model: NoiseModel, region: Region) -> Su
     noise, variance = standard_noise(model), local_variance(raw, denoised, model, region.anchor)
     return (
         residual.sums(raw, denoised, variance, noise.correlation, region)
-        | lost_structure.sums(raw, denoised, variance, model, region)
+        | lost_structure.sums(region.of(lost_structure.scores(raw, denoised, variance, model)))
         | flicker.sums(raw, denoised, variance, noise.grain, region)
     )
 

@@ -34,25 +34,27 @@ def lost_structure(noisy: Block, image: Block, noise: StandardNoise) -> Block:
     return scores
 
 
-def sums(
-    raw: Floats, denoised: Floats, variance: Floats, model: NoiseModel, region: Region
-) -> Sums:
+def scores(raw: Floats, denoised: Floats, variance: Floats, model: NoiseModel) -> Floats:
+    """The size of `lost_structure`, from blocks in the data's units. NaN where either is."""
     valid = np.isfinite(raw + denoised)
     if is_noiseless(model) or not valid.any():
-        flagged = raw != denoised
-    elif model.variation:
+        return np.where(valid, np.where(raw != denoised, np.inf, 0), np.nan)
+    if model.variation:
         even = np.where(valid, raw - denoised, 0) / np.sqrt(
             np.where(variance > 0, variance, np.inf)
         )
-        residual = even.clip(-1e8, 1e8).astype(np.float32)
-        noise = StandardNoise(correlation=standard_noise(model).correlation)
-        flagged = np.abs(lost_structure(residual, 0 * residual, noise)) > SIGNIFICANT_SCORE
+        noisy = even.clip(-1e8, 1e8).astype(np.float32)
+        image, noise = 0 * noisy, StandardNoise(correlation=standard_noise(model).correlation)
     else:
         origin, unit = standard_units(model, raw[valid])
         blocks = (np.where(valid, (b - origin) / unit, 0).clip(-1e8, 1e8) for b in (raw, denoised))
         noisy, image = (block.astype(np.float32) for block in blocks)
-        flagged = np.abs(lost_structure(noisy, image, standard_noise(model))) > SIGNIFICANT_SCORE
-    return {"flagged": region.of(valid & flagged).sum(), "tested": region.of(valid).sum()}
+        noise = standard_noise(model)
+    return np.where(valid, np.abs(lost_structure(noisy, image, noise)), np.nan)
+
+
+def sums(found: Floats) -> Sums:
+    return {"flagged": np.sum(found > SIGNIFICANT_SCORE), "tested": np.sum(~np.isnan(found))}
 
 
 def share(total: Sums) -> float | None:

@@ -4,6 +4,8 @@ import numpy as np
 
 from napari_nonlocal.quality.sums import Floats, Sums
 
+THRESHOLD = 1 / 7  # Nieuwenhuizen et al. 2013
+
 _MOST_RINGS = 64
 
 
@@ -38,3 +40,13 @@ def curve(total: Sums) -> tuple[Floats, Floats]:
     cross, first, second = total["powers"]
     norm = np.sqrt(first) * np.sqrt(second)
     return np.arange(1, len(cross) + 1) / (2 * len(cross)), cross / np.where(norm > 0, norm, np.inf)
+
+
+def cutoff(frequencies: Floats, correlations: Floats) -> float | None:
+    """Where the curve, smoothed over three rings, first falls below the threshold, if it does."""
+    smoothed = np.convolve(np.pad(correlations, 1, "edge"), np.ones(3) / 3, "valid")
+    below = np.flatnonzero(smoothed < THRESHOLD)
+    if not below.size:
+        return None
+    pair = [below[0], max(below[0] - 1, 0)]
+    return float(np.interp(THRESHOLD, smoothed[pair], frequencies[pair]))

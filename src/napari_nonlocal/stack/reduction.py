@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_nonlocal.stack.axes import Index
+from napari_nonlocal.stack.axes import Index, Layout
 from napari_nonlocal.stack.run import Control, run
 from napari_nonlocal.stack.source import Array, read
 from napari_nonlocal.stack.tasks import TileByTile
@@ -32,17 +32,20 @@ class _Measuring(TileByTile):
     measure: Measure
 
     def __call__(self, piece: NDArray[Any], tile: Tile) -> dict[str, Any]:
-        layout = self.plan.layout
-        blocks = (layout.as_block(one)[: layout.colours] for one in np.moveaxis(piece, -1, 0))
-        return self.measure(
-            [np.where(np.isfinite(b), b, np.nan).astype(float) for b in blocks], tile
-        )
+        pieces = np.moveaxis(piece, -1, 0)
+        return self.measure([float_block(one, self.plan.layout) for one in pieces], tile)
+
+
+def float_block(piece: NDArray[Any], layout: Layout) -> NDArray[np.float64]:
+    """Without alpha, and with NaN for infinity."""
+    block = layout.as_block(piece)[: layout.colours]
+    return np.where(np.isfinite(block), block, np.nan).astype(float)
 
 
 def measure_tiles(
     arrays: Sequence[Array], plan: TilePlan, measure: Measure, control: Control
 ) -> dict[str, NDArray[Any]]:
-    """What `measure` returns for each tile, stacked. It is given blocks with NaN for infinity."""
+    """What `measure` returns for each tile, stacked. It is given float blocks."""
     if len({tuple(array.shape) for array in arrays}) > 1:
         shapes = " and ".join(str(tuple(array.shape)) for array in arrays)
         raise ValueError(f"The images must have one shape, but have {shapes}.")

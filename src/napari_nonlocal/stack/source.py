@@ -1,6 +1,6 @@
 """What can be denoised: arrays in memory, lazy arrays, and stacks that know their axes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
@@ -24,6 +24,7 @@ class Origin(NamedTuple):
     files: tuple[Path, ...]
     appearance: Appearance = Appearance()
     stated_axes: str | None = None  # "?" for each that is a guess
+    coarser: Callable[[], Sequence[Array]] = tuple
 
 
 @dataclass(frozen=True, eq=False)

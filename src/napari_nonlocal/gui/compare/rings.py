@@ -1,5 +1,7 @@
 """Fourier ring correlation of two acquisitions, before and after denoising each."""
 
+import math
+from functools import partial
 from typing import Any
 
 import napari
@@ -7,28 +9,31 @@ from magicgui.widgets import PushButton
 
 from napari_nonlocal.api.comparing import fourier_ring_correlation
 from napari_nonlocal.api.planning import plan
-from napari_nonlocal.gui.layers.sources import finest_level
+from napari_nonlocal.gui.layers.notes import finest_level
+from napari_nonlocal.gui.layers.sources import Step
 from napari_nonlocal.gui.layers.view_box import current_plane, require_plane
 from napari_nonlocal.gui.parts.background import Task, Worker
-from napari_nonlocal.gui.parts.controls import Choice, Fold, LayerChoice, Note, group
+from napari_nonlocal.gui.parts.controls import Choice, Fold, Note, group
 from napari_nonlocal.gui.parts.plot import BLUE, ORANGE, Plot
 from napari_nonlocal.gui.parts.source_picker import SourcePicker
 from napari_nonlocal.methods.base.method import IMAGE
 from napari_nonlocal.methods.registry import METHODS
+from napari_nonlocal.quality.ring_correlation import THRESHOLD, cutoff
 from napari_nonlocal.recipe import Recipe
 from napari_nonlocal.stack.axes import Index, Layout
 from napari_nonlocal.stack.run import Control, run_in_memory
 from napari_nonlocal.stack.source import Array, Source, read
+from napari_nonlocal.stack.virtual import with_span
 
 _HELP = (
     "How well two acquisitions of one scene agree at each fineness of detail. Filtering can itself "
-    "raise the curve, so a higher one does not prove a better resolution."
+    "raise the curve, so the denoised figure does not prove a better resolution."
 )
-_PAIRS = [("This frame and the next", "frames"), ("First and second layer", "layers")]
+_PAIRS = [("This frame and the next", "frames"), ("This layer and the second", "layers")]
 
 
 class RingSection(Fold):
-    def __init__(self, viewer: napari.Viewer, source: SourcePicker, second: LayerChoice) -> None:
+    def __init__(self, viewer: napari.Viewer, source: SourcePicker, second: Choice) -> None:
         self._viewer, self._source, self._second = viewer, source, second
         self.pair = Choice(
             label="Pair", choices=_PAIRS, tooltip="Two raw images with independent noise."
@@ -40,19 +45,17 @@ class RingSection(Fold):
         )
         self.measure_button = PushButton(text="Correlate")
         self.plot, self.status = Plot(viewer, 180), Note()
-        self.plot.tooltip = _HELP
+        self.plot.tooltip, self.plot.visible = _HELP, False
         form = group(self.pair, self.method, labels=True)
         super().__init__(
             "Fourier ring correlation", form, self.measure_button, self.plot, self.status
         )
         self.status.say(_HELP)
         self.worker = Worker(self.native)
-        self.measure_button.clicked.connect(self._measure)
+        self.measure_button.clicked.connect(self.status.guarding(self._measure))
 
     def _planes(self) -> list[tuple[Array, Index]]:
         first, second, axes = self._source.layer.value, self._second.value, self._source.axes.value
-        if axes is None:
-            raise ValueError(self._source.waiting_note)
         require_plane(self._viewer, first, axes)
         array, plane = finest_level(first), current_plane(self._viewer, first)
         if self.pair.value == "layers":
@@ -63,18 +66,15 @@ class RingSection(Fold):
             raise ValueError("This layer has one frame only; choose a pair of layers.")
         axis = axes.index(across)
         start = min(plane[axis].start, array.shape[axis] - 2)
-        return [
-            (array, (*plane[:axis], slice(n, n + 1), *plane[axis + 1 :]))
-            for n in (start, start + 1)
-        ]
+        return [(array, with_span(plane, axis, n, n + 1)) for n in (start, start + 1)]
 
     def _measure(self) -> None:
-        try:
-            planes = self._planes()
-        except ValueError as error:
-            self.status.say(str(error))
-            return
-        axes, method = self._source.axes.value, self.method.value()
+        subject, planes = self._source.required(), self._planes()
+        axes, method = subject.layer_axes, self.method.value()
+        steps = subject.chosen.steps(axes)
+        # Rings are round in pixels, so they have one size only if pixels are square.
+        (height, unit), (width, _) = steps["Y"], steps["X"]
+        pixel = steps["X"] if unit and math.isclose(height, width, rel_tol=0.01) else (1.0, "pixel")
 
         def work(task: Task) -> dict[str, Any]:
             raw = [read(array, [box])[0] for array, box in planes]
@@ -89,12 +89,23 @@ class RingSection(Fold):
             }
 
         self.status.say("Denoising both images…")
-        self.worker.start(work, self._draw, lambda error: self.status.say(str(error)))
+        self.worker.start(work, partial(self._draw, pixel), self.status.warn)
 
-    def _draw(self, curves: dict[str, Any]) -> None:
+    def _draw(self, pixel: Step, curves: dict[str, Any]) -> None:
+        size, unit = pixel
+
         def plot(axes: Any) -> None:
-            for (name, curve), colour in zip(curves.items(), (BLUE, ORANGE), strict=True):
-                axes.plot(*curve, color=colour, linewidth=1.2, label=name)
+            for (name, (cycles, values)), colour in zip(
+                curves.items(), (BLUE, ORANGE), strict=True
+            ):
+                axes.plot(cycles / size, values, color=colour, linewidth=1.2, label=name)
+            axes.axhline(THRESHOLD, color="grey", linewidth=0.6, label="1/7")
 
-        self.plot.draw(plot, "Cycles per pixel", "Correlation")
-        self.status.say(_HELP)
+        def resolution(curve: Any) -> str:
+            cycles, name = cutoff(*curve), "pixels" if unit == "pixel" else unit
+            return f"{size / cycles:.3g} {name}" if cycles else f"finer than {2 * size:.3g} {name}"
+
+        self.plot.visible = True
+        self.plot.draw(plot, f"Cycles per {unit}", "Correlation")
+        found = "; ".join(f"{name} {resolution(curve)}" for name, curve in curves.items())
+        self.status.say(f"Resolution: {found}.\n{_HELP}")

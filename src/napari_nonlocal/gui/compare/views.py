@@ -1,86 +1,99 @@
 """Ways of showing two layers against each other. Leaving one restores the viewer."""
 
-from collections.abc import Callable, Iterator
 from contextlib import ExitStack
+from functools import partial
 from typing import Any
 
 import napari
 import numpy as np
-from napari.layers import Image, Vectors
+from napari.layers import Image
+from numpy.typing import NDArray
 from qtpy.QtWidgets import QWidget
 
-from napari_nonlocal.gui.layers.overlay import TEMPORARY, Overlay, discard, keeping_selection
-from napari_nonlocal.gui.layers.results import fitting_limits, geometry_of, look_of
-from napari_nonlocal.gui.layers.sources import LayerSnapshot, finest_level
-from napari_nonlocal.gui.layers.view_box import current_plane, in_data, shown_axes
-from napari_nonlocal.gui.parts.background import Worker
+from napari_nonlocal.gui.layers.deferred import Deferred
+from napari_nonlocal.gui.layers.family import channels_of
+from napari_nonlocal.gui.layers.notes import finest_level, levels_of
+from napari_nonlocal.gui.layers.overlay import Overlay
+from napari_nonlocal.gui.layers.placing import discarding_together, reorder
+from napari_nonlocal.gui.layers.results import fitting_limits
+from napari_nonlocal.gui.layers.stand_in import StandIn
+from napari_nonlocal.gui.layers.view_box import current_plane
+from napari_nonlocal.gui.parts.curtain import CurtainLine
 from napari_nonlocal.gui.parts.subscriptions import Subscriptions
 from napari_nonlocal.stack.axes import Index
 from napari_nonlocal.stack.source import read
+from napari_nonlocal.stack.virtual import everything
 
 FLIP_KEY = "B"
 
-_GRIP_PIXELS = 14
-
 
 class View:
-    """Shows `first` and `second` alone, with the same contrast, until `leave` is called."""
+    """Shows two layers alone, with their sibling channels and the same contrast, until `leave`."""
 
     title = "Off"
     help = ""
+    needs_plane = False  # and layers of one shape
 
-    def __init__(
-        self,
-        viewer: napari.Viewer,
-        first: Image,
-        second: Image,
-        owner: QWidget,
-        worker: Worker,
-        say: Callable[[str], object],
-    ) -> None:
-        self.viewer, self.first, self.second, self._worker, self._say = (
-            viewer,
-            first,
-            second,
-            worker,
-            say,
-        )
+    def __init__(self, viewer: napari.Viewer, first: Image, second: Image, owner: QWidget) -> None:
+        self.viewer, self.first, self.second, self._owner = viewer, first, second, owner
+        shapes = [tuple(finest_level(layer).shape) for layer in (first, second)]
+        if self.needs_plane and viewer.dims.ndisplay != 2:
+            raise ValueError(f"{self.title} is put away while the viewer is in 3D; it needs 2D.")
+        if self.needs_plane and shapes[0] != shapes[1]:
+            raise ValueError(
+                f"This view needs layers of one shape, not {shapes[0]} and {shapes[1]}."
+            )
+        self.firsts, self.seconds = channels_of(viewer, first), channels_of(viewer, second)
+        if len(self.firsts) != len(self.seconds) or second in self.firsts:
+            self.firsts, self.seconds = [first], [second]
         self._undo, self._subscriptions = ExitStack(), Subscriptions(owner)
-        self._undo.callback(self._subscriptions.clear)
-        self._undo.callback(worker.cancel)
         try:
-            for layer in viewer.layers:
-                if isinstance(layer, Image):
-                    self._set(layer, "visible", layer in (first, second))
-            self._set(viewer.canvas.grid, "enabled", False)
-            for name in ("contrast_limits", "gamma"):
-                self._set(second, name, getattr(first, name))
-                for layer in (first, second):
-                    self._subscriptions.add(getattr(layer.events, name), self._share_contrast)
+            self._isolate()
             self._enter()
         except Exception:
             self.leave()
             raise
+
+    def _isolate(self) -> None:
+        for layer in self.viewer.layers:
+            if isinstance(layer, Image):
+                self._set(layer, "visible", layer in (*self.firsts, *self.seconds))
+        self._set(self.viewer.canvas.grid, "enabled", False)
+        for first, second in zip(self.firsts, self.seconds, strict=True):
+            for name in ("contrast_limits", "gamma"):
+                self._set(second, name, getattr(first, name))
+                for one, other in ((first, second), (second, first)):
+                    self._subscriptions.add(getattr(one.events, name), partial(_share, other))
 
     def _enter(self) -> None:
         raise NotImplementedError
 
     def leave(self) -> None:
         self._subscriptions.clear()
-        self._undo.close()
+        with discarding_together(self.viewer):
+            self._undo.close()
 
     def _set(self, owner: Any, name: str, value: Any) -> None:
         if name == "contrast_limits":  # new limits can widen the slider's range
             self._undo.callback(
-                setattr, owner, "contrast_limits_range", owner.contrast_limits_range
+                _restore, owner, "contrast_limits_range", owner.contrast_limits_range
             )
-        self._undo.callback(setattr, owner, name, getattr(owner, name))
+        self._undo.callback(_restore, owner, name, getattr(owner, name))
+        _restore(owner, name, value)
+
+    def _caption(self) -> None:
+        for layer in (self.first, self.second):
+            self._set(layer.name_overlay, "visible", True)
+
+
+def _restore(owner: Any, name: str, value: Any) -> None:
+    """Setting what a layer has already would make napari read and draw it again."""
+    if getattr(owner, name) != value:
         setattr(owner, name, value)
 
-    def _share_contrast(self, event: Any) -> None:
-        other = self.second if event.source is self.first else self.first
-        if getattr(other, event.type) != getattr(event.source, event.type):
-            setattr(other, event.type, getattr(event.source, event.type))
+
+def _share(other: Image, event: Any) -> None:
+    _restore(other, event.type, getattr(event.source, event.type))
 
 
 class SideBySide(View):
@@ -88,162 +101,96 @@ class SideBySide(View):
     help = "Zoom and contrast are linked."
 
     def _enter(self) -> None:
-        viewer, layers = self.viewer, self.viewer.layers
-        camera, grid, order = viewer.scene.camera, viewer.canvas.grid, list(layers)
+        viewer, order = self.viewer, list(self.viewer.layers)
+        camera, grid = viewer.scene.camera, viewer.canvas.grid
         self._undo.callback(camera.update, {"center": camera.center, "zoom": camera.zoom})
-        self._undo.callback(self._reorder, order)
+        self._undo.callback(reorder, viewer, order)
         # The grid deals layers out in order, so everything else joins the first of the two.
-        self._reorder(
-            [
-                self.first,
-                *(one for one in order if one not in (self.first, self.second)),
-                self.second,
-            ]
-        )
-        for name, value in (("shape", (1, 2)), ("stride", len(layers) - 1), ("enabled", True)):
+        others = [one for one in order if one not in (*self.firsts, *self.seconds)]
+        reorder(viewer, [*self.firsts, *others, *self.seconds])
+        stride = len(order) - len(self.seconds)
+        for name, value in (("shape", (1, 2)), ("stride", stride), ("enabled", True)):
             self._set(grid, name, value)
-        for layer in (self.first, self.second):
-            self._set(layer.name_overlay, "visible", True)
-
-    def _reorder(self, order: list[Any]) -> None:
-        layers = self.viewer.layers
-        with keeping_selection(self.viewer):
-            for place, layer in enumerate(one for one in order if one in layers):
-                if layers.index(layer) != place:
-                    layers.move(layers.index(layer), place)
+        self._caption()
 
 
 class Flip(View):
     title = "Flip"
-    help = f"Press {FLIP_KEY} over the image to flip between the two."
+    help = f"Press {FLIP_KEY} to flip between the two."
 
     def _enter(self) -> None:
         keymap = self.viewer.keymap
         self._undo.callback(keymap.update, dict(keymap))
         self._undo.callback(keymap.clear)
         self.viewer.bind_key(FLIP_KEY, lambda _: self.flip(), overwrite=True)
-        for layer in (self.first, self.second):
-            self._set(layer.name_overlay, "visible", True)
-        self.first.visible = False
+        self._caption()
+        self._show(first=False)
 
     def flip(self) -> None:
-        self.first.visible, self.second.visible = self.second.visible, self.first.visible
+        self._show(first=not self.first.visible)
+
+    def _show(self, *, first: bool) -> None:
+        for layer in (*self.firsts, *self.seconds):
+            layer.visible = (layer in self.firsts) == first
 
 
-class _PlaneView(View):
-    """Draws over `first` from the current planes, which a worker reads."""
+class _Removed:
+    """The first minus the second; for RGB, the mean of the colours."""
 
-    def _enter(self) -> None:
-        shapes = [tuple(finest_level(layer).shape) for layer in (self.first, self.second)]
-        if shapes[0] != shapes[1]:
-            raise ValueError(
-                f"This view needs layers of one shape, not {shapes[0]} and {shapes[1]}."
-            )
-        self._box: Index | None = None
-        self._planes: list[Any] = []
-        self.overlay = Overlay(self.viewer, self.title)
-        self._undo.callback(self.overlay.remove)
-        self.second.visible = False
-        for event in (self.viewer.dims.events.point, self.viewer.dims.events.order):
-            self._subscriptions.add(event, self._load)
-        shown_axes(self.viewer, self.first)
-        self._load()
+    dtype = np.dtype(np.float32)
 
-    def _load(self, _: object = None) -> None:
-        if (
-            self.viewer.dims.ndisplay == 2
-            and (box := current_plane(self.viewer, self.first)) != self._box
-        ):
-            self._box, arrays = box, [finest_level(self.first), finest_level(self.second)]
-            self._planes = []
-            self._worker.start(
-                lambda _: [read(array, [box])[0] for array in arrays],
-                self._receive,
-                lambda error: self._say(str(error)),
-            )
+    def __init__(self, first: Image, second: Image) -> None:
+        self._arrays, self._rgb = (finest_level(first), finest_level(second)), first.rgb
+        self.shape = tuple(self._arrays[0].shape[: first.ndim])
 
-    def _receive(self, planes: list[Any]) -> None:
-        self._planes = planes
-        self._draw()
-
-    def _draw(self, _: object = None) -> None:
-        raise NotImplementedError
+    def __getitem__(self, box: Index) -> NDArray[np.float32]:
+        box = (*box[: len(self.shape)], *[slice(0, 3)] * self._rgb)
+        first, second = (read(array, [box])[0] for array in self._arrays)
+        with np.errstate(invalid="ignore"):
+            difference = np.subtract(first, second, dtype=float).astype(np.float32)
+        return difference.mean(axis=-1) if self._rgb else difference
 
 
-class Difference(_PlaneView):
+class Difference(View):
     title = "Difference"
     help = "The first minus the second. After good denoising it looks like noise."
-
-    def _draw(self, _: object = None) -> None:
-        with np.errstate(invalid="ignore"):
-            difference = self._planes[0].astype(np.float32) - self._planes[1].astype(np.float32)
-        if self.first.rgb:
-            difference = difference[..., :3].mean(axis=-1)
-        shown = self.overlay.layer
-        limits = fitting_limits(difference, signed=True) if shown is None else shown.contrast_limits
-        state = geometry_of(LayerSnapshot.of(self.first, "")) | {"contrast_limits": limits}
-        self.overlay.show(self.first, self._box or (), difference, state)
-
-
-class Curtain(_PlaneView):
-    title = "Curtain"
-    help = "The second layer lies right of the line. Drag the line, or Shift-drag anywhere."
+    needs_plane = True
 
     def _enter(self) -> None:
-        self.column = finest_level(self.first).shape[shown_axes(self.viewer, self.first)[1]] // 2
-        geometry = geometry_of(LayerSnapshot.of(self.first, ""))
-        del geometry["rgb"], geometry["multiscale"]
-        options = {
-            "name": "Curtain line",
-            "edge_color": "orange",
-            "vector_style": "line",
-            "opacity": 1,
-        }
-        self._line = Vectors(ndim=self.first.ndim, metadata=TEMPORARY, **options, **geometry)
-        self._undo.callback(discard, self.viewer, self._line)
-        self._subscriptions.add_mouse_drag(self.viewer, self._drag)
-        self._subscriptions.add(self.first.events.contrast_limits, self._draw)
-        super()._enter()
-
-    def _draw(self, _: object = None) -> None:
-        if not self._planes or self._box is None or self.viewer.dims.ndisplay != 2:
-            return
-        down, across = shown_axes(self.viewer, self.first)
-        box = list(self._box)
-        self.column = int(np.clip(self.column, 0, box[across].stop - 1))
-        box[across] = slice(self.column, box[across].stop)
-        pixels = self._planes[1][(slice(None),) * across + (box[across],)]
-        self.overlay.show(self.first, tuple(box), pixels, look_of(LayerSnapshot.of(self.first, "")))
-
-        line = np.array(
-            [[span.start for span in box[: self.first.ndim]], [0] * self.first.ndim], float
+        removed, overlay = _Removed(self.first, self.second), Overlay(self.viewer, self.title)
+        limits = fitting_limits(removed[current_plane(self.viewer, self.first)], signed=True)
+        self._undo.callback(overlay.remove)
+        overlay.show(
+            self.first, everything(removed.shape), Deferred(removed), contrast_limits=limits
         )
-        line[0, [down, across]] -= 0.5
-        line[1, down] = box[down].stop
-        self._line.edge_width = 2 / self._pixel_on_screen(across)
-        self._line.data = line[None]
-        if self._line not in self.viewer.layers:
-            with keeping_selection(self.viewer):
-                self.viewer.add_layer(self._line)
+        for layer in (*self.firsts, *self.seconds):
+            layer.visible = False
 
-    def _pixel_on_screen(self, axis: int) -> float:
-        return self.viewer.scene.camera.zoom * abs(self.first.scale[axis])
 
-    def _drag(self, _: napari.Viewer, event: Any) -> Iterator[None]:
-        if self.viewer.dims.ndisplay != 2:
-            return
-        across = shown_axes(self.viewer, self.first)[1]
-        distance = abs(in_data(self.first, event.position)[across] + 0.5 - self.column)
-        if (
-            distance * self._pixel_on_screen(across) > _GRIP_PIXELS
-            and "Shift" not in event.modifiers
-        ):
-            return
-        while event.type != "mouse_release":
-            event.handled = True  # or the camera would pan
-            self.column = round(in_data(self.first, event.position)[across] + 0.5)
-            self._draw()
-            yield
+class Curtain(View):
+    title = "Curtain"
+    help = "The second layer lies right of the line. Drag the line, or Shift-drag anywhere."
+    needs_plane = True
+
+    def _enter(self) -> None:
+        self._whole = everything(finest_level(self.first).shape)
+        self._stand_ins = [StandIn(self.viewer, layer, self.title) for layer in self.firsts]
+        self._line = CurtainLine(self.viewer, self._owner, self._uncover)
+        self._undo.callback(self._line.remove)
+        right = self._line.hang(self.first, self._whole)
+        for stand_in, second in zip(self._stand_ins, self.seconds, strict=True):
+            second.visible = False
+            self._undo.callback(stand_in.remove)
+            stand_in.show(levels_of(second), self._whole, right)
+        self._subscriptions.add(self.viewer.dims.events.order, self._turn)
+
+    def _turn(self, _: object) -> None:
+        if self.viewer.dims.ndisplay == 2:
+            self._uncover(self._line.hang(self.first, self._whole))
+
+    def _uncover(self, box: Index) -> None:
+        for stand_in in self._stand_ins:
+            stand_in.uncover(box)
 
 
 VIEWS = (Curtain, SideBySide, Flip, Difference)

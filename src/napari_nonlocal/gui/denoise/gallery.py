@@ -1,17 +1,20 @@
-"""One region under every method, or under a range of strengths, to choose from by eye."""
+"""One region under every method, or under a range of strengths, each with its estimated error."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 from napari.layers import Image
 from qtpy.QtCore import QSize, Qt
-from qtpy.QtGui import QIcon, QImage, QPixmap
+from qtpy.QtGui import QIcon
 from qtpy.QtWidgets import QComboBox, QDialog, QGridLayout, QLabel, QToolButton, QWidget
 
+from napari_nonlocal.api.errors import explained
 from napari_nonlocal.api.parts import preview
+from napari_nonlocal.api.scoring import relative_error
+from napari_nonlocal.gui.denoise.settings_form import RecipeForm
 from napari_nonlocal.gui.parts.background import Task, Worker
+from napari_nonlocal.gui.parts.plot import BLUE, pixmap
 from napari_nonlocal.gui.parts.request import Request
 from napari_nonlocal.methods.auto.method import Auto
 from napari_nonlocal.methods.base.method import Method
@@ -25,32 +28,25 @@ LONGEST_SIDE = 180
 
 _COLUMNS = 3
 _STRENGTHS = (0.3, 0.5, 0.7, 1.0, 1.4, 2.0, 3.0, 5.0)
+_LEAST_ERROR = 0.1  # below it, the estimate's own uncertainty is as large
+_HELP = "Click the picture that you want. Errors are estimates, as shares of the raw noise."
 
 
 class Gallery(QDialog):
     def __init__(
-        self,
-        parent: QWidget,
-        layer: Image,
-        request: Request,
-        box: Index,
-        adopt: Callable[[Method], object],
+        self, parent: QWidget, layer: Image, request: Request, box: Index, form: RecipeForm
     ) -> None:
         super().__init__(parent, windowTitle="Try all")
-        self._request, self._box, self._adopt = (
-            request.with_recipe(maps=(), dtype="float32"),
-            box,
-            adopt,
-        )
-        self._limits, self._gamma, self._colormap = (
-            layer.contrast_limits,
-            layer.gamma,
-            layer.colormap,
-        )
+        self._request = request.with_recipe(maps=(), dtype="float32")
+        self._box, self._form = request.subject.in_stack(box), form
+        self._limits, self._gamma = layer.contrast_limits, layer.gamma
+        self._colormap = layer.colormap
         self._methods: list[Method] = []
+        self._titles: list[str] = []
+        self.errors: dict[int, float] = {}  # squared, by the picture's number
         self.kind = QComboBox()
         self.kind.addItems(["Every method", f"Strengths of {request.recipe.method.title}"])
-        self.note = QLabel("Click the picture that you want.", textFormat=Qt.TextFormat.PlainText)
+        self.note = QLabel(_HELP, textFormat=Qt.TextFormat.PlainText, wordWrap=True)
         self.buttons = [QToolButton() for _ in range(1 + max(len(METHODS) - 1, len(_STRENGTHS)))]
         grid = QGridLayout(self)
         grid.addWidget(self.kind, 0, 0)
@@ -58,7 +54,7 @@ class Gallery(QDialog):
         for number, button in enumerate(self.buttons):
             button.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextUnderIcon)
             button.setIconSize(QSize(LONGEST_SIDE, LONGEST_SIDE))
-            button.setFixedSize(LONGEST_SIDE + 12, LONGEST_SIDE + 30)
+            button.setFixedSize(LONGEST_SIDE + 12, LONGEST_SIDE + 46)
             button.clicked.connect(partial(self._choose, number))
             grid.addWidget(button, 1 + number // _COLUMNS, number % _COLUMNS)
         self.worker = Worker(self)
@@ -73,23 +69,28 @@ class Gallery(QDialog):
             titles = [f"Strength {strength:g}" for strength in _STRENGTHS]
         else:
             kinds = (kind for kind in METHODS.values() if kind is not _twin_of(current))
-            self._methods = [current if isinstance(current, kind) else kind() for kind in kinds]
+            self._methods = [
+                current if type(current) is kind else self._form.carried_to(kind) for kind in kinds
+            ]
             titles = [method.title for method in self._methods]
-        for button, title in zip(self.buttons, ["Raw", *titles], strict=False):
-            button.setText(f"{title}…")
+        self._titles, self.errors = ["Raw", *titles], {}
+        for button in self.buttons:
             button.setIcon(QIcon())
+        self._label()
         requests = [*map(self._request_for, self._methods)]
 
         def work(task: Task) -> None:
-            task.post(self._show, 0, read(self._request.source.data, [self._box])[0])
+            control, pictures = Control(cancel=task.cancel), []
+            task.post(self._show, 0, read(self._request.subject.stack.data, [self._box])[0])
             for number, request in enumerate(requests, start=1):
-                task.post(
-                    self._show,
-                    number,
-                    preview(request.planned, self._box, Control(cancel=task.cancel)),
-                )
+                pictures.append(preview(request.planned, self._box, control))
+                task.post(self._show, number, pictures[-1])
+            for number, (request, picture) in enumerate(zip(requests, pictures, strict=True), 1):
+                error = relative_error(request.planned, self._box, picture, control)
+                if error is not None:
+                    task.post(self._score, number, error)
 
-        self.worker.start(work, lambda _: None, lambda error: self.note.setText(str(error)))
+        self.worker.start(work, self._mark_best, lambda error: self.note.setText(explained(error)))
 
     def _request_for(self, method: Method) -> Request:
         across = self._request.recipe.across
@@ -97,26 +98,40 @@ class Gallery(QDialog):
         return self._request.with_recipe(method=method, across="auto" if is_beyond_it else across)
 
     def _show(self, number: int, pixels: Any) -> None:
-        block = Source.of(pixels, self._request.source.axes).layout("none").as_block(pixels)[:3, 0]
+        block = Source.of(pixels, self._request.subject.axes).layout("none").as_block(pixels)[:3, 0]
         low, high = self._limits
         levels = np.nan_to_num((block.astype(float) - low) / (high - low)).clip(0, 1) ** self._gamma
         if len(levels) == 3:
             colours = np.moveaxis(levels, 0, -1)
         else:
             colours = self._colormap.map(levels[0].ravel())[:, :3].reshape(*levels.shape[1:], 3)
-        height, width, _ = colours.shape
-        data = (255 * colours).astype(np.uint8).tobytes()
-        picture = QPixmap.fromImage(
-            QImage(data, width, height, 3 * width, QImage.Format.Format_RGB888)
-        )
-        button = self.buttons[number]
+        button, picture = self.buttons[number], pixmap((255 * colours).astype(np.uint8))
         button.setIcon(QIcon(picture.scaled(button.iconSize(), Qt.AspectRatioMode.KeepAspectRatio)))
-        button.setText(button.text().removesuffix("…"))
+
+    def _score(self, number: int, error: float) -> None:
+        self.errors[number] = error
+        self._label()
+
+    def _mark_best(self, _: None) -> None:
+        self._label(min(self.errors, key=self.errors.__getitem__, default=None), waiting="")
+
+    def _label(self, best: int | None = None, waiting: str = "…") -> None:
+        for number, (button, title) in enumerate(zip(self.buttons, self._titles, strict=False)):
+            error = self.errors.get(number) if number else 1.0
+            mark = ", the best" * (number == best)
+            button.setText(f"{title}\n{waiting if error is None else _in_words(error)}{mark}")
+            button.setStyleSheet(f"border: 2px solid {BLUE}" * (number == best))
 
     def _choose(self, number: int, _: bool = False) -> None:
         if number:
-            self._adopt(self._methods[number - 1])
+            self._form.show_method(self._methods[number - 1])
         self.accept()
+
+
+def _in_words(squared_error: float) -> str:
+    if squared_error < _LEAST_ERROR**2:
+        return f"error under {_LEAST_ERROR:.0%}"
+    return f"error {squared_error**0.5:.0%}"
 
 
 def _twin_of(current: Method) -> type[Method]:

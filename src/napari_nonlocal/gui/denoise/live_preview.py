@@ -1,21 +1,26 @@
 """Denoises what is on screen, and follows the settings, the sliders and the camera."""
 
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import napari
-from napari.layers import Image, Shapes
+import numpy as np
+from magicgui.widgets import CheckBox, Container
+from napari.layers import Image
+from numpy.typing import NDArray
 from qtpy.QtCore import QTimer
-from qtpy.QtWidgets import QWidget
 
+from napari_nonlocal.api.errors import explained
 from napari_nonlocal.api.parts import preview
-from napari_nonlocal.gui.layers.overlay import Overlay
-from napari_nonlocal.gui.layers.results import look_of
-from napari_nonlocal.gui.layers.sources import LayerSnapshot
-from napari_nonlocal.gui.layers.view_box import preview_box
+from napari_nonlocal.gui.denoise.region import Region
+from napari_nonlocal.gui.layers.placing import discarding_together
+from napari_nonlocal.gui.layers.stand_in import StandIn
+from napari_nonlocal.gui.layers.view_box import current_place, turn_sliders
 from napari_nonlocal.gui.parts.background import Task, Worker
+from napari_nonlocal.gui.parts.controls import Note, Toggle, group
+from napari_nonlocal.gui.parts.curtain import CurtainLine
 from napari_nonlocal.gui.parts.request import Request
+from napari_nonlocal.gui.parts.source_picker import SourcePicker
 from napari_nonlocal.gui.parts.subscriptions import Subscriptions
 from napari_nonlocal.methods.auto.method import Auto
 from napari_nonlocal.methods.base.method import Method
@@ -23,98 +28,184 @@ from napari_nonlocal.methods.multiscale.method import Multiscale
 from napari_nonlocal.stack.axes import Index, Layout
 from napari_nonlocal.stack.run import Control
 from napari_nonlocal.stack.tiles import shape_of
+from napari_nonlocal.stack.virtual import with_span
+
+EXACT, SKETCH, STALE = "Preview", "Preview (sketch)", "Preview (out of date)"
 
 _SETTLE_MILLISECONDS = 40
 _LONGEST_IN_2D, _LONGEST_IN_3D = 768, 320
+_LOOP_FRAMES, _FRAME_MILLISECONDS = 8, 140
 
 
-class LivePreview:
-    def __init__(self, viewer: napari.Viewer, owner: QWidget, say: Callable[[str], object]) -> None:
-        self._viewer, self._say = viewer, say
-        self.overlay = Overlay(viewer, "Preview")
-        self.worker = Worker(owner)
-        self._subscriptions = Subscriptions(owner)
-        self._timer = QTimer(owner, singleShot=True, interval=_SETTLE_MILLISECONDS)
+class LivePreview(Container):
+    """Its options and its note. The owner places `button`."""
+
+    def __init__(self, viewer: napari.Viewer, source: SourcePicker) -> None:
+        self._viewer = viewer
+        self.button = Toggle(text="Preview", tooltip="What Run will give, for the part in view.")
+        self.curtain = CheckBox(
+            text="Curtain", value=True, tooltip="Raw on the left. Drag the line, or Shift-drag."
+        )
+        self.loop = CheckBox(text="Loop", tooltip=f"Play {_LOOP_FRAMES} frames, to see flicker.")
+        self.region, self.note = Region(viewer, source, self._schedule), Note()
+        options = group(self.curtain, self.loop, self.region.button, layout="horizontal")
+        super().__init__(widgets=[options, self.note], labels=False)
+        self.margins = (0, 0, 0, 0)
+
+        self.worker, self._subscriptions = Worker(self.native), Subscriptions(self.native)
+        self._line = CurtainLine(viewer, self.native, self._uncover)
+        self._timer = QTimer(self.native, singleShot=True, interval=_SETTLE_MILLISECONDS)
         self._timer.timeout.connect(self._update)
-        self._subject: tuple[Image, Request] | None = None
-        self._box: Index | None = None
+        self._player = QTimer(self.native, interval=_FRAME_MILLISECONDS)
+        self._player.timeout.connect(self._step)
+        self._stand_in: StandIn | None = None
+        self._request: Request | None = None
+        self._wanted: Index | None = None  # on its way, or shown
+        self._shown: Index | None = None
+        self.curtain.changed.connect(self._draw_curtain)
+        self.loop.changed.connect(self._start_over)
 
     def follow(self, layer: Image, request: Request) -> None:
-        self.worker.cancel()
-        self._subject, self._box = (layer, request.with_recipe(maps=(), dtype="float32")), None
-        self._subscribe()
+        if self._stand_in is None or self._stand_in.source is not layer:
+            self.stop()
+            self._stand_in = StandIn(self._viewer, layer, EXACT)
+            dims, camera = self._viewer.dims.events, self._viewer.scene.camera.events
+            for event in (dims.point, dims.order, dims.ndisplay, camera.center, camera.zoom):
+                self._subscriptions.add(event, self._schedule)
+            self._subscriptions.add(self._viewer.layers.events.removed, self._schedule)
+        self._request = request.with_recipe(maps=(), dtype="float32")
+        self._start_over()
 
     def stop(self) -> None:
-        self._subject = None
         self._subscriptions.clear()
-        self.worker.cancel()
-        self.overlay.remove()
+        self._clear()
+        self._stand_in = self._request = None
+        self.note.say("")
 
-    def _subscribe(self, _: object = None) -> None:
-        viewer, watch = self._viewer, self._subscriptions.add
-        self._subscriptions.clear()
-        dims, camera = viewer.dims.events, viewer.scene.camera.events
-        for event in (dims.point, dims.order, dims.ndisplay, camera.center, camera.zoom):
-            watch(event, self._schedule)
-        watch(viewer.layers.selection.events.active, self._subscribe)
-        if isinstance(viewer.layers.selection.active, Shapes):
-            watch(viewer.layers.selection.active.events.data, self._schedule)
-        if self._subject:
-            watch(self._subject[0].events.contrast_limits, self._copy_contrast)
-        self._schedule()
+    def _clear(self) -> None:
+        self.worker.cancel()
+        self._player.stop()
+        self._wanted = self._shown = None
+        with discarding_together(self._viewer):
+            self._line.remove()
+            if self._stand_in:
+                self._stand_in.remove()
+
+    def _start_over(self) -> None:
+        self.worker.cancel()
+        self._player.stop()
+        self._wanted = None
+        if self._stand_in:
+            self._stand_in.rename(STALE)
+            self.note.say("Updating the preview…")
+            self._schedule()
 
     def _schedule(self, _: object = None) -> None:
         self._timer.start()
 
-    def _copy_contrast(self, _: object) -> None:
-        if self._subject and self.overlay.layer is not None:
-            self.overlay.layer.contrast_limits = self._subject[0].contrast_limits
-
     def _update(self) -> None:
-        if self._subject is None:
+        if self._stand_in is None or (request := self._request) is None:
             return
-        layer, request = self._subject
+        layer, own = self._stand_in.source, self._stand_in.layer
+        if own is not None and own not in self._viewer.layers:  # the user has deleted it
+            self.button.release()
+            return
         try:
-            layout = Layout.resolve(
-                request.source.data.shape, request.source.axes, request.recipe.across
-            )
-            longest = _LONGEST_IN_3D if layout.across else _LONGEST_IN_2D
-            box, capped = preview_box(self._viewer, layer, layout.axes, longest)
+            box, capped = self._box_for(layer, request)
         except ValueError as error:
-            self._box = None
             self._fail(error)
             return
-        if box != self._box:
-            self._box = box
-            self._say("Updating the preview…")
-            show = partial(self._show, layer, layout, box, capped)
+        if box == self._wanted:
+            return
+        self._player.stop()
+        self._wanted = box
+        self._stand_in.rename(STALE)
+        self.note.say("Updating the preview…")
+        show = partial(self._show, request, box, capped)
 
-            def work(task: Task) -> Any:
-                control = Control(cancel=task.cancel)
-                if sketch := _sketch_of(request):
-                    task.post(partial(show, is_exact=False), preview(sketch.planned, box, control))
-                return preview(request.planned, box, control)
+        def work(task: Task) -> NDArray[Any]:
+            control = Control(cancel=task.cancel)
+            if sketch := _sketch_of(request):
+                task.post(show, _denoised(sketch, box, control), SKETCH)
+            return _denoised(request, box, control)
 
-            self.worker.start(work, show, self._fail)
+        self.worker.start(work, show, self._fail)
+
+    def _box_for(self, layer: Image, request: Request) -> tuple[Index, bool]:
+        subject = request.subject
+        layout = Layout.resolve(
+            subject.chosen.data.shape, subject.layer_axes, request.recipe.across
+        )
+        longest = _LONGEST_IN_3D if layout.across else _LONGEST_IN_2D
+        box, capped = self.region.box(layer, layout.axes, longest)
+        if not self.loop.value or (axis := _loop_axis(request)) is None:
+            return box, capped
+        frame, frames = box[axis].start, layout.shape[axis]
+        if self._wanted and self._wanted[axis].start <= frame < self._wanted[axis].stop:
+            first = self._wanted[axis].start
+        else:
+            first = max(min(frame - _LOOP_FRAMES // 2, frames - _LOOP_FRAMES), 0)
+        return with_span(box, axis, first, min(first + _LOOP_FRAMES, frames)), capped
 
     def _show(
-        self,
-        layer: Image,
-        layout: Layout,
-        box: Index,
-        capped: bool,
-        pixels: Any,
-        is_exact: bool = True,
+        self, request: Request, box: Index, capped: bool, pixels: NDArray[Any], name: str = EXACT
     ) -> None:
-        self.overlay.show(layer, box, pixels, look_of(LayerSnapshot.of(layer, layout.axes)))
-        height, width = (shape_of(box)[layout.axes.index(letter)] for letter in "YX")
-        exact = f"Preview of {'the central ' * capped}{width} × {height} pixels."
-        self._say(exact if is_exact else "This is a quick sketch; the exact preview follows…")
+        if self._stand_in is None or self._viewer.dims.ndisplay != 2:
+            self._wanted = None
+            return
+        self._shown = box
+        self._stand_in.rename(name)
+        self._stand_in.show([pixels], box)
+        self._stand_in.caption()
+        self._draw_curtain()
+        if self.loop.value:
+            self._player.start()
+        height, width = (shape_of(box)[request.subject.layer_axes.index(a)] for a in "YX")
+        text = f"Preview of {'the central ' * capped}{width} × {height} pixels."
+        if any(self._viewer.dims.thickness[axis] for axis in self._viewer.dims.not_displayed):
+            text += " The thick slice mixes in raw frames."
+        self.note.say(text if name == EXACT else "A quick sketch; the exact preview follows…")
+
+    def _draw_curtain(self) -> None:
+        if self._stand_in and self._shown:
+            if self.curtain.value:
+                self._uncover(self._line.hang(self._stand_in.source, self._shown))
+            else:
+                self._line.remove()
+                self._uncover(self._shown)
+
+    def _uncover(self, box: Index) -> None:
+        if self._stand_in:
+            self._stand_in.uncover(box)
+
+    def _step(self) -> None:
+        """On to the next frame, unless the user has moved the slider out of the loop."""
+        if self._stand_in and self._request and self._shown:
+            layer, axis = self._stand_in.source, _loop_axis(self._request)
+            place = current_place(self._viewer, layer)
+            if axis is not None and (span := self._shown[axis]).start <= place[axis] < span.stop:
+                place[axis] = place[axis] + 1 if place[axis] + 1 < span.stop else span.start
+                turn_sliders(self._viewer, layer, place)
 
     def _fail(self, error: Exception) -> None:
-        self.worker.cancel()
-        self.overlay.remove()
-        self._say(f"No preview: {error}")
+        self._clear()
+        self.note.warn(f"No preview: {explained(error)}")
+
+
+def _loop_axis(request: Request) -> int | None:
+    axes = request.subject.layer_axes
+    letter = Layout.resolve(request.subject.chosen.data.shape, axes).across
+    return axes.index(letter) if letter else None
+
+
+def _denoised(request: Request, box: Index, control: Control) -> NDArray[Any]:
+    """A box of the chosen layer. Frames that do not help each other are denoised one by one."""
+    subject, planned, axis = request.subject, request.planned, _loop_axis(request)
+    boxes = [box]
+    if axis is not None and subject.layer_axes[axis] != planned.job.plan.layout.across:
+        boxes = [with_span(box, axis, n, n + 1) for n in range(box[axis].start, box[axis].stop)]
+    pieces = [subject.parted(preview(planned, subject.in_stack(one), control))[0] for one in boxes]
+    return np.concatenate(pieces, axis or 0)
 
 
 def _sketch_of(request: Request) -> Request | None:

@@ -1,10 +1,11 @@
-"""Recipes in the Denoise widget: load, save, copy as Python, and apply to many."""
+"""Recipes in the Denoise tab: load, save, copy as Python, and apply to many."""
 
 from dataclasses import fields
 from typing import Any
 
 from magicgui.widgets import CheckBox, PushButton
 
+from napari_nonlocal.gui.denoise.folders import FolderRuns
 from napari_nonlocal.gui.parts.controls import Fold, group
 from napari_nonlocal.methods.base.method import Method
 from napari_nonlocal.noise.models import Correlation, NoiseModel, Variation
@@ -12,7 +13,7 @@ from napari_nonlocal.recipe import Recipe
 
 
 class RecipeTools(Fold):
-    def __init__(self) -> None:
+    def __init__(self, folders: FolderRuns) -> None:
         self.fix_noise = CheckBox(
             text="Use this noise for other data too",
             tooltip="Otherwise each layer's or file's own noise is measured.",
@@ -23,11 +24,8 @@ class RecipeTools(Fold):
         self.layers_button = PushButton(
             text="Run on selected layers", tooltip="Each with its own axes."
         )
-        self.folder_button = PushButton(text="Run on a folder…", tooltip="Writes OME-TIFF files.")
         files = group(self.load_button, self.save_button, self.copy_button, layout="horizontal")
-        super().__init__(
-            "Recipes and batches", self.fix_noise, files, self.layers_button, self.folder_button
-        )
+        super().__init__("Recipes and batches", self.fix_noise, files, self.layers_button, folders)
 
 
 def as_python(recipe: Recipe) -> str:

@@ -1,39 +1,41 @@
-"""Full runs in the background: layers to layers, in memory or through a store, and folders."""
+"""Runs of layers in the background, in memory or through a store."""
 
 import time
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import napari
 import psutil
 from napari.layers import Image
-from napari.utils.notifications import show_warning
+from psygnal import Signal
 from qtpy.QtCore import QTimer
-from qtpy.QtWidgets import QWidget
 
-from napari_nonlocal.api.batch import Batch, save_planned
-from napari_nonlocal.api.errors import explained
+from napari_nonlocal.api.batch import save_planned
 from napari_nonlocal.api.planning import output_dtypes
-from napari_nonlocal.gui.layers.overlay import TEMPORARY, discard
-from napari_nonlocal.gui.layers.results import LayerData, look_of, make_layer, result_layers
-from napari_nonlocal.gui.parts.background import Task, Worker
+from napari_nonlocal.gui.layers.family import images
+from napari_nonlocal.gui.layers.notes import identity_of
+from napari_nonlocal.gui.layers.opened import channel_levels
+from napari_nonlocal.gui.layers.results import Output, Run
+from napari_nonlocal.gui.layers.sources import Subject
+from napari_nonlocal.gui.layers.stand_in import StandIn
+from napari_nonlocal.gui.parts import dialogs
+from napari_nonlocal.gui.parts.background import Task
+from napari_nonlocal.gui.parts.job_bar import JobBar, duration
 from napari_nonlocal.gui.parts.request import Request
-from napari_nonlocal.io.opening import read_contents
+from napari_nonlocal.io import names
+from napari_nonlocal.io.opening import open_file, pyramid_of
 from napari_nonlocal.io.saving import output_paths
-from napari_nonlocal.kernels.machine.interrupt import Cancelled
 from napari_nonlocal.methods.base.method import IMAGE
-from napari_nonlocal.recipe import Recipe
-from napari_nonlocal.stack.run import Control, output_bytes, run_in_memory
-from napari_nonlocal.stack.source import Source
+from napari_nonlocal.stack.run import output_bytes, run_in_memory
+from napari_nonlocal.stack.source import Array, Source
+from napari_nonlocal.stack.virtual import everything
 
 _MEMORY_SHARE = 0.5
 _REFRESH_MILLISECONDS = 1000
 
 
 def result_bytes(request: Request) -> int:
-    source = Source.of(request.source.data, request.source.axes)
+    source = Source.of(request.subject.stack, None)
     return output_bytes(source.array.shape, output_dtypes(source, request.recipe))
 
 
@@ -42,111 +44,108 @@ def fits_in_memory(request: Request) -> bool:
 
 
 class Runner:
-    """`on_progress` gets a title and the share that is done; `on_end` gets a message."""
+    arriving = Signal()  # layers are about to take their sources' places
+    arrived = Signal()
 
-    def __init__(
-        self,
-        viewer: napari.Viewer,
-        owner: QWidget,
-        on_progress: Callable[[str, float], object],
-        on_end: Callable[[str], object],
-    ) -> None:
-        self._viewer, self._on_progress, self._on_end = viewer, on_progress, on_end
-        self.worker = Worker(owner)
-        self._filling: Image | None = None
-        self._refresher = QTimer(owner, interval=_REFRESH_MILLISECONDS)
-        self._refresher.timeout.connect(
-            lambda: self._filling is not None and self._filling.refresh()
-        )
+    def __init__(self, viewer: napari.Viewer, jobs: JobBar) -> None:
+        self._viewer, self._jobs = viewer, jobs
+        self._filling: list[tuple[StandIn, Array]] = []
+        self._refresher = QTimer(jobs.native, interval=_REFRESH_MILLISECONDS)
+        self._refresher.timeout.connect(self._refresh_filling)
+        jobs.busy_changed.connect(self._drop_filling)
 
-    def run_layers(self, orders: list[tuple[Request, Path | None]]) -> None:
-        """Each request comes with the store to write, or None to keep its result in memory."""
+    def run(self, requests: list[Request]) -> None:
+        if self._jobs.busy:
+            return
+        orders: list[tuple[Request, Path | None]] = []
+        for request in requests:
+            store = None
+            if not fits_in_memory(request):
+                title = "The result is too large for memory: choose where to keep it"
+                suggested = request.subject.output_path(".ome.zarr")
+                store = dialogs.ask_output(
+                    self._jobs.native, title, suggested, request.recipe.maps, names.ZARR
+                )
+                if store is None:
+                    return
+            orders.append((request, store))
 
         def work(task: Task) -> str:
             start, warnings = time.perf_counter(), list[str]()
             for request, store in orders:
-                task.post(self._add, request, self._denoise(request, store, task))
+                self._deliver(task, *self._denoise(request, store, task))
                 warnings += request.planned.warnings
             return "\n".join([f"Done in {duration(time.perf_counter() - start)}.", *warnings])
 
-        self._start(work)
+        self._jobs.start(work)
 
-    def run_folder(self, folder: Path, output: Path, recipe: Recipe) -> None:
-        def work(task: Task) -> str:
-            batch, notes, written, count = Batch.of([folder], output), [], 0, 0
-            for step in batch.steps(recipe):
-                control, count = self._control(task, step.title), count + 1
-                try:
-                    planned = batch.prepare(step, recipe)
-                    save_planned(planned, step.target, control)
-                    notes += [f"{step.source.name}: {warning}" for warning in planned.warnings]
-                    written += 1
-                except Cancelled:
-                    raise
-                except Exception as error:  # one bad file must not cost the rest
-                    notes.insert(0, f"{step.source.name} failed: {explained(error)}")
-            lines = f"Wrote {written} of {count} files to {output}.", *notes, batch.left_out_note()
-            return "\n".join(filter(None, lines))
-
-        self._start(work)
-
-    def _start(self, work: Callable[[Task], str]) -> None:
-        self.worker.start(
-            work,
-            self._end,
-            lambda error: self._end(f"Failed: {error}"),
-            partial(self._end, "Cancelled."),
-        )
-
-    def _control(self, task: Task, title: str) -> Control:
-        task.post(self._on_progress, title, 0.0)
-        return Control(
-            advance=partial(task.post, self._on_progress, title),
-            cancel=task.cancel,
-            notify=partial(task.post, show_warning),
-        )
-
-    def _denoise(self, request: Request, store: Path | None, task: Task) -> list[LayerData]:
-        control, start, planned = (
-            self._control(task, request.source.name),
-            time.perf_counter(),
+    def _denoise(
+        self, request: Request, store: Path | None, task: Task
+    ) -> tuple[Run, list[Output]]:
+        subject, start = request.subject, time.perf_counter()
+        control, planned = (
+            self._jobs.control(task, f"Denoising {subject.chosen.name}"),
             request.planned,
         )
         if store is None:
-            outputs = run_in_memory(planned.job, planned.source.array, control)
+            arrays = run_in_memory(planned.job, planned.source.array, control)
+            by_layer = {name: [[one] for one in subject.parted(a)] for name, a in arrays.items()}
         else:
 
             def watch(writers: dict[str, Any]) -> None:
-                task.post(self._show_filling, request, writers[IMAGE].view())
+                task.post(self._show_filling, subject, _by_layer(subject, [writers[IMAGE].view()]))
 
-            save_planned(planned, store, control, on_start=watch)
-            paths = output_paths(store, planned.recipe.maps)
-            outputs = {name: read_contents(path).pixels for name, path in paths.items()}
-        return result_layers(request.source, outputs, planned.recipe, time.perf_counter() - start)
+            save_planned(planned, store, control, on_start=watch, overwrite=True)
+            by_layer = {
+                name: _by_layer(subject, pyramid_of(open_file(path).stack))
+                for name, path in output_paths(store, planned.recipe.maps).items()
+            }
+        run = Run(
+            subject, request.recipe.method, planned.recipe, time.perf_counter() - start, store
+        )
+        return run, [
+            Output.of(name, channel, levels, subject, planned.recipe.method)
+            for name in (IMAGE, *planned.recipe.maps)
+            for channel, levels in enumerate(by_layer[name])
+        ]
 
-    def _show_filling(self, request: Request, pixels: Any) -> None:
-        state = look_of(request.source) | {"name": f"{request.source.name} (in progress)"}
-        self._filling = self._viewer.add_layer(Image(pixels, metadata=TEMPORARY, **state))
+    def _deliver(self, task: Task, run: Run, outputs: list[Output]) -> None:
+        """A layer at a time, since napari is slow to add them."""
+        added: list[Image] = []
+
+        def finish() -> None:
+            self._viewer.layers.selection.active = added[run.subject.channel]
+            self.arrived.emit()
+
+        task.post(self._drop_filling)
+        task.post(self.arriving.emit)
+        for output in outputs:
+            task.post(lambda one: added.append(run.add(self._viewer, one)), output)
+        task.post(finish)
+
+    def _show_filling(self, subject: Subject, channels: list[list[Array]]) -> None:
+        self.arriving.emit()
+        live = {identity_of(one): one for one in images(self._viewer)}
+        for known, (pixels,) in zip(subject.layers, channels, strict=True):
+            # A pyramid's coarse levels would each read a whole plane of the store, every second.
+            if (layer := live.get(known.identity)) is not None and not layer.multiscale:
+                stand_in = StandIn(self._viewer, layer, f"{layer.name} (in progress)")
+                self._filling.append((stand_in, pixels))
+        self._refresh_filling()
         self._refresher.start()
+
+    def _refresh_filling(self) -> None:
+        for stand_in, pixels in self._filling:
+            stand_in.show([pixels], everything(pixels.shape))
 
     def _drop_filling(self) -> None:
         self._refresher.stop()
-        layer, self._filling = self._filling, None
-        discard(self._viewer, layer)
-
-    def _add(self, request: Request, layers: list[LayerData]) -> None:
-        self._drop_filling()
-        for description in layers[:-1]:
-            self._viewer.add_layer(make_layer(description))
-        self._viewer.add_layer(make_layer(layers[-1], request.source.contrast_range))
-
-    def _end(self, message: str) -> None:
-        self._drop_filling()
-        self._on_end(message)
+        while self._filling:
+            self._filling.pop()[0].remove()
 
 
-def duration(seconds: float) -> str:
-    for size, unit in ((3600, "h"), (60, "min")):
-        if seconds >= 1.5 * size:
-            return f"{seconds / size:.0f} {unit}"
-    return f"{max(seconds, 1):.0f} s"
+def _by_layer(subject: Subject, pyramid: list[Array]) -> list[list[Array]]:
+    return [
+        channel_levels(pyramid, subject.axes, subject.layer_axes, channel)
+        for channel in range(len(subject.layers))
+    ]

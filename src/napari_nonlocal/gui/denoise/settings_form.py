@@ -5,7 +5,7 @@ from typing import Any, Literal, get_args, get_origin
 from magicgui.widgets import CheckBox, Container, FloatSpinBox, LineEdit, Widget
 from psygnal import Signal
 
-from napari_nonlocal.gui.parts.controls import Choice, Fold, Note, group
+from napari_nonlocal.gui.parts.controls import Choice, Fold, Note, group, make_unobtrusive
 from napari_nonlocal.methods.base.method import Method
 from napari_nonlocal.methods.base.settings import from_text
 from napari_nonlocal.methods.multiscale.levels import Effort
@@ -21,6 +21,7 @@ _ACROSS = [
     ("Time and depth", "TZ"),
     ("Nothing", "none"),
 ]
+_SHARED = tuple(Method.model_fields)
 _DTYPES = [("Float, 32 bits", "float32"), ("Same as input (rounds)", "same")]
 
 
@@ -33,11 +34,6 @@ class EffortChoice(Choice):
         """Beside each effort, how long it would take."""
         for number, name in enumerate(get_args(Effort)):
             self.native.setItemText(number, _title(name) + (f", {times[name]}" if times else ""))
-
-    def reset_choices(self, *_: Any) -> None:
-        """napari asks for this when layers change. Renamed entries would lose the selection."""
-        if not self.native.count():
-            super().reset_choices()
 
 
 class RecipeForm(Container):
@@ -55,6 +51,7 @@ class RecipeForm(Container):
         self.strength = FloatSpinBox(
             label="Strength", value=1, min=0.01, max=10, step=0.1, tooltip=tooltip
         )
+        make_unobtrusive(self.strength.native)
         self.effort = EffortChoice()
         self.extend([group(self.method, self.effort, self.strength, labels=True), self.hint])
 
@@ -67,15 +64,26 @@ class RecipeForm(Container):
         self.folds = [Fold("Settings", self.switches, self.fields, common), Fold("Maps", self.maps)]
         self._shown: Method
         self._controls: dict[str, Widget] = {}
-        self.method.changed.connect(
-            lambda kind: self.show_method(kind(strength=self.strength.value))
-        )
+        self._carried: set[str] = set()
+        self.method.changed.connect(lambda kind: self.show_method(self.carried_to(kind)))
         for control in (self.effort, self.strength, self.across, self.dtype):
             control.changed.connect(self._announce)
         self.show_method(self.method.value())
 
     def _announce(self) -> None:
         self.edited.emit()
+
+    def carried_to(self, kind: type[Method]) -> Method:
+        """With the shared settings that the user has set. The others take its own defaults."""
+        now = {name: self._controls[name].value for name in _SHARED if name in self._controls}
+        now["strength"] = round(self.strength.value, 2)
+        fields = type(self._shown).model_fields
+        self._carried |= {name for name, value in now.items() if value != fields[name].default}
+        effort = {"effort": self.effort.value} if "effort" in kind.model_fields else {}
+        return kind(**{name: now[name] for name in self._carried}, **effort)
+
+    def turn_on(self, setting: str) -> None:
+        self._controls[setting].value = True
 
     def show_method(self, method: Method) -> None:
         with self.edited.blocked(), self.method.changed.blocked():
@@ -118,6 +126,7 @@ class RecipeForm(Container):
 
     def show_recipe(self, recipe: Recipe) -> None:
         with self.edited.blocked():
+            self._carried = set()
             self.show_method(recipe.method)
             for box in self.maps:
                 box.value = box.name in recipe.maps

@@ -5,18 +5,22 @@ from pathlib import Path
 
 from napari.utils.notifications import show_warning
 
-from napari_nonlocal.gui.layers.results import LayerData, stack_layers
+from napari_nonlocal.gui.layers.opened import LayerData, stack_layers
 from napari_nonlocal.io import names
 from napari_nonlocal.io.opening import open_file
 
+_IN_THE_VIEWER = {"with `series`": "in Open stack", "`axes`": "Axes in Open stack"}
 
-def video_reader(path: str | list[str]) -> Callable[[str], list[LayerData]] | None:
-    is_video = isinstance(path, str) and names.suffix_of(Path(path)) in names.VIDEO
-    return _read if is_video else None
+
+def reader_for(path: str | list[str]) -> Callable[[str], list[LayerData]] | None:
+    is_known = isinstance(path, str) and (names.format_of(Path(path)) or Path(path).is_dir())
+    return _read if is_known else None
 
 
 def _read(path: str) -> list[LayerData]:
-    stack, warnings, _ = open_file(path)
-    for warning in warnings:
-        show_warning(warning)
-    return stack_layers(stack, Path(path))
+    opened = open_file(path)
+    for remark in opened.remarks:
+        for in_python, in_viewer in _IN_THE_VIEWER.items():
+            remark = remark.replace(in_python, in_viewer)
+        show_warning(remark)
+    return stack_layers(opened.stack, Path(path))

@@ -1,7 +1,7 @@
 """The simulated samples as layers."""
 
 from napari_nonlocal import samples
-from napari_nonlocal.gui.layers.results import LayerData
+from napari_nonlocal.gui.layers.opened import LayerData
 
 
 def time_lapse() -> list[LayerData]:

@@ -3,28 +3,36 @@
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+import napari
+from napari.layers import Image
 
-from napari_nonlocal.api.files import copy_of
-from napari_nonlocal.gui.layers.sources import METADATA_KEY, likely_axes, stack_of
+from napari_nonlocal.gui.layers.axes import axes_options
+from napari_nonlocal.gui.layers.family import images
+from napari_nonlocal.gui.layers.notes import identity_of, plain
+from napari_nonlocal.gui.layers.sources import Subject
+from napari_nonlocal.gui.layers.writing import write
+from napari_nonlocal.gui.parts.noise_book import BOOK
 from napari_nonlocal.io import names
-from napari_nonlocal.io.saving import save
-from napari_nonlocal.methods.base.method import IMAGE
 from napari_nonlocal.stack.run import Control
-from napari_nonlocal.stack.source import Source
 
 
 def write_layer(path: str, data: Any, state: dict[str, Any]) -> list[str]:
-    data = data[0] if state.get("multiscale") else data
-    stack = stack_of(data, state, likely_axes(data.shape, state))
-    own = state["metadata"].get(METADATA_KEY, {})
-    source = Source.of(stack, None)
-    copy = copy_of(source, {})
-    if names.suffix_of(Path(path)) in names.VIDEO and "source_dtype" in own:
-        copy.dtypes[IMAGE] = np.dtype(own["source_dtype"])  # no video format holds floats
-    recipe = own["recipe"]._to_toml() if "recipe" in own else None
+    layer = _layer_with(data, state)
     try:
-        save(copy, source, Path(path), recipe, Control(), overwrite=True)  # the dialog has asked
+        if not (options := [axes for _, axes in axes_options(layer)]):
+            raise ValueError(f"A layer can have 5 axes at most, but {layer.name} has {layer.ndim}.")
+        chosen, target = BOOK.axes.get(identity_of(layer), ""), names.with_ending(Path(path))
+        subject = Subject.of(layer, chosen if chosen in options else options[0])
+        # The dialog has asked about the name as it was typed, and no other.
+        write(subject, {}, target, Control(), overwrite=target == Path(path))
     except ValueError as error:  # napari would hide it behind "not a valid writer"
         raise OSError(str(error)) from error
-    return [path]
+    return [str(target)]
+
+
+def _layer_with(data: Any, state: dict[str, Any]) -> Image:
+    """A writer is not given the layer, which alone knows its file."""
+    viewer = plain(napari.current_viewer())
+    found = (one for one in (images(viewer) if viewer else ()) if one.name == state["name"])
+    own = next((one for one in found if one.data is data), None)
+    return Image(data, **state | {"visible": False}) if own is None else own

@@ -1,112 +1,154 @@
-"""Results as layers that lie exactly on their source.
+"""Results and maps as layers that lie exactly on their source, and take its place."""
 
-Layers are described here, on any thread, and made by the caller on the UI thread.
-"""
-
+import uuid
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-import dask.array as da
+import napari
 import numpy as np
 from napari.layers import Image
 
-from napari_nonlocal.gui.layers.sources import METADATA_KEY, LayerSnapshot
-from napari_nonlocal.io import names
-from napari_nonlocal.io.units import FULL_NAMES
-from napari_nonlocal.methods.base.maps import Map
-from napari_nonlocal.methods.base.method import IMAGE
+from napari_nonlocal.gui.layers.family import images, results_of
+from napari_nonlocal.gui.layers.notes import METADATA_KEY, identity_of, notes_of
+from napari_nonlocal.gui.layers.opened import some_values
+from napari_nonlocal.gui.layers.placing import above, insert, put_in_place_of
+from napari_nonlocal.gui.layers.sources import LayerSnapshot, Subject
+from napari_nonlocal.methods.base.method import IMAGE, Method
 from napari_nonlocal.recipe import Recipe
-from napari_nonlocal.stack.sampling import tuning_sample
-from napari_nonlocal.stack.source import Array, Source, Stack
+from napari_nonlocal.stack.source import Array
 
-LayerData = tuple[Any, dict[str, Any], str]
-
-_GEOMETRY = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
-_LOOK = ("colormap", "contrast_limits", "gamma", "interpolation2d", "interpolation3d", "rendering")
+_MOST_NAMED_SETTINGS = 2
 
 
-def geometry_of(source: LayerSnapshot) -> dict[str, Any]:
-    return {key: source.state[key] for key in _GEOMETRY} | {"multiscale": False, "rgb": False}
+@dataclass(frozen=True)
+class Output:
+    """The image or a map, of one of the subject's layers."""
 
+    name: str
+    channel: int
+    levels: list[Array]
+    limits: tuple[float, float] | None = None
+    colours: Array | None = None  # a map of RGB data, of which the layer shows the mean
 
-def look_of(source: LayerSnapshot) -> dict[str, Any]:
-    return geometry_of(source) | {key: source.state[key] for key in (*_LOOK, "rgb")}
-
-
-def result_layers(
-    source: LayerSnapshot, outputs: dict[str, Array], recipe: Recipe, seconds: float
-) -> list[LayerData]:
-    """The maps, hidden, and then the image."""
-    name = f"{source.name} {recipe.method.title}"
-    layers = [
-        _map_layer(
-            source, outputs[key], recipe.method._maps()[key], f"{name} {key.replace('_', ' ')}"
+    @classmethod
+    def of(
+        cls, name: str, channel: int, levels: list[Array], subject: Subject, method: Method
+    ) -> "Output":
+        """This reads pixels, so it is for a worker."""
+        if name == IMAGE:
+            return cls(name, channel, levels)
+        entry = method._maps()[name]
+        limits = entry.limits or fitting_limits(
+            some_values(levels[0], subject.layer_axes), signed=entry.signed
         )
-        for key in recipe.maps
+        if not subject.chosen.state["rgb"]:
+            return cls(name, channel, levels, limits)
+        return cls(name, channel, [one[..., :3].mean(axis=-1) for one in levels], limits, levels[0])
+
+
+@dataclass(frozen=True)
+class Run:
+    subject: Subject
+    asked: Method
+    recipe: Recipe
+    seconds: float
+    store: Path | None = None
+    token: str = field(default_factory=lambda: uuid.uuid4().hex)
+
+    def add(self, viewer: napari.Viewer, output: Output) -> Image:
+        """Images come first, so that maps can lie above them all."""
+        live = {identity_of(one): one for one in images(viewer)}
+        known = self.subject.layers[output.channel]
+        source = live.get(known.identity)
+        now = known if source is None else LayerSnapshot.of(source)
+        number = self._number(viewer, [live[i] for i in self.subject.key[0] if i in live])
+        notes = self._notes(known, output) | {"number": number}
+        if output.name == IMAGE:
+            title, state = _title(self.asked), now.look
+        else:
+            colormap = self.recipe.method._maps()[output.name].colormap
+            title = output.name.replace("_", " ")
+            state = {"colormap": colormap, "contrast_limits": output.limits, "rgb": False}
+            state |= {"visible": False, "blending": "translucent_no_depth"}
+        layer = Image(
+            output.levels if len(output.levels) > 1 else output.levels[0],
+            multiscale=len(output.levels) > 1,
+            name=f"{now.name} {title} #{number}",  # the layer list cuts out a long name's middle
+            metadata=now.state["metadata"] | {METADATA_KEY: notes},
+            **state,
+            **now.geometry,
+        )
+        notes["identity"] = identity_of(layer)
+        if output.name != IMAGE:
+            own = [one for one in images(viewer) if notes_of(one).get("stack") == self.token]
+            insert(viewer, layer, above(viewer, own))
+            return layer
+        layer.contrast_limits_range = now.contrast_range
+        if source is not None and layer.rgb and layer.dtype != source.dtype:
+            _pin_thumbnail(layer, source.thumbnail)
+        if source is None:
+            insert(viewer, layer)
+        else:
+            put_in_place_of(viewer, source, layer)
+        return layer
+
+    def _number(self, viewer: napari.Viewer, sources: list[Image]) -> int:
+        earlier = [notes_of(one) for source in sources for one in results_of(viewer, source)]
+        return 1 + max((one["number"] for one in earlier if one["stack"] != self.token), default=0)
+
+    def _notes(self, source: LayerSnapshot, output: Output) -> dict[str, Any]:
+        axes, names = self.subject.layer_axes, self.subject.stack.channel_names
+        is_named = "C" not in axes and len(names) == len(self.subject.layers)
+        provenance = replace(
+            source.provenance,
+            shape=tuple(output.levels[0].shape),
+            axes=axes if output.colours is None else axes.replace("S", ""),
+            files=(*source.provenance.files, *filter(None, [self.store])),
+        )
+        notes = {
+            "source": source.identity,
+            "source_name": source.name,
+            "stack": self.token,
+            "channel": output.channel,
+            "channels": len(self.subject.layers),
+            "channel_name": names[output.channel] if is_named else "",
+            "provenance": provenance,
+        }
+        if output.name != IMAGE:
+            return notes | {"map": output.name, "colours": output.colours}
+        dtype = np.dtype(source.data.dtype).name
+        return notes | {"recipe": self.recipe, "seconds": self.seconds, "source_dtype": dtype}
+
+
+def _pin_thumbnail(layer: Image, picture: Array) -> None:
+    """napari would draw that of RGB floats from 0 to 1, whatever the contrast limits."""
+
+    def restore(event: Any) -> None:
+        with event.source.events.thumbnail.blocker():
+            event.source.thumbnail = picture
+
+    layer.thumbnail = picture
+    layer.events.thumbnail.connect(restore)
+
+
+def _title(method: Method) -> str:
+    """With the first few settings that are not its defaults."""
+    changed = [
+        _in_words(name.replace("_", " "), value)
+        for name, value in method.model_dump(exclude_defaults=True).items()
+        if not isinstance(value, tuple)
     ]
-    notes = source.state["metadata"].get(METADATA_KEY, {}) | {
-        "source": source.identity,
-        "source_dtype": np.dtype(source.data.dtype).name,
-        "axes": source.axes,
-        "recipe": recipe,
-        "seconds": seconds,
-    }
-    state = look_of(source) | {
-        "name": name,
-        "blending": source.state["blending"],
-        "metadata": source.state["metadata"] | {METADATA_KEY: notes},
-    }
-    return [*layers, (outputs[IMAGE], state, "image")]
+    return ", ".join([method.title, *changed[:_MOST_NAMED_SETTINGS]])
 
 
-def make_layer(description: LayerData, contrast_range: tuple[float, float] | None = None) -> Image:
-    layer = Image(description[0], **description[1])
-    if contrast_range:
-        layer.contrast_limits_range = contrast_range
-    return layer
-
-
-def _map_layer(source: LayerSnapshot, image: Array, entry: Map, name: str) -> LayerData:
-    limits = entry.limits or fitting_limits(_some_values(image, source.axes), signed=entry.signed)
-    if source.state["rgb"]:
-        image = (image if isinstance(image, np.ndarray) else da.asarray(image))[..., :3].mean(
-            axis=-1
-        )
-    state = {"name": name, "colormap": entry.colormap, "contrast_limits": limits, "visible": False}
-    notes = {METADATA_KEY: {"axes": source.axes.replace("S", ""), "map": entry.name}}
-    return image, geometry_of(source) | state | {"metadata": notes}, "image"
-
-
-def _some_values(image: Array, axes: str) -> Array:
-    channels = tuning_sample(image, Source.of(image, axes).layout("none"))
-    return np.concatenate([block.ravel() for blocks in channels for block in blocks])
+def _in_words(name: str, value: Any) -> str:
+    if isinstance(value, bool):
+        return name if value else f"{name} off"
+    return f"{name} {value:g}" if isinstance(value, float) else f"{name} {value}"
 
 
 def fitting_limits(values: Array, *, signed: bool) -> tuple[float, float]:
     magnitudes = np.abs(values[np.isfinite(values)])
     top = (float(np.percentile(magnitudes, 99.7)) if magnitudes.size else 0.0) or 1.0
     return -top if signed else 0.0, top
-
-
-def stack_layers(stack: Stack, path: Path) -> list[LayerData]:
-    """An opened file as a lazy layer. RGB goes last; two samples are shown as channels."""
-    axes, data = stack.axes, stack.data
-    rgb = "S" in axes and data.shape[axes.index("S")] > 2
-    kept = [n for n, letter in enumerate(axes) if not (rgb and letter == "S")]
-    values = _some_values(data, axes)
-    values = values[np.isfinite(values)]
-    low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 1.0)
-    notes = {"channel_names": stack.channel_names, "files": Source.of(stack, None).files}
-    state = {
-        "name": names.stem_of(path),
-        "rgb": rgb,
-        "multiscale": False,
-        "scale": [stack.scale[n] for n in kept],
-        "units": [FULL_NAMES.get(stack.units[n] or "", "pixel") for n in kept],
-        "axis_labels": [axes[n].replace("S", "C") for n in kept],
-        "contrast_limits": (0, 255)
-        if rgb and data.dtype == np.uint8
-        else (low, high if high > low else low + 1),
-        "metadata": {METADATA_KEY: notes},
-    }
-    return [(np.moveaxis(data, axes.index("S"), -1) if rgb else data, state, "image")]

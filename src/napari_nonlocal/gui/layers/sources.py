@@ -1,23 +1,33 @@
-"""What the plugin needs to know of a layer, taken on the UI thread without reading a pixel."""
+"""Layers as a stack to work on, taken on the UI thread without reading a pixel."""
 
-import itertools
-from dataclasses import dataclass
-from functools import lru_cache
+import re
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from napari.layers import Image
+from numpy.typing import NDArray
 
+from napari_nonlocal.gui.layers.colours import look_from
+from napari_nonlocal.gui.layers.notes import METADATA_KEY, finest_level, identity_of
+from napari_nonlocal.gui.layers.provenance import Provenance, provenance_of
 from napari_nonlocal.io import names
-from napari_nonlocal.io.opening import open_file
-from napari_nonlocal.io.units import symbol_of
-from napari_nonlocal.stack.axes import axes_from_names
+from napari_nonlocal.io.units import suits, symbol_of
+from napari_nonlocal.stack.axes import Index
 from napari_nonlocal.stack.source import Array, Origin, Stack
+from napari_nonlocal.stack.virtual import Joined
 
-METADATA_KEY = "napari-nonlocal"
+Step = tuple[float, str | None]
+Key = tuple[tuple[str, ...], str]  # the layers' identities, and the axes that they are read with
 
-_WORDS = {"T": "time", "Z": "depth", "C": "channel", "Y": "Y", "X": "X", "S": "colour"}
-_FEW_CHANNELS = 4
+_UNKNOWN: Step = 1.0, None
+_GEOMETRY = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
+LOOK = (
+    *("colormap", "contrast_limits", "gamma", "opacity", "blending"),
+    *("interpolation2d", "interpolation3d", "rendering", "projection_mode"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,111 +38,115 @@ class LayerSnapshot:
     data: Array
     state: dict[str, Any]
     contrast_range: tuple[float, float]
-    axes: str
+    provenance: Provenance
 
     @classmethod
-    def of(cls, layer: Image, axes: str) -> "LayerSnapshot":
-        layer = plain(layer)
-        _, state, _ = layer.as_layer_data_tuple()
-        return cls(
-            identity_of(layer), finest_level(layer), state, layer.contrast_limits_range, axes
-        )
+    def of(cls, layer: Image) -> "LayerSnapshot":
+        state, limits = layer.as_layer_data_tuple()[1], layer.contrast_limits_range
+        return cls(identity_of(layer), finest_level(layer), state, limits, provenance_of(layer))
 
     @property
     def name(self) -> str:
         return self.state["name"]
 
     @property
+    def notes(self) -> dict[str, Any]:
+        return self.state["metadata"].get(METADATA_KEY, {})
+
+    @property
+    def geometry(self) -> dict[str, Any]:
+        return {key: self.state[key] for key in _GEOMETRY}
+
+    @property
+    def look(self) -> dict[str, Any]:
+        return {key: self.state[key] for key in (*LOOK, "rgb")}
+
+    def steps(self, axes: str) -> dict[str, Step]:
+        """The layer's own calibration, or else its file's."""
+        sizes = (abs(float(size)) for size in self.state["scale"])
+        own = zip(sizes, map(symbol_of, self.state["units"]), strict=True)
+        steps = dict(zip(axes, own, strict=False))
+        if set(steps.values()) == {_UNKNOWN}:
+            steps = self.provenance.calibration
+        found = {letter: steps.get(letter, _UNKNOWN) for letter in axes}
+        return {a: step if suits(step[1], a) else _UNKNOWN for a, step in found.items()}
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """One layer, or sibling layers as the channels of one stack."""
+
+    layers: tuple[LayerSnapshot, ...]
+    layer_axes: str
+    channel: int = 0  # of the chosen layer
+
+    @classmethod
+    def of(cls, layer: Image, axes: str, channels: list[Image] | None = None) -> "Subject":
+        layers = channels if channels and "C" not in axes else [layer]
+        return cls(tuple(map(LayerSnapshot.of, layers)), axes, layers.index(layer))
+
+    @property
+    def chosen(self) -> LayerSnapshot:
+        return self.layers[self.channel]
+
+    @property
+    def key(self) -> Key:
+        return tuple(layer.identity for layer in self.layers), self.axes
+
+    @property
+    def channel_axis(self) -> int | None:
+        """Where the layers are joined, if there are several."""
+        if len(self.layers) == 1:
+            return None
+        in_file = self.layers[0].provenance.channel_axis
+        return self.layer_axes.index("Y") if in_file is None else in_file
+
+    @property
+    def axes(self) -> str:
+        axis, axes = self.channel_axis, self.layer_axes
+        return axes if axis is None else f"{axes[:axis]}C{axes[axis:]}"
+
+    @cached_property
     def stack(self) -> Stack:
-        return stack_of(self.data, self.state, self.axes)
+        known, steps = self.layers[0].provenance, self.layers[0].steps(self.layer_axes)
+        data, appearance = self.joined([layer.data for layer in self.layers]), known.appearance
+        if self.channel_axis is not None or known.channel_axis is not None:
+            looks = tuple(look_from(layer.state) for layer in self.layers)
+            appearance = replace(appearance, looks=looks, mode="composite")
+        scale, units = zip(*(steps.get(letter, _UNKNOWN) for letter in self.axes), strict=True)
+        stack = Stack(data, self.axes, scale=scale, units=units, channel_names=self._names())
+        object.__setattr__(stack, "_origin", Origin(data, known.files, appearance))
+        return stack
 
+    def _names(self) -> tuple[str, ...]:
+        in_file = self.layers[0].provenance.channel_names
+        noted = tuple(layer.notes.get("channel_name", "") for layer in self.layers)
+        if "C" not in self.layer_axes and any(noted):
+            return noted
+        if self.channel_axis is None or len(in_file) == len(self.layers):
+            return in_file
+        return ()
 
-def plain(thing: Any) -> Any:
-    """napari hands plugins proxies, which do not pickle and which dask does not recognise."""
-    return getattr(thing, "__wrapped__", thing)
+    def joined(self, arrays: list[Array]) -> Array:
+        return arrays[0] if self.channel_axis is None else Joined(arrays, self.channel_axis)
 
+    def parted(self, pixels: NDArray[Any]) -> list[NDArray[Any]]:
+        """A view for each layer."""
+        axis = self.channel_axis
+        return [pixels] if axis is None else list(np.moveaxis(pixels, axis, 0))
 
-def identity_of(layer: Image) -> str:
-    return str(layer.unique_id)
+    def output_path(self, ending: str) -> Path:
+        """A suggestion, beside the file that the layers came from."""
+        if files := self.chosen.provenance.files:
+            return files[0].with_name(f"{names.stem_of(files[0])}_denoised{ending}")
+        name = self.layers[0].notes.get("source_name", self.layers[0].name)
+        return Path(re.sub(r"[^\w .-]", "_", name) + f"_denoised{ending}")
 
+    def in_stack(self, box: Index) -> Index:
+        """A box of the chosen layer."""
+        axis, own = self.channel_axis, slice(self.channel, self.channel + 1)
+        return box if axis is None else (*box[:axis], own, *box[axis:])
 
-def notes_of(layer: Any) -> dict[str, Any]:
-    """What the plugin has noted on a layer that it made."""
-    return layer.metadata.get(METADATA_KEY, {})
-
-
-def is_temporary(layer: Any) -> bool:
-    """Whether the plugin shows it for the moment only, so that it is no choice of input."""
-    return bool(notes_of(layer).get("temporary"))
-
-
-def finest_level(layer: Image) -> Array:
-    layer = plain(layer)
-    return layer.data[0] if layer.multiscale else layer.data
-
-
-def stack_of(data: Array, state: dict[str, Any], axes: str) -> Stack:
-    colour, notes = int(state["rgb"]), state["metadata"].get(METADATA_KEY, {})
-    stack = Stack(
-        data,
-        axes,
-        scale=(*map(float, state["scale"]), *[1.0] * colour),
-        units=(*map(symbol_of, state["units"]), *[None] * colour),
-        channel_names=notes.get("channel_names", ()),
-    )
-    object.__setattr__(stack, "_origin", Origin(data, notes.get("files", ())))
-    return stack
-
-
-def likely_axes(shape: tuple[int, ...], state: dict[str, Any]) -> str:
-    noted = state["metadata"].get(METADATA_KEY, {}).get("axes")
-    options = _readings(shape, state["rgb"], state["axis_labels"], noted)
-    if not options:
-        raise ValueError(f"A layer can have 5 axes at most, but this one has shape {shape}.")
-    return options[0]
-
-
-def axes_options(layer: Image) -> list[tuple[str, str]]:
-    """The readings of a layer's axes, as (plain words, letters), the likeliest first."""
-    shape = tuple(finest_level(layer).shape)
-    known = notes_of(layer).get("axes") or _axes_in_file(layer.source.path, shape)
-    return [(_in_words(a, shape), a) for a in _readings(shape, layer.rgb, layer.axis_labels, known)]
-
-
-def _readings(shape: tuple[int, ...], rgb: bool, labels: Any, known: str | None) -> list[str]:
-    sizes, colour = shape[: len(shape) - rgb], "S" * rgb
-    leading = ["".join(letters) for letters in itertools.permutations("TZC", len(sizes) - 2)]
-    options = [letters + "YX" for letters in leading]
-    options += [letters[:-1] + "YXC" for letters in leading if letters.endswith("C")]
-    options.sort(key=lambda axes: _oddness(axes, sizes))
-    told = [(known or "").removesuffix(colour), axes_from_names(tuple(labels)) or ""]
-    told = [
-        a
-        for a in told
-        if len(a) == len(set(a)) == len(sizes) and {"Y", "X"} <= set(a) and "S" not in a
-    ]
-    return [axes + colour for axes in dict.fromkeys(told + options)]
-
-
-@lru_cache(maxsize=64)
-def _axes_in_file(path: str | None, shape: tuple[int, ...]) -> str | None:
-    """napari's own reader drops the axes, but they are still in the file's header."""
-    if not path or names.suffix_of(Path(path)) in ("", *names.VIDEO):
-        return None
-    try:
-        stack = open_file(path).stack
-    except (OSError, ValueError):
-        return None
-    return stack.axes if stack.data.shape == shape else None
-
-
-def _oddness(axes: str, sizes: tuple[int, ...]) -> int:
-    """How many axes are short but not channels, or channels but not short."""
-    pairs = zip(axes, sizes, strict=True)
-    return sum((letter == "C") != (size <= _FEW_CHANNELS) for letter, size in pairs)
-
-
-def _in_words(axes: str, shape: tuple[int, ...]) -> str:
-    pairs = zip(axes, shape, strict=True)
-    words = ", ".join(_WORDS[axis] + ("" if axis in "YXS" else f" ({n})") for axis, n in pairs)
-    return words[0].upper() + words[1:]
+    def in_layer(self, box: Index) -> Index:
+        axis = self.channel_axis
+        return box if axis is None else (*box[:axis], *box[axis + 1 :])

@@ -1,4 +1,4 @@
-"""The Noise widget's plots, each drawn on matplotlib axes."""
+"""The Noise tab's plots, each drawn on matplotlib axes."""
 
 from typing import Any
 

@@ -1,18 +1,26 @@
 """Work off the UI thread, with its progress and outcome delivered on the UI thread."""
 
+import sys
 import threading
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from queue import SimpleQueue
 from typing import Any
 
-from qtpy.QtCore import QEvent, QObject, QTimer
+from qtpy.QtCore import QObject, QTimer
 from qtpy.QtWidgets import QWidget
 
 from napari_nonlocal.kernels.machine.interrupt import Cancelled, stopping_when
 
 _POLL_MILLISECONDS = 10
+_SECONDS_AT_A_TIME = 0.015  # then the window has its turn
+_SWITCH_SECONDS = 0.0005
+
+_usual_intervals: list[float] = []  # one for each running task
+_intervals_lock = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -25,20 +33,6 @@ class Task:
     def post(self, callback: Callable[..., object], *arguments: Any) -> None:
         """Have the UI thread call `callback`, unless the task is cancelled first."""
         self.messages.put(partial(callback, *arguments))
-
-
-class CloseWatcher(QObject):
-    """Closing a dock does not destroy its widget, but takes the widget's parent away."""
-
-    def __init__(self, panel: QWidget, callback: Callable[[], object]) -> None:
-        super().__init__(panel)
-        self._callback = callback
-        panel.installEventFilter(self)
-
-    def eventFilter(self, watched: QObject, event: QEvent) -> bool:  # noqa: N802
-        if event.type() == QEvent.Type.ParentChange and watched.parent() is None:
-            self._callback()
-        return False
 
 
 class Worker(QObject):
@@ -57,7 +51,6 @@ class Worker(QObject):
         self._timer.setInterval(_POLL_MILLISECONDS)
         self._timer.timeout.connect(self._deliver)
         owner.destroyed.connect(partial(_cancel_all, self._tasks))
-        self._close_watcher = CloseWatcher(owner, self.cancel)
 
     @property
     def busy(self) -> bool:
@@ -84,7 +77,7 @@ class Worker(QObject):
 
         def run() -> None:
             try:
-                with stopping_when(task.cancel.is_set):
+                with stopping_when(task.cancel.is_set), _yielding_often():
                     task.post(finish, on_result, work(task))
             except Cancelled:
                 pass
@@ -100,7 +93,8 @@ class Worker(QObject):
             self._on_stop()
 
     def _deliver(self) -> None:
-        while self._tasks and not self._tasks[0].messages.empty():
+        end = time.monotonic() + _SECONDS_AT_A_TIME
+        while self._tasks and not self._tasks[0].messages.empty() and time.monotonic() < end:
             self._tasks[0].messages.get()()
         if not self._tasks:
             self._timer.stop()
@@ -109,3 +103,16 @@ class Worker(QObject):
 def _cancel_all(tasks: list[Task], *_: object) -> None:
     while tasks:
         tasks.pop().cancel.set()
+
+
+@contextmanager
+def _yielding_often() -> Iterator[None]:
+    """The window needs the GIL back after each call into Qt, and would wait 5 ms every time."""
+    with _intervals_lock:
+        _usual_intervals.append(sys.getswitchinterval())
+        sys.setswitchinterval(min(_usual_intervals[0], _SWITCH_SECONDS))
+    try:
+        yield
+    finally:
+        with _intervals_lock:
+            sys.setswitchinterval(_usual_intervals.pop())

@@ -3,15 +3,12 @@
 from collections.abc import Callable
 from typing import Any
 
-import napari
 from magicgui.widgets import ComboBox, Container, Label, LineEdit, PushButton, Widget
-from napari.layers import Image
 from psygnal import Signal
 from qtpy.QtCore import QEvent, QObject, Qt
-from qtpy.QtWidgets import QComboBox, QLabel, QScrollArea, QSizePolicy
+from qtpy.QtWidgets import QComboBox, QLabel, QScrollArea, QSizePolicy, QWidget
 
-from napari_nonlocal.gui.layers.sources import is_temporary
-from napari_nonlocal.gui.parts.background import CloseWatcher
+from napari_nonlocal.api.errors import explained
 
 WARNING_COLOUR = "#d9822b"  # legible in both themes
 
@@ -37,22 +34,55 @@ class _HeightFitter(QObject):
 class Note(Label):
     """Wrapping plain text, so that a layer or file name is never read as HTML. Hidden if empty."""
 
-    def __init__(self, colour: str | None = None) -> None:
+    def __init__(self) -> None:
         super().__init__()
         self.native.setTextFormat(Qt.TextFormat.PlainText)
         self.native.setWordWrap(True)
         policy = QSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Minimum)
         policy.setHeightForWidth(True)
         self.native.setSizePolicy(policy)
-        if colour:
-            self.native.setStyleSheet(f"color: {colour}")
+        self.is_warning = False
         self._fitter = _HeightFitter(self.native)
         self.native.setVisible(False)
 
-    def say(self, text: str) -> None:
+    def say(self, text: str, *, is_warning: bool = False) -> None:
+        if is_warning != self.is_warning:
+            self.is_warning = is_warning
+            self.native.setStyleSheet(f"QLabel {{ color: {WARNING_COLOUR} }}" * is_warning)
         self.value = text
         self.native.setVisible(bool(text))
         self._fitter.fit()
+
+    def warn(self, problem: str | Exception) -> None:
+        self.say(problem if isinstance(problem, str) else explained(problem), is_warning=True)
+
+    def guarding(self, action: Callable[[], object]) -> Callable[..., None]:
+        """The action as a slot, whose refusal is shown here."""
+
+        def attempt(*_: object) -> None:
+            try:
+                action()
+            except (ValueError, TypeError, OSError) as error:
+                self.warn(error)
+
+        return attempt
+
+
+class _Unobtrusive(QObject):
+    """Leaves the wheel to the dock unless it has the focus; a menu leaves letters to napari."""
+
+    def eventFilter(self, control: QWidget, event: QEvent) -> bool:  # noqa: N802
+        is_scrolling = event.type() == QEvent.Type.Wheel and not control.hasFocus()
+        is_typing = event.type() == QEvent.Type.KeyPress and event.text().isalpha()
+        if is_scrolling or (is_typing and isinstance(control, QComboBox)):
+            event.ignore()
+            return True
+        return False
+
+
+def make_unobtrusive(control: QWidget) -> None:
+    control.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+    control.installEventFilter(_Unobtrusive(control))
 
 
 class Choice(ComboBox):
@@ -63,21 +93,23 @@ class Choice(ComboBox):
         policy = QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
         self.native.setSizeAdjustPolicy(policy)
         self.native.setMinimumContentsLength(10)
+        make_unobtrusive(self.native)
+
+    def offer(self, choices: list[tuple[str, Any]], wanted: Any = None) -> None:
+        """Quietly. It stays on its value, however that is now called, unless one is `wanted`."""
+        before = self.value if wanted is None else wanted
+        with self.changed.blocked():
+            if choices != [
+                *zip(map(self.native.itemText, range(len(self))), self.choices, strict=False)
+            ]:
+                self.native.clear()
+                for text, value in choices:
+                    self.native.addItem(text, value)
+            self.native.setCurrentIndex(self.choices.index(before) if before in self.choices else 0)
 
 
-class LayerChoice(Choice):
-    """The viewer's image layers, topmost first. napari refreshes it once it is docked."""
-
-    def __init__(self, viewer: napari.Viewer, **options: Any) -> None:
-        def choices(_: object) -> list[tuple[str, Image]]:
-            layers = (layer for layer in reversed(viewer.layers) if isinstance(layer, Image))
-            return [(layer.name, layer) for layer in layers if not is_temporary(layer)]
-
-        super().__init__(choices=choices, **options)
-
-
-class Panel(Container):
-    """A dock's contents, which scroll when the screen is too small for them."""
+class Page(Container):
+    """A tab's contents, which scroll when the dock is too small for them."""
 
     def __init__(self) -> None:
         super().__init__(labels=False)
@@ -85,19 +117,15 @@ class Panel(Container):
 
     def fill(self, *widgets: Widget) -> None:
         self._contents = Container(widgets=list(widgets), labels=False)
-        self._contents.margins = (6, 6, 6, 6)
+        self._contents.margins = (4, 6, 4, 4)
         self._contents.native.layout().addStretch()
-        area = QScrollArea(widgetResizable=True, minimumWidth=320)
-        area.setFrameShape(QScrollArea.Shape.NoFrame)
-        area.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
-        area.setWidget(self._contents.native)
-        self.native.layout().addWidget(area)
+        self.area = QScrollArea(widgetResizable=True, minimumWidth=330)
+        self.area.setFrameShape(QScrollArea.Shape.NoFrame)
+        self.area.setWidget(self._contents.native)
+        self.native.layout().addWidget(self.area)
 
-    def reset_choices(self, *_: Any) -> None:
-        self._contents.reset_choices()
-
-    def on_close(self, callback: Callable[[], object]) -> None:
-        self._close_watcher = CloseWatcher(self.native, callback)
+    def put_away(self) -> None:
+        """Take out of the viewer what this has put there for the moment."""
 
 
 class Toggle(PushButton):
@@ -106,6 +134,13 @@ class Toggle(PushButton):
     def __init__(self, **options: Any) -> None:
         super().__init__(**options)
         self.native.setCheckable(True)
+
+    @property
+    def is_on(self) -> bool:
+        return self.native.isChecked()
+
+    def release(self) -> None:
+        self.native.setChecked(False)
 
 
 class Fold(Container):
@@ -123,7 +158,7 @@ class Fold(Container):
 
     @property
     def is_open(self) -> bool:
-        return self.header.native.isChecked()
+        return self.header.is_on
 
     def _fold(self, is_open: bool) -> None:
         self.header.text = f"{'▾' if is_open else '▸'} {self._title}"
@@ -133,11 +168,15 @@ class Fold(Container):
 
 
 class Number(LineEdit):
-    """A number of any magnitude, held exactly; a spin box would round it to its decimals."""
+    """A number of any magnitude, shown short and held exactly, which a spin box cannot do."""
+
+    _held: float | None = None
 
     @property
     def number(self) -> float | None:
         """None if the field is empty."""
+        if self.value == short(self._held):
+            return self._held
         text = self.value.strip().replace("−", "-")
         try:
             return float(text) if text else None
@@ -147,8 +186,15 @@ class Number(LineEdit):
             ) from None
 
     def show_number(self, number: float | None) -> None:
-        self.value = "" if number is None else repr(number).removesuffix(".0")
+        self._held, self.value = number, short(number)
         self.native.setCursorPosition(0)
+
+
+def short(number: float | None) -> str:
+    """About four digits."""
+    if number is None:
+        return ""
+    return f"{number:.0f}" if 1e3 <= abs(number) < 1e9 else f"{number:.4g}"
 
 
 def group(*widgets: Widget, labels: bool = False, layout: str = "vertical") -> Container:

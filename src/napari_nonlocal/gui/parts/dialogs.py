@@ -4,7 +4,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from qtpy.QtWidgets import QFileDialog, QWidget
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QFileDialog, QMessageBox, QWidget
+
+from napari_nonlocal.io import names
+from napari_nonlocal.io.saving import output_paths
 
 _RECIPES = "Recipes (*.toml);;Earlier outputs (*.tif *.tiff *.mkv *.mp4)"
 
@@ -25,3 +29,25 @@ def ask_new_file(parent: QWidget, title: str, name: str) -> Path | None:
 
 def ask_folder(parent: QWidget, title: str) -> Path | None:
     return _chosen(QFileDialog.getExistingDirectory, parent, title)
+
+
+def ask_output(
+    parent: QWidget, title: str, suggested: Path, maps: tuple[str, ...], endings: tuple[str, ...]
+) -> Path | None:
+    """It may be overwritten, with its maps. A name without one of `endings` gets the first."""
+    kinds = f"Images ({' '.join('*' + ending for ending in endings)})"
+    if not (typed := _chosen(QFileDialog.getSaveFileName, parent, title, str(suggested), kinds)):
+        return None
+    path = names.with_ending(typed, endings)
+    # The file dialog has asked about the name as it was typed, and no other.
+    unasked = [p.name for p in output_paths(path, maps).values() if p != typed and p.exists()]
+    return path if not unasked or may_replace(parent, unasked) else None
+
+
+def may_replace(parent: QWidget, files: list[str]) -> bool:
+    buttons = QMessageBox.StandardButton
+    box = QMessageBox(parent, text="\n".join(["These exist already. Replace them?", *files]))
+    box.setTextFormat(Qt.TextFormat.PlainText)
+    box.setStandardButtons(buttons.Yes | buttons.No)
+    box.setDefaultButton(buttons.No)
+    return box.exec() == buttons.Yes

@@ -1,14 +1,11 @@
-"""What the widgets of one viewer share about each layer: its axes, and its noise."""
+"""What is remembered of each layer, even while the dock is closed: its axes and its noise."""
 
 from dataclasses import dataclass, replace
 
-from psygnal import Signal
-
 from napari_nonlocal.api.measuring import NoiseReport
+from napari_nonlocal.gui.layers.sources import Key
 from napari_nonlocal.noise.models import NoiseModel
 from napari_nonlocal.recipe import Noise
-
-Key = tuple[str, str]  # a layer's identity, and the axes that it is read with
 
 
 @dataclass(frozen=True)
@@ -33,8 +30,6 @@ class NoiseEntry:
 
 
 class NoiseBook:
-    changed = Signal()
-
     def __init__(self) -> None:
         self.axes: dict[str, str] = {}
         self._entries: dict[Key, NoiseEntry] = {}
@@ -44,16 +39,11 @@ class NoiseBook:
 
     def put(self, key: Key, entry: NoiseEntry) -> None:
         self._entries[key] = entry
-        self.changed.emit()
-
-    def choose_axes(self, identity: str, axes: str) -> None:
-        if self.axes.get(identity) != axes:
-            self.axes[identity] = axes
-            self.changed.emit()
 
     def forget(self, identity: str) -> None:
-        self._entries = {key: entry for key, entry in self._entries.items() if key[0] != identity}
-        self.changed.emit()
+        self._entries = {
+            key: entry for key, entry in self._entries.items() if identity not in key[0]
+        }
 
 
 # Identities are unique across viewers, and an entry holds no pixels.

@@ -1,61 +1,115 @@
-"""A small plot that follows napari's theme."""
+"""A small plot that follows napari's theme. A worker draws it, since that takes a blink."""
 
+import threading
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import napari
-from magicgui.widgets import Container
-from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
-from matplotlib.figure import Figure
+import numpy as np
+from magicgui.widgets import Label
 from napari.utils.theme import get_theme
+from numpy.typing import NDArray
+from qtpy.QtCore import QEvent, QObject, Qt, QTimer
+from qtpy.QtGui import QImage, QPixmap
+from qtpy.QtWidgets import QSizePolicy
 
+from napari_nonlocal.gui.parts.background import Worker
 from napari_nonlocal.gui.parts.subscriptions import Subscriptions
 
 BLUE, ORANGE = "#3d9be9", "#f28e2b"
 
+_DOTS_PER_INCH = 100
+_SETTLE_MILLISECONDS = 15
+_MATPLOTLIB = threading.Lock()  # its caches are not safe for threads
 
-class Plot(Container):
-    def __init__(self, viewer: napari.Viewer, height: int = 210) -> None:
-        super().__init__(labels=False)
-        self._viewer = viewer
-        self._figure = Figure((3, 2), layout="constrained")
-        self._canvas = FigureCanvasQTAgg(self._figure)
-        self._canvas.setFixedHeight(height)
-        self.axes = self._figure.add_subplot()
-        self.margins = (0, 0, 0, 0)
-        self.native.layout().addWidget(self._canvas)
-        self._subscriptions = Subscriptions(self.native)
-        self._subscriptions.add(viewer.events.theme, self._paint)
-        self.draw(lambda _: None)
+
+@dataclass(frozen=True)
+class _Drawing:
+    plot: Callable[[Any], object]
+    x_label: str
+    y_label: str
+
+    def render(self, size: tuple[int, int], sharpness: float, ink: str, paper: str) -> Any:
+        with _MATPLOTLIB:
+            from matplotlib.backends.backend_agg import FigureCanvasAgg
+            from matplotlib.figure import Figure
+
+            inches = size[0] / _DOTS_PER_INCH, size[1] / _DOTS_PER_INCH
+            figure = Figure(
+                inches, _DOTS_PER_INCH * sharpness, facecolor=paper, layout="constrained"
+            )
+            axes = figure.add_subplot(facecolor=paper)
+            self.plot(axes)
+            style = {"fontsize": 8, "parse_math": False, "color": ink}
+            axes.set_xlabel(self.x_label, **style)
+            axes.set_ylabel(self.y_label, **style)
+            if len(lines := axes.get_lines()) > 1:
+                # Given outright, since matplotlib drops labels that start with an underscore.
+                labels = [str(line.get_label()) for line in lines]
+                for text in axes.legend(lines, labels, frameon=False).get_texts():
+                    text.set(**style)
+            for one in (axes, *axes.child_axes):
+                one.tick_params(colors=ink, labelsize=8)
+            axes.spines[["top", "right"]].set_visible(False)
+            axes.spines[:].set_color(ink)
+            FigureCanvasAgg(figure).draw()
+            return axes
+
+
+class _Appearing(QObject):
+    """Starts the timer that is its parent."""
+
+    def eventFilter(self, _: QObject, event: QEvent) -> bool:  # noqa: N802
+        if event.type() in (QEvent.Type.Show, QEvent.Type.Resize):
+            self.parent().start()
+        return False
+
+
+class Plot(Label):
+    def __init__(self, viewer: napari.Viewer, height: int = 190) -> None:
+        super().__init__()
+        self._viewer, self._drawing = viewer, _Drawing(lambda _: None, "", "")
+        self._drawn: object = None
+        self.axes: Any = None  # as they are on screen
+        self.native.setTextFormat(Qt.TextFormat.PlainText)
+        self.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self.native.setFixedHeight(height)
+        self._worker = Worker(self.native)
+        self._timer = QTimer(self.native, singleShot=True, interval=_SETTLE_MILLISECONDS)
+        self._timer.timeout.connect(self._render)
+        self.native.installEventFilter(_Appearing(self._timer))
+        Subscriptions(self.native).add(viewer.events.theme, self._render)
+
+    @property
+    def is_current(self) -> bool:
+        return not (self._timer.isActive() or self._worker.busy)
 
     def draw(self, plot: Callable[[Any], object], x_label: str = "", y_label: str = "") -> None:
-        self.axes.clear()
-        self.axes.set_aspect("auto")
-        plot(self.axes)
-        self.axes.set_xlabel(x_label, fontsize=8, parse_math=False)
-        self.axes.set_ylabel(y_label, fontsize=8, parse_math=False)
-        lines = self.axes.get_lines()
-        if len(lines) > 1:
-            # Given outright, since matplotlib drops labels that start with an underscore.
-            labels = [line.get_label() for line in lines]
-            for text in self.axes.legend(lines, labels, frameon=False, fontsize=8).get_texts():
-                text.set_parse_math(False)
-        self._paint()
+        """`plot` is given matplotlib axes, on another thread."""
+        self._drawing = _Drawing(plot, x_label, y_label)
+        self._timer.start()
 
-    def _paint(self, _: object = None) -> None:
-        theme = get_theme(self._viewer.theme)
-        ink, paper = theme.text.as_hex(), theme.background.as_hex()
-        self._figure.set_facecolor(paper)
-        self.axes.set_facecolor(paper)
-        for axes in (self.axes, *self.axes.child_axes):
-            axes.tick_params(colors=ink, labelsize=8)
-        self.axes.spines[["top", "right"]].set_visible(False)
-        self.axes.spines[:].set_color(ink)
-        legend = self.axes.get_legend()
-        for text in [
-            self.axes.xaxis.label,
-            self.axes.yaxis.label,
-            *(legend.texts if legend else []),
-        ]:
-            text.set_color(ink)
-        self._canvas.draw_idle()
+    def _render(self, _: object = None) -> None:
+        label, drawing, theme = self.native, self._drawing, get_theme(self._viewer.theme)
+        size = label.width(), label.height()
+        frame = size, label.devicePixelRatioF(), theme.text.as_hex(), theme.background.as_hex()
+        if label.isVisible() and (drawing, frame) != self._drawn:
+            self._drawn = drawing, frame
+            self._worker.start(
+                lambda _: drawing.render(*frame), self._show, lambda e: label.setText(str(e))
+            )
+
+    def _show(self, axes: Any) -> None:
+        self.axes, pixels = axes, axes.figure.canvas.buffer_rgba()
+        picture = pixmap(np.asarray(pixels)[..., :3])
+        picture.setDevicePixelRatio(self.native.devicePixelRatioF())
+        self.native.setPixmap(picture)
+
+
+def pixmap(colours: NDArray[np.uint8]) -> QPixmap:
+    height, width, _ = colours.shape
+    data = colours.tobytes()
+    return QPixmap.fromImage(
+        QImage(data, width, height, 3 * width, QImage.Format.Format_RGB888).copy()
+    )

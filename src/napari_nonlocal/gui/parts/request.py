@@ -3,42 +3,64 @@
 import threading
 from dataclasses import dataclass, field, replace
 
-from napari.layers import Image
-
 from napari_nonlocal.api.planning import Planned, plan
-from napari_nonlocal.gui.layers.sources import LayerSnapshot
+from napari_nonlocal.gui.layers.sources import Subject
 from napari_nonlocal.gui.parts.noise_book import BOOK
+from napari_nonlocal.kernels.machine.interrupt import checkpoint
 from napari_nonlocal.recipe import Recipe
 from napari_nonlocal.stack.source import Source
+
+_PATIENCE_SECONDS = 0.05
+
+
+@dataclass
+class _Plan:
+    """Worked out by the first worker that needs it."""
+
+    answer: Planned | None = None
+    lock: threading.Lock = field(default_factory=threading.Lock)
 
 
 @dataclass(frozen=True, eq=False)
 class Request:
-    source: LayerSnapshot
+    subject: Subject
     recipe: Recipe
     noise_is_measured: bool = False
-    _answers: list[Planned] = field(default_factory=list, init=False)
-    _lock: threading.Lock = field(default_factory=threading.Lock, init=False)
+    _plan: _Plan = field(default_factory=_Plan)
 
     @classmethod
-    def of(cls, layer: Image, axes: str, recipe: Recipe) -> "Request":
-        """Unless the recipe fixes the noise, it is the layer's: as edited, or as measured."""
-        source = LayerSnapshot.of(layer, axes)
-        entry = BOOK.get((source.identity, axes))
+    def of(cls, subject: Subject, recipe: Recipe) -> "Request":
+        """Unless the recipe fixes the noise, it is the subject's: as edited, or as measured."""
+        recipe, entry = replace(recipe, axes=subject.axes), BOOK.get(subject.key)
         if recipe.noise or entry is None:
-            return cls(source, replace(recipe, axes=axes))
-        return cls(source, replace(recipe, axes=axes, noise=entry.noise), not entry.is_edited)
+            return cls(subject, recipe)
+        return cls(subject, replace(recipe, noise=entry.noise), not entry.is_edited)
 
     @property
     def planned(self) -> Planned:
         """This may read a sample of the layer, so only workers ask for it."""
-        with self._lock:
-            if not self._answers:
-                planned = plan(Source.of(self.source.stack, None), self.recipe)
-                asked = replace(self.recipe, noise=None) if self.noise_is_measured else self.recipe
-                self._answers.append(replace(planned, asked=asked))
-        return self._answers[0]
+        source = Source.of(self.subject.stack, None)
+        while not self._plan.lock.acquire(timeout=_PATIENCE_SECONDS):
+            checkpoint()
+        try:
+            planned = self._plan.answer = self._plan.answer or plan(source, self.recipe)
+        finally:
+            self._plan.lock.release()
+        asked = replace(self.recipe, noise=None) if self.noise_is_measured else self.recipe
+        return replace(planned, source=source, asked=asked)
 
     def with_recipe(self, **changes: object) -> "Request":
         recipe = replace(self.recipe, **changes)  # type: ignore[arg-type]
-        return self if recipe == self.recipe else replace(self, recipe=recipe)
+        return self if recipe == self.recipe else replace(self, recipe=recipe, _plan=_Plan())
+
+    def reusing(self, earlier: "Request | None") -> "Request":
+        """With the plan of an order for the same work, so that Run does not measure again."""
+        if earlier is None or (earlier.subject.key, earlier.recipe) != (
+            self.subject.key,
+            self.recipe,
+        ):
+            return self
+        pairs = zip(earlier.subject.layers, self.subject.layers, strict=True)
+        return (
+            replace(self, _plan=earlier._plan) if all(a.data is b.data for a, b in pairs) else self
+        )

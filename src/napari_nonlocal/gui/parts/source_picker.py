@@ -1,100 +1,181 @@
-"""The layer and axes menus, which measure the chosen layer's noise in the background."""
+"""The layer that every tab works on. It follows the selection, and its noise is measured."""
 
 import napari
-from magicgui.widgets import Container
+from magicgui.widgets import CheckBox, Container
 from napari.layers import Image
 from psygnal import Signal
 
 from napari_nonlocal.api.measuring import NoiseReport
-from napari_nonlocal.gui.layers.sources import axes_options, finest_level, identity_of
+from napari_nonlocal.gui.layers import family
+from napari_nonlocal.gui.layers.axes import axes_options
+from napari_nonlocal.gui.layers.notes import identity_of, is_output, is_result
+from napari_nonlocal.gui.layers.sources import Key, Subject
 from napari_nonlocal.gui.parts.background import Worker
-from napari_nonlocal.gui.parts.controls import Choice, LayerChoice
-from napari_nonlocal.gui.parts.noise_book import BOOK, Key, NoiseEntry
+from napari_nonlocal.gui.parts.controls import Choice, Note, group, short
+from napari_nonlocal.gui.parts.noise_book import BOOK, NoiseEntry
+from napari_nonlocal.gui.parts.subscriptions import Subscriptions
 from napari_nonlocal.stack.source import Source
 
 
 class SourcePicker(Container):
     updated = Signal()  # the layer, its axes or its noise changed
+    result_changed = Signal()
+    layers_changed = Signal()
 
     def __init__(self, viewer: napari.Viewer) -> None:
-        super().__init__()
-        self.layer = LayerChoice(viewer, label="Layer", tooltip="The image to work on.")
+        super().__init__(labels=False)
+        self._viewer = viewer
+        self.layer = Choice(label="Layer", tooltip="It follows the selection in the layer list.")
         self.axes = Choice(
             label="Axes",
-            choices=lambda _: [] if self.layer.value is None else axes_options(self.layer.value),
             tooltip="What the sliders mean. Frames and slices help each other; channels do not.",
         )
-        self.extend([self.layer, self.axes])
+        self.together = CheckBox(value=True, tooltip="In one run, and saved as one file.")
+        self.calibration = Note()
+        self.extend([group(self.layer, self.axes, labels=True), self.calibration, self.together])
         self.margins = (0, 0, 0, 0)
         self.problem = ""
+        self.result: Image | None = None  # the layer's selected one, or else its latest
         self._worker = Worker(self.native)
-        self._watched: Image | None = None
-        self._shown: tuple[Key | None, NoiseEntry | None] = None, None
-        self.layer.changed.connect(self._follow_layer)
-        self.axes.changed.connect(self._share_axes)
-        BOOK.changed.connect(self._refresh)
-        self.native.destroyed.connect(lambda: BOOK.changed.disconnect(self._refresh))
-        self._follow_layer()
+        self._subscriptions, self._watching = Subscriptions(self.native), Subscriptions(self.native)
+        self._shown: tuple[object, ...] = ()
+        for control in (self.layer, self.together):
+            control.changed.connect(self._refresh)
+        self.axes.changed.connect(self._remember_axes)
+
+    def start(self) -> None:
+        events = self._viewer.layers.events
+        self._subscriptions.clear()
+        for event in (events.inserted, events.removed, events.reordered, events.renamed):
+            self._subscriptions.add(event, self._list_layers)
+        self._subscriptions.add(self._viewer.layers.selection.events.active, self._follow)
+        self._list_layers()
+        self._follow()
+
+    def stop(self) -> None:
+        self._subscriptions.clear()
+        self._watching.clear()
+        self._shown = ()
 
     @property
-    def key(self) -> Key | None:
+    def subject(self) -> Subject | None:
+        """As the layers are now."""
         if self.layer.value is None or self.axes.value is None:
             return None
-        return identity_of(self.layer.value), self.axes.value
+        return self.subject_of(self.layer.value, self.axes.value)
+
+    def subject_of(self, layer: Image, axes: str | None = None) -> Subject:
+        channels = family.channels_of(self._viewer, layer)
+        if not (axes := axes or self._axes_of(layer)[1]):
+            raise ValueError(f"{layer.name} has too many axes: 5 at most.")
+        return Subject.of(layer, axes, channels if self.together.value else None)
+
+    def required(self) -> Subject:
+        if (subject := self.subject) is None:
+            raise ValueError(self.waiting_note)
+        return subject
 
     @property
     def entry(self) -> NoiseEntry | None:
-        return BOOK.get(self.key)
+        return BOOK.get(subject.key) if (subject := self.subject) else None
 
     @property
     def waiting_note(self) -> str:
         """Why there is no entry."""
         if self.layer.value is None:
             return "Open an image first, or try File > Open Sample."
-        return self.problem or ("Measuring the noise…" if self.key else "Too many axes: 5 at most.")
+        return self.problem or (
+            "Measuring the noise…" if self.axes.value else "Too many axes: 5 at most."
+        )
 
-    def measure_again(self) -> None:
-        if self.layer.value is not None:
-            self._shown = None, None
-            BOOK.forget(identity_of(self.layer.value))
-
-    def _follow_layer(self) -> None:
-        if self._watched is not None:
-            self._watched.events.data.disconnect(self._on_new_pixels)
-        self._watched = self.layer.value
-        if self._watched is not None:
-            self._watched.events.data.connect(self._on_new_pixels)
-        with self.axes.changed.blocked():
-            self.axes.reset_choices()
-            if self.axes.choices:
-                self.axes.value = self.axes.choices[0]
+    def store(self, key: Key, entry: NoiseEntry) -> None:
+        BOOK.put(key, entry)
         self._refresh()
 
-    def _on_new_pixels(self, _: object) -> None:
-        self._follow_layer()
-        self.measure_again()
+    def measure_again(self, _: object = None) -> None:
+        if self.layer.value is not None:
+            self._shown = ()
+            BOOK.forget(identity_of(self.layer.value))
+            self._refresh()
 
-    def _share_axes(self) -> None:
-        if self.key and self.layer.value is self._watched:
-            BOOK.choose_axes(*self.key)
+    def _list_layers(self, _: object = None) -> None:
+        layers = family.images(self._viewer)[::-1]
+        raw = next((one for one in layers if not is_output(one)), None)
+        wanted = self.layer.value if self.layer.value in layers else raw
+        self.layer.offer([(one.name, one) for one in layers], wanted)
+        self._refresh()
+        self.layers_changed.emit()
 
-    def _refresh(self) -> None:
-        if self.key and (chosen := BOOK.axes.get(self.key[0])) in self.axes.choices:
-            with self.axes.changed.blocked():
-                self.axes.value = chosen
-        key = self.key
-        if key and (key, self.entry) == self._shown:
+    def _follow(self, _: object = None) -> None:
+        layer = self._viewer.layers.selection.active
+        if layer not in family.images(self._viewer):
             return
-        self._shown, self.problem = (key, self.entry), ""
-        if key and not self.entry:
-            data = finest_level(self.layer.value)
+        if layer not in self.layer.choices:  # napari selects a new layer before it announces it
+            self._list_layers()
+        with self.layer.changed.blocked():
+            self.layer.value = family.source_of(self._viewer, layer) or layer
+        self._refresh(
+            result=family.of_same_run(self._viewer, layer, None) if is_output(layer) else None
+        )
+
+    def _axes_of(self, layer: Image) -> tuple[list[tuple[str, str]], str | None]:
+        """The options, and the user's choice or else the likeliest."""
+        options = axes_options(layer, is_channel=len(family.channels_of(self._viewer, layer)) > 1)
+        letters, chosen = [axes for _, axes in options], BOOK.axes.get(identity_of(layer))
+        return options, chosen if chosen in letters else next(iter(letters), None)
+
+    def _remember_axes(self) -> None:
+        for layer in family.channels_of(self._viewer, self.layer.value):
+            BOOK.axes[identity_of(layer)] = self.axes.value
+        self._refresh()
+
+    def _refresh(self, _: object = None, *, result: Image | None = None) -> None:
+        layer = self.layer.value
+        channels = [] if layer is None else family.channels_of(self._viewer, layer)
+        self.axes.offer(*(([], None) if layer is None else self._axes_of(layer)))
+        self.together.text = f"Denoise the {len(channels)} channels together"
+        self.together.visible = len(channels) > 1
+        subject = self.subject
+        self.calibration.say(_calibration(subject) if subject else "")
+        key = subject.key if subject else None
+        if (shown := (layer, key, BOOK.get(key))) != self._shown:
+            self._shown, self.problem = shown, ""
+            self._watching.clear()
+            for one in channels:
+                self._watching.add(one.events.data, self.measure_again)
+                self._watching.add(one.events.scale, self._refresh)
+                self._watching.add(one.events.units, self._refresh)
+            self._measure(subject)
+            self.updated.emit()
+        self._choose_result(result)
+
+    def _choose_result(self, wanted: Image | None) -> None:
+        layer, before = self.layer.value, self.result
+        results = [] if layer is None else family.results_of(self._viewer, layer)
+        if layer is not None and is_output(layer):  # chosen outright, or its source is gone
+            results.insert(0, family.of_same_run(self._viewer, layer, None) or layer)
+            results = [one for one in results if is_result(one)]
+        self.result = next(
+            (one for one in (wanted, before, *results[::-1]) if one in results), None
+        )
+        if self.result is not before:
+            self.result_changed.emit()
+
+    def _measure(self, subject: Subject | None) -> None:
+        self._worker.cancel()
+        if subject and not BOOK.get(key := subject.key):
             self._worker.start(
-                lambda _: NoiseEntry.measured(NoiseReport.of(Source.of(data, key[1]))),
-                lambda entry: BOOK.put(key, BOOK.get(key) or entry),
+                lambda _: NoiseEntry.measured(NoiseReport.of(Source.of(subject.stack, None))),
+                lambda entry: self.store(key, BOOK.get(key) or entry),
                 self._fail,
             )
-        self.updated.emit()
 
     def _fail(self, error: Exception) -> None:
         self.problem = f"The noise could not be measured: {error}"
         self.updated.emit()
+
+
+def _calibration(subject: Subject) -> str:
+    steps = subject.chosen.steps(subject.layer_axes).items()
+    known = [f"{letter} {short(size)} {unit}" for letter, (size, unit) in steps if unit]
+    return f"Steps: {', '.join(known)}" if known else ""

@@ -18,7 +18,8 @@ class Subscriptions:
         self._undo.append(partial(event.disconnect, callback))
 
     def add_mouse_drag(self, viewer: Any, callback: Callable[..., object]) -> None:
-        viewer.mouse_drag_callbacks.append(callback)
+        """The latest comes first, and may mark the event as handled."""
+        viewer.mouse_drag_callbacks.insert(0, callback)
         self._undo.append(partial(viewer.mouse_drag_callbacks.remove, callback))
 
     def clear(self) -> None:
@@ -27,5 +28,5 @@ class Subscriptions:
 
 def _undo_all(undo: list[Callable[[], object]], *_: object) -> None:
     while undo:
-        with suppress(ValueError):  # a closing viewer may have dropped it already
+        with suppress(ValueError, AttributeError):  # a closed viewer may be taken apart already
             undo.pop()()

@@ -54,6 +54,7 @@ class Contents:
     appearance: Appearance = field(default_factory=Appearance)
     recipe: str | None = None
     warnings: tuple[str, ...] = ()
+    coarser: Callable[[], Sequence[Array]] = tuple  # opens a pyramid's other levels, for viewing
 
     def size(self, letter: str) -> int:
         return self.pixels.shape[self.axes.index(letter)] if letter in self.axes else 1

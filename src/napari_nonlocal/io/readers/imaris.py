@@ -1,7 +1,8 @@
-"""Imaris, at its finest level. Its volumes may lie in other files, to which it links."""
+"""Imaris. Its volumes may lie in other files, to which it links."""
 
 from contextlib import suppress
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,7 @@ from napari_nonlocal.io.units import symbol_of
 from napari_nonlocal.stack.appearance import WHITE, Appearance, Look
 from napari_nonlocal.stack.axes import Index
 
-_FINEST = "DataSet/ResolutionLevel 0"
+_LEVEL = "DataSet/ResolutionLevel {}"
 
 
 class _Volumes(Frames):
@@ -29,22 +30,24 @@ class _Volumes(Frames):
 
     leading = 2
 
-    def __init__(self, path: Path, shape: tuple[int, ...], dtype: Any) -> None:
-        self.path, self.shape, self.dtype = path, shape, dtype.newbyteorder("=")
+    def __init__(self, path: Path, level: h5py.Group, image: dict[str, str]) -> None:
+        first = level["TimePoint 0/Channel 0"]
+        sizes = (int(_texts(first).get(f"ImageSize{a}") or image[a]) for a in "ZYX")
+        self.path, self._level = path, level.name
+        self.shape = len(level), len(level["TimePoint 0"]), *sizes
+        self.dtype = first["Data"].dtype.newbyteorder("=")
 
     def _read_frame(self, place: tuple[int, ...], box: Index) -> NDArray[Any]:
         with opened(self.path) as file:
-            return values_of(file[_FINEST]["TimePoint {}/Channel {}/Data".format(*place)], box)
+            return values_of(file[self._level]["TimePoint {}/Channel {}/Data".format(*place)], box)
 
 
 def read(path: Path, _: str | None) -> list[Series]:
     with opened(path) as file:
         info = {name: _texts(group) for name, group in file["DataSetInfo"].items()}
-        level, files = file[_FINEST], _linked_files(path, file[_FINEST])
-        first = level["TimePoint 0/Channel 0"]
-        sizes = {a: _texts(first).get(f"ImageSize{a}") or info["Image"][a] for a in "ZYX"}
-        shape = len(level), len(level["TimePoint 0"]), *map(int, sizes.values())
-        volumes = _Volumes(path, shape, first["Data"].dtype)
+        files = _linked_files(path, file[_LEVEL.format(0)])
+        volumes = _Volumes(path, file[_LEVEL.format(0)], info.get("Image", {}))
+    shape = volumes.shape
     image, calibration, position = info["Image"], Calibration(), Calibration()
     unit = symbol_of(image.get("Unit", "µm"))
     for n, letter in enumerate("XYZ"):
@@ -63,8 +66,15 @@ def read(path: Path, _: str | None) -> list[Series]:
         calibration,
         tuple(one.get("Name", "").replace("(name not specified)", "") for one in channels),
         Appearance(tuple(map(_look, channels)), position=position),
+        coarser=partial(_coarser, path, kept),
     )
     return [Series.of(contents, files=files)]
+
+
+def _coarser(path: Path, kept: tuple[int, ...]) -> list[View]:
+    with opened(path) as file:
+        levels = (file[_LEVEL.format(n)] for n in range(1, len(file["DataSet"])))
+        return [View(_Volumes(path, level, {}), kept) for level in levels]
 
 
 def _texts(node: Any) -> dict[str, str]:

@@ -1,4 +1,4 @@
-"""OME-Zarr 0.4 and 0.5 at their finest level, plates of them, and plain zarr; zipped too."""
+"""OME-Zarr 0.4 and 0.5, plates of them, and plain zarr; zipped too."""
 
 import re
 import zipfile
@@ -121,7 +121,14 @@ def _multiscale_contents(path: Path, node: zarr.Group) -> Contents:
         tuple(channel.get("label") or "" for channel in channels),
         Appearance(tuple(map(_look, channels)), mode, position),
         own.get("recipe"),
+        coarser=partial(_levels, path, node.path, multiscale["datasets"][1:], order),
     )
+
+
+def _levels(path: Path, name: str, datasets: list[Any], order: tuple[int, ...]) -> list[View]:
+    with _opened(path) as root:
+        node = zarr.open_group(root.store, path=name, mode="r")
+        return [View(ZarrPixels(path, node[one["path"]]), order) for one in datasets]
 
 
 def _letter(axis: dict[str, str]) -> str:

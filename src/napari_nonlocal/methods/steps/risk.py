@@ -12,6 +12,7 @@ from napari_nonlocal.kernels.region import Block, Reach, Region
 from napari_nonlocal.kernels.smoothing import gaussian_taps, smooth
 from napari_nonlocal.methods.base.maps import RISK
 from napari_nonlocal.methods.base.method import IMAGE, Filter
+from napari_nonlocal.noise.models import Correlation
 from napari_nonlocal.noise.standard import StandardNoise
 
 _STEP = 0.04  # of σ: more would overstate the risk, less would seldom cross a step of the filter
@@ -28,10 +29,14 @@ def pixel_risk(
     variance = noise.law.at(block if noise.law.is_constant else smooth(block, (0.25, 0.5, 0.25)))
     probe = signs * np.sqrt(variance)
     response = (denoiser(block + step * probe, region)[IMAGE] - outputs[IMAGE]) / step
-    y, x = ([*lags[::-1], 1, *lags] for lags in (noise.correlation.y, noise.correlation.x))
-    divergence = response * smooth(probe, x, region=region, vertical=y)
+    divergence = response * correlated(probe, noise.correlation, region)
     residual = region.of(block) - outputs[IMAGE]
     return outputs, residual**2 - noise.law.at(outputs[IMAGE]) + 2 * divergence
+
+
+def correlated(probe: Block, correlation: Correlation, region: Region) -> Block:
+    y, x = ([*lags[::-1], 1, *lags] for lags in (correlation.y, correlation.x))
+    return smooth(probe, x, region=region, vertical=y)
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,13 @@ from napari_nonlocal.io.readers.base import (
 from napari_nonlocal.io.readers.pixels.arranging import split_into_series
 from napari_nonlocal.io.readers.tiff import plain
 from napari_nonlocal.io.readers.tiff.opening import Options, inspected
-from napari_nonlocal.io.readers.tiff.pixels import axes_of, file_of, pages_left_out, pixels_of
+from napari_nonlocal.io.readers.tiff.pixels import (
+    axes_of,
+    coarser_levels,
+    file_of,
+    pages_left_out,
+    pixels_of,
+)
 from napari_nonlocal.io.units import converted, symbol_of
 from napari_nonlocal.stack.appearance import Look
 
@@ -98,7 +104,12 @@ def _series(
         files = tuple(dict.fromkeys(file_of(page) for page in series if page is not None))
         try:
             contents = Contents(
-                pixels_of(path, options, number, series), axes_of(series), warnings=warnings
+                pixels_of(path, options, number, series),
+                axes_of(series),
+                warnings=warnings,
+                coarser=partial(coarser_levels, path, options, number)
+                if series.is_pyramidal
+                else tuple,
             )
             whole = Series.of(
                 described(plain.with_tags(contents, series.keyframe), image), series.name, files

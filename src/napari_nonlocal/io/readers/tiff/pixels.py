@@ -55,6 +55,15 @@ def pixels_of(path: Path, options: Options, number: int, series: Any) -> LazyPix
     return _Decoded(path, Handle(_as_zarr, path, options, number), series.shape, series.dtype)
 
 
+def coarser_levels(path: Path, options: Options, number: int) -> list[LazyPixels]:
+    with inspected(path, options) as tiff:
+        return [
+            _Decoded(path, Handle(_as_zarr, path, options, number, n), level.shape, level.dtype)
+            for n, level in enumerate(tiff.series[number].levels)
+            if n
+        ]
+
+
 def _is_raw(page: Any, first: Any) -> bool:
     span = page.dataoffsets[-1] + page.databytecounts[-1] - page.dataoffsets[0]
     is_alike = page.parent.byteorder == first.parent.byteorder and page.shape == first.shape
@@ -107,13 +116,13 @@ class _Decoded(LazyPixels):
 
 
 @contextmanager
-def _as_zarr(path: Path, options: Options, number: int) -> Iterator[zarr.Array]:
+def _as_zarr(path: Path, options: Options, number: int, level: int = 0) -> Iterator[zarr.Array]:
     with ExitStack() as cleanup:
         with inspected(path, options) as tiff:  # only for as long as it takes to find the pages
             series = tiff.series[number]
         tiff.filehandle.open()
         cleanup.callback(tiff.close)
-        yield zarr.open(cleanup.enter_context(closing(series.aszarr(level=0))), mode="r")
+        yield zarr.open(cleanup.enter_context(closing(series.aszarr(level=level))), mode="r")
 
 
 class Coloured(LazyPixels):

@@ -1,26 +1,26 @@
-"""The Open stack widget."""
+"""The Open tab."""
 
 from pathlib import Path
 
 import napari
 from magicgui.widgets import FileEdit, LineEdit, PushButton, SpinBox
 
-from napari_nonlocal.gui.layers.results import LayerData, stack_layers
-from napari_nonlocal.gui.layers.sources import plain
+from napari_nonlocal.gui.layers.opened import LayerData, stack_layers
 from napari_nonlocal.gui.parts.background import Worker
-from napari_nonlocal.gui.parts.controls import Note, Panel, group
+from napari_nonlocal.gui.parts.controls import Note, Page, group, make_unobtrusive
 from napari_nonlocal.io.opening import open_file
 
 
-class OpenStackWidget(Panel):
+class OpenTab(Page):
     """Opens a file lazily with its axes and calibration, which napari's own reader drops."""
 
-    def __init__(self, napari_viewer: napari.Viewer) -> None:
+    def __init__(self, viewer: napari.Viewer) -> None:
         super().__init__()
-        self._viewer = plain(napari_viewer)
+        self._viewer = viewer
         self.path = FileEdit(label="File", tooltip="TIFF, ND2, CZI, LIF, HDF5, video and more.")
         self.folder = FileEdit(label="or folder", mode="d", tooltip="OME-Zarr, zarr, or frames.")
         self.series = SpinBox(label="Series", max=99_999, tooltip="In a file with several images.")
+        make_unobtrusive(self.series.native)
         self.axes = LineEdit(label="Axes", tooltip="Such as TZYX. Leave empty to use the file's.")
         self.open_button = PushButton(text="Open")
         self.status = Note()
@@ -49,9 +49,9 @@ class OpenStackWidget(Panel):
             return stack_layers(opened.stack, path), opened.remarks
 
         self.status.say(f"Opening {path.name}…")
-        self._worker.start(read, self._add, lambda error: self.status.say(str(error)))
+        self._worker.start(read, self._add, self.status.warn)
 
     def _add(self, opened: tuple[list[LayerData], tuple[str, ...]]) -> None:
         for data, state, _ in opened[0]:
             self._viewer.add_image(data, **state)
-        self.status.say("\n".join(opened[1]))
+        self.status.warn("\n".join(opened[1]))

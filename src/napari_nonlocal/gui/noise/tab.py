@@ -1,4 +1,4 @@
-"""The Noise widget: what was measured, and the model to edit."""
+"""The Noise tab: what was measured, and the model to edit."""
 
 from dataclasses import fields, replace
 from functools import partial
@@ -6,10 +6,8 @@ from functools import partial
 import napari
 from magicgui.widgets import CheckBox, LineEdit, PushButton
 
-from napari_nonlocal.gui.layers.sources import plain
 from napari_nonlocal.gui.noise import plots
-from napari_nonlocal.gui.parts.controls import WARNING_COLOUR, Choice, Note, Number, Panel, group
-from napari_nonlocal.gui.parts.noise_book import BOOK
+from napari_nonlocal.gui.parts.controls import Choice, Note, Number, Page, group
 from napari_nonlocal.gui.parts.plot import Plot
 from napari_nonlocal.gui.parts.source_picker import SourcePicker
 from napari_nonlocal.noise.measurement import Measurement
@@ -44,12 +42,11 @@ _VARIATIONS = {
 _LAGS_HELP = "Between pixels 1, 2, … apart, separated by spaces. Empty means none."
 
 
-class NoiseWidget(Panel):
-    def __init__(self, napari_viewer: napari.Viewer) -> None:
-        viewer = plain(napari_viewer)
+class NoiseTab(Page):
+    def __init__(self, viewer: napari.Viewer, source: SourcePicker) -> None:
         super().__init__()
-        self.source = SourcePicker(viewer)
-        self.channel = Choice(label="Channel", choices=self._channel_choices)
+        self._source = source
+        self.channel = Choice(label="Channel")
         self.plot, self.frames_plot, self.field_plot = (
             Plot(viewer),
             Plot(viewer, 130),
@@ -68,10 +65,10 @@ class NoiseWidget(Panel):
         law = group(self.kind, *self.numbers.values(), *self.lags.values(), labels=True)
         self.editor = group(law, *self.varies.values())
         self.reset_button = PushButton(text="Measure again", tooltip="This drops your edits.")
-        self.summary, self.warnings = Note(), Note(WARNING_COLOUR)
-        self.source.append(self.channel)
+        self.summary, self.warnings = Note(), Note()
+        self._channels = group(self.channel, labels=True)
         self.fill(
-            self.source,
+            self._channels,
             self.summary,
             self.warnings,
             self.plot,
@@ -81,24 +78,27 @@ class NoiseWidget(Panel):
             self.reset_button,
         )
 
-        self.source.updated.connect(self._show)
+        self._source.updated.connect(self._follow)
         self.channel.changed.connect(self._show)
         self.kind.changed.connect(self._convert)
-        self.reset_button.clicked.connect(self.source.measure_again)
+        self.reset_button.clicked.connect(self._source.measure_again)
         for field in (*self.numbers.values(), *self.lags.values()):
             field.native.editingFinished.connect(self._apply_edits)
         for box in self.varies.values():
             box.changed.connect(self._apply_edits)
+
+    def _follow(self) -> None:
+        subject, entry = self._source.subject, self._source.entry
+        numbers = range(len(entry.models) if entry else 1)
+        names = subject.stack.channel_names if subject and entry else ()
+        # Sibling layers are told apart by the selection, and their names are in the layer list.
+        own = subject.channel if subject and entry and len(subject.layers) > 1 else None
+        self.channel.offer([(f"{n} {names[n]}" if names else str(n), n) for n in numbers], own)
+        self._channels.visible = len(numbers) > 1 and own is None
         self._show()
 
-    def _channel_choices(self, _: object) -> list[int]:
-        return list(range(len(self.source.entry.models) if self.source.entry else 1))
-
     def _show(self) -> None:
-        entry = self.source.entry
-        with self.channel.changed.blocked():
-            self.channel.reset_choices()
-        self.channel.visible = len(self.channel.choices) > 1
+        entry = self._source.entry
         self.editor.enabled = entry is not None
         model = entry.models[self.channel.value] if entry else Gaussian(0)
         with self.kind.changed.blocked():
@@ -114,8 +114,8 @@ class NoiseWidget(Panel):
 
         measurement = entry.report.channels[self.channel.value] if entry else Measurement(model)
         edited = "Edited: " if model != measurement.model else ""
-        self.summary.say(f"{edited}{model}" if entry else self.source.waiting_note)
-        self.warnings.say("\n".join(doubt.text for doubt in measurement.warnings))
+        self.summary.say(f"{edited}{model}" if entry else self._source.waiting_note)
+        self.warnings.warn("\n".join(doubt.text for doubt in measurement.warnings))
         self.plot.draw(
             partial(plots.over_intensity, measurement, model), "Intensity", "Noise variance"
         )
@@ -128,7 +128,7 @@ class NoiseWidget(Panel):
 
     def _convert(self) -> None:
         """Start the new kind of model from the same variance at mid intensity."""
-        if not (entry := self.source.entry):
+        if not (entry := self._source.entry):
             return
         old = entry.models[self.channel.value]
         points = entry.report.channels[self.channel.value].points
@@ -140,7 +140,7 @@ class NoiseWidget(Panel):
         self._store(replace(new, variation=self._variation(Variation())))
 
     def _apply_edits(self) -> None:
-        if not (entry := self.source.entry):
+        if not (entry := self._source.entry):
             return
         kind, old = self.kind.value, entry.models[self.channel.value]
         try:
@@ -152,12 +152,12 @@ class NoiseWidget(Panel):
             kept = old.variation if new == replace(old, variation=None) else None
             self._store(replace(new, variation=self._variation(kept or Variation())))
         except ValueError as error:
-            self.summary.say(f"Not applied: {error}")
+            self.summary.warn(f"Not applied: {error}")
 
     def _variation(self, others: Variation) -> Variation:
         return replace(others, **{name: box.value for name, box in self.varies.items()})
 
     def _store(self, model: NoiseModel) -> None:
-        if self.source.key and self.source.entry:
-            BOOK.put(self.source.key, self.source.entry.edited(self.channel.value, model))
+        if (subject := self._source.subject) and (entry := self._source.entry):
+            self._source.store(subject.key, entry.edited(self.channel.value, model))
             self._show()

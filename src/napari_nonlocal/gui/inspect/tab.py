@@ -1,4 +1,4 @@
-"""The Inspect widget: which pixels were averaged into the one that is clicked."""
+"""The Inspect tab: which pixels were averaged into the one that is clicked."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -10,12 +10,12 @@ import numpy as np
 from napari.layers import Image
 
 from napari_nonlocal.api.parts import Inspection, inspect_pixel
+from napari_nonlocal.gui.layers.family import results_of
+from napari_nonlocal.gui.layers.notes import notes_of
 from napari_nonlocal.gui.layers.overlay import Overlay
-from napari_nonlocal.gui.layers.results import geometry_of
-from napari_nonlocal.gui.layers.sources import identity_of, notes_of, plain
 from napari_nonlocal.gui.layers.view_box import current_plane, in_data, require_plane
 from napari_nonlocal.gui.parts.background import Worker
-from napari_nonlocal.gui.parts.controls import Choice, Note, Panel, Toggle
+from napari_nonlocal.gui.parts.controls import Choice, Note, Page, group
 from napari_nonlocal.gui.parts.plot import Plot
 from napari_nonlocal.gui.parts.request import Request
 from napari_nonlocal.gui.parts.source_picker import SourcePicker
@@ -30,46 +30,40 @@ _DIAGRAM_HELP = (
 )
 
 
-class InspectWidget(Panel):
-    def __init__(self, napari_viewer: napari.Viewer) -> None:
+class InspectTab(Page):
+    def __init__(self, viewer: napari.Viewer, source: SourcePicker) -> None:
         super().__init__()
-        self._viewer = viewer = plain(napari_viewer)
-        self.source = SourcePicker(viewer)
+        self._viewer, self._source = viewer, source
         self.recipe = Choice(
             label="As in",
-            choices=self._recipes,
             tooltip="A result's settings, or a method's defaults.",
         )
-        self.source.append(self.recipe)
-        self.pick_button = Toggle(text="Pick pixels", tooltip="Then click the image.")
         self.status, self.help = Note(), Note()
         self.diagram, self.shape = Plot(viewer), Plot(viewer, 150)
-        self.fill(self.source, self.pick_button, self.status, self.diagram, self.help, self.shape)
-        self.shape.visible = False
+        self.fill(group(self.recipe, labels=True), self.status, self.diagram, self.help, self.shape)
+        self.shape.visible = self.diagram.visible = False
         self.overlay = Overlay(viewer, "Weights")
         self.worker, self._subscriptions = Worker(self.native), Subscriptions(self.native)
-        self.source.updated.connect(self.recipe.reset_choices)
-        self.pick_button.native.toggled.connect(self._toggle)
-        self.on_close(lambda: self.pick_button.native.setChecked(False))
-        self.pick_button.native.setChecked(True)
+        for signal in (source.updated, source.layers_changed):
+            signal.connect(self._list_recipes)
 
-    def _recipes(self, _: object) -> list[tuple[str, Recipe]]:
-        layer = self.source.layer.value
-        results = [
-            one
-            for one in reversed(self._viewer.layers)
-            if layer is not None and notes_of(one).get("source") == identity_of(layer)
-        ]
-        defaults = [(method.title, Recipe(method=method())) for method in METHODS.values()]
-        return [(one.name, notes_of(one)["recipe"]) for one in results] + defaults
+    def start_picking(self) -> None:
+        self.put_away()
+        self.status.say("Click a pixel of the image.")
+        self._subscriptions.add_mouse_drag(self._viewer, self._click)
 
-    def _toggle(self, picking: bool) -> None:
+    def put_away(self) -> None:
         self._subscriptions.clear()
         self.worker.cancel()
         self.overlay.remove()
-        self.status.say("Click a pixel of the image." if picking else "")
-        if picking:
-            self._subscriptions.add_mouse_drag(self._viewer, self._click)
+
+    def _list_recipes(self) -> None:
+        layer, subject = self._source.layer.value, self._source.subject
+        results = results_of(self._viewer, layer)[::-1] if subject else []
+        recipes = [(one.name, notes_of(one)["recipe"]) for one in results]
+        fitting = [pair for pair in recipes if subject and pair[1].axes == subject.axes]
+        defaults = [(method.title, Recipe(method=method())) for method in METHODS.values()]
+        self.recipe.offer(fitting + defaults)
 
     def _click(self, _: napari.Viewer, event: Any) -> Iterator[None]:
         position, pressed_at = event.position, np.array(event.pos)
@@ -77,25 +71,21 @@ class InspectWidget(Panel):
         while event.type == "mouse_move":
             yield
         if np.abs(event.pos - pressed_at).max() < _DRAG_PIXELS and self.native.isVisible():
-            try:
-                self._inspect(position)
-            except ValueError as error:
-                self.status.say(str(error))
+            self.status.guarding(partial(self._inspect, position))()
 
     def _inspect(self, position: Any) -> None:
-        layer, axes = self.source.layer.value, self.source.axes.value
-        if axes is None:
-            raise ValueError(self.source.waiting_note)
+        subject, layer = self._source.required(), self._source.layer.value
+        axes = subject.layer_axes
         require_plane(self._viewer, layer, axes)
         box, place = (
             list(current_plane(self._viewer, layer)),
-            np.rint(in_data(layer, position)).astype(int),
+            np.rint(in_data(self._viewer, layer, position)).astype(int),
         )
         for axis in map(axes.index, "YX"):
             if not 0 <= place[axis] < box[axis].stop:
                 raise ValueError("That is outside the image.")
             box[axis] = slice(int(place[axis]), int(place[axis]) + 1)
-        request = Request.of(layer, axes, replace(self.recipe.value, maps=()))
+        request = Request.of(subject, replace(self.recipe.value, maps=()))
         where = ", ".join(
             f"{letter} {span.start}"
             for letter, span in zip(axes, box, strict=True)
@@ -103,13 +93,14 @@ class InspectWidget(Panel):
         )
         self.status.say(f"Weighing the neighbours of {where}…")
         self.worker.start(
-            lambda _: inspect_pixel(request.planned, tuple(box)),
+            lambda _: inspect_pixel(request.planned, subject.in_stack(tuple(box))),
             partial(self._show, layer, request, where),
-            lambda error: self.status.say(str(error)),
+            self.status.warn,
         )
 
     def _show(self, layer: Image, request: Request, where: str, found: Inspection) -> None:
-        weights = found.weights[..., 0] if layer.rgb else found.weights
+        weights = request.subject.parted(found.weights)[0]
+        weights = weights[..., 0] if layer.rgb else weights
         # The pixel's own weight would outshine all the others.
         top = float(np.sort(weights, axis=None)[-2:][0]) or 1.0
         look = {
@@ -118,7 +109,7 @@ class InspectWidget(Panel):
             "opacity": 0.6,
             "contrast_limits": (0, top),
         }
-        self.overlay.show(layer, found.box, weights, geometry_of(request.source) | look)
+        self.overlay.show(layer, request.subject.in_layer(found.box), weights, **look)
 
         order = np.argsort(found.candidate_weights)
         points = found.patch_distances[order], found.centre_differences[order]
@@ -130,6 +121,7 @@ class InspectWidget(Panel):
             )
 
         self.diagram.draw(diagram, "Patch distance (RMS)", "Difference of centres")
+        self.diagram.visible = True
         self.help.say(_DIAGRAM_HELP)
         self.shape.visible = found.shape is not None
         if found.shape is not None:

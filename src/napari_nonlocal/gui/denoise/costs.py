@@ -1,0 +1,77 @@
+"""What a run will choose, and what it will take, worked out while the user looks at the form."""
+
+from functools import partial
+from typing import NamedTuple
+
+from magicgui.widgets import Container
+from qtpy.QtCore import QTimer
+
+from napari_nonlocal.api.parts import compile_ahead, expected_seconds, seconds_by_effort
+from napari_nonlocal.gui.denoise.runs import fits_in_memory, result_bytes
+from napari_nonlocal.gui.denoise.settings_form import RecipeForm
+from napari_nonlocal.gui.parts.background import Worker
+from napari_nonlocal.gui.parts.controls import Note
+from napari_nonlocal.gui.parts.job_bar import duration
+from napari_nonlocal.gui.parts.request import Request
+from napari_nonlocal.stack.run import Control
+from napari_nonlocal.stack.scratch import scratch_bytes, scratch_note
+
+_COMPILING_AFTER_MILLISECONDS = 1200
+_COMPILING = "Compiling and measuring in the background; a method's first use takes longest."
+
+
+class _Costs(NamedTuple):
+    seconds: float
+    by_effort: dict[str, float]
+    scratch: int
+    choices: str
+
+
+def _costs(request: Request) -> _Costs:
+    planned, control = request.planned, Control()
+    by_effort = seconds_by_effort(planned, control)
+    seconds = by_effort.get(getattr(planned.recipe.method, "effort", "")) or expected_seconds(
+        planned, control
+    )
+    return _Costs(
+        seconds,
+        by_effort,
+        scratch_bytes(planned.job, planned.source.array, control.threads),
+        planned.choices,
+    )
+
+
+class CostNotes(Container):
+    def __init__(self, form: RecipeForm) -> None:
+        self._form, self.choices, self.cost = form, Note(), Note()
+        super().__init__(widgets=[self.choices, self.cost], labels=False)
+        self.margins = (0, 0, 0, 0)
+        self._worker = Worker(self.native)
+        self._slow = QTimer(self.native, singleShot=True, interval=_COMPILING_AFTER_MILLISECONDS)
+        self._slow.timeout.connect(lambda: self.cost.say(_COMPILING) if self._worker.busy else None)
+
+    def forget(self) -> None:
+        self._worker.cancel()
+        self._slow.stop()
+        self.choices.say("")
+        self.cost.say("")
+        self._form.effort.show_times({})
+
+    def estimate(self, request: Request) -> None:
+        self._slow.start()
+        self._worker.start(lambda _: _costs(request), partial(self._show, request), self.cost.warn)
+
+    def compile_meanwhile(self) -> None:
+        kind = self._form.method.value
+        self._worker.start(
+            lambda task: compile_ahead(kind(), task.cancel), lambda _: None, lambda _: None
+        )
+
+    def _show(self, request: Request, costs: _Costs) -> None:
+        size = result_bytes(request)
+        amount = f"{size / 1e9:.1f} GB" if size > 1e9 else f"{max(size / 1e6, 1):.0f} MB"
+        place = "" if fits_in_memory(request) else ", so it goes to disk"
+        self.choices.say(costs.choices)
+        self._form.effort.show_times({name: duration(one) for name, one in costs.by_effort.items()})
+        text = f"Takes about {duration(costs.seconds)}. The result is {amount}{place}."
+        self.cost.say(f"{text} {scratch_note(costs.scratch)}".rstrip())

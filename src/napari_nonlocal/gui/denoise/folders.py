@@ -1,0 +1,89 @@
+"""Running the settings on every file of a folder."""
+
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
+
+from magicgui.widgets import CheckBox, Container, PushButton, TextEdit
+
+from napari_nonlocal.api.batch import Batch, save_planned
+from napari_nonlocal.api.errors import explained
+from napari_nonlocal.gui.parts import dialogs
+from napari_nonlocal.gui.parts.background import Task
+from napari_nonlocal.gui.parts.controls import Choice, group
+from napari_nonlocal.gui.parts.job_bar import JobBar
+from napari_nonlocal.kernels.machine.interrupt import Cancelled
+from napari_nonlocal.recipe import Recipe
+
+
+class FolderRuns(Container):
+    def __init__(self, jobs: JobBar) -> None:
+        self._jobs = jobs
+        self.existing = Choice(
+            label="Outputs that exist", choices=[("Skip", False), ("Overwrite", True)]
+        )
+        self.subfolders = CheckBox(text="Subfolders too", tooltip="The output mirrors them.")
+        self.series = CheckBox(text="Every series", tooltip="Otherwise each file's first.")
+        self.button = PushButton(
+            text="Run on a folder…",
+            tooltip="Writes OME-TIFF files. Axes applies to those that do not state their own.",
+        )
+        self.log = TextEdit()
+        self.log.read_only = True
+        boxes = group(self.subfolders, self.series, layout="horizontal")
+        parts = [self.button, group(self.existing, labels=True), boxes, self.log]
+        super().__init__(widgets=parts, labels=False)
+        self.margins = (0, 0, 0, 0)
+        self.log.visible = False
+
+    def run(self, recipe: Recipe, axes: str | None) -> None:
+        folder = dialogs.ask_folder(self.native, "The folder to denoise")
+        output = folder and dialogs.ask_folder(self.native, "The folder for the results")
+        if folder and output:
+            self.log.native.clear()
+            self._jobs.start(self._work(folder, output, recipe, axes))
+
+    def _work(
+        self, folder: Path, output: Path, recipe: Recipe, axes: str | None
+    ) -> Callable[[Task], str]:
+        overwrite, recursive, every = self.existing.value, self.subfolders.value, self.series.value
+
+        def work(task: Task) -> str:
+            batch, counts = Batch.of([folder], output, recursive=recursive), Counter[str]()
+            for step in batch.steps(recipe, every=every):
+                if step.target.exists() and not overwrite:
+                    counts["skipped"] += 1
+                    continue
+                control = self._jobs.control(task, f"Denoising {step.title}")
+                try:
+                    given = axes if axes and step.leaves_open(axes) else None
+                    planned = batch.prepare(step, recipe, given, overwrite=overwrite)
+                    save_planned(planned, step.target, control, overwrite=overwrite)
+                except Cancelled:
+                    raise
+                except Exception as error:  # one bad file must not cost the rest
+                    counts["failed"] += 1
+                    task.post(self._note, f"{step.source.name} failed: {explained(error)}")
+                    continue
+                counts["written"] += 1
+                for remark in filter(None, (*planned.warnings, planned.guess)):
+                    task.post(self._note, f"{step.source.name}: {remark}")
+            left_out = batch.left_out_note().replace("--recursive", "“Subfolders too”")
+            task.post(self._note, left_out)
+            return _summary(counts, output)
+
+        return work
+
+    def _note(self, line: str) -> None:
+        if line:
+            self.log.native.insertPlainText(f"{line}\n")
+            self.log.visible = True
+
+
+def _summary(counts: Counter[str], output: Path) -> str:
+    summary = f"Wrote {counts['written']} of {counts.total()} files to {output.name}."
+    if counts["failed"]:
+        summary += f" {counts['failed']} failed; Recipes and batches says why."
+    if counts["skipped"]:
+        summary += f" Skipped {counts['skipped']} whose output exists; Overwrite replaces those."
+    return summary

@@ -1,0 +1,181 @@
+"""The Denoise tab: the settings, with their preview and their recipes."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import napari
+from magicgui.widgets import PushButton
+from qtpy.QtWidgets import QApplication
+
+from napari_nonlocal.api.measuring import describe
+from napari_nonlocal.gui.denoise import gallery, recipe_tools
+from napari_nonlocal.gui.denoise.costs import CostNotes
+from napari_nonlocal.gui.denoise.doubts import DoubtList
+from napari_nonlocal.gui.denoise.folders import FolderRuns
+from napari_nonlocal.gui.denoise.live_preview import LivePreview
+from napari_nonlocal.gui.denoise.runs import Runner
+from napari_nonlocal.gui.denoise.settings_form import RecipeForm
+from napari_nonlocal.gui.layers.family import images
+from napari_nonlocal.gui.layers.placing import discarding_together
+from napari_nonlocal.gui.parts import dialogs
+from napari_nonlocal.gui.parts.controls import Note, Page, group
+from napari_nonlocal.gui.parts.job_bar import JobBar
+from napari_nonlocal.gui.parts.request import Request
+from napari_nonlocal.gui.parts.source_picker import SourcePicker
+from napari_nonlocal.recipe import Recipe
+
+
+class DenoiseTab(Page):
+    def __init__(
+        self,
+        viewer: napari.Viewer,
+        source: SourcePicker,
+        jobs: JobBar,
+        show_noise: Callable[[], object],
+    ) -> None:
+        super().__init__()
+        self._viewer, self._source, self._jobs = viewer, source, jobs
+        self.noise, self.form = Note(), RecipeForm()
+        self.noise.tooltip = "The Noise tab shows how it was measured, and lets you edit it."
+        self.doubts, self.costs = DoubtList(self.form, show_noise), CostNotes(self.form)
+        self.preview, self.folders = LivePreview(viewer, source), FolderRuns(jobs)
+        self.try_button = PushButton(
+            text="Try all…", tooltip="Every method or strength, side by side."
+        )
+        self.tools = recipe_tools.RecipeTools(self.folders)
+        buttons = group(self.preview.button, self.try_button, layout="horizontal")
+        upper = self.noise, self.doubts, self.form, self.costs, buttons, self.preview
+        self.fill(*upper, *self.form.folds, self.tools)
+
+        self.runner = Runner(viewer, jobs)
+        self.gallery: gallery.Gallery | None = None
+        self._loaded = Recipe()
+        self._latest: Request | None = None
+        for signal in (source.updated, self.form.edited):
+            signal.connect(self._refresh)
+        self.preview.button.native.toggled.connect(self._toggle_preview)
+        self.tools.fix_noise.changed.connect(self._release_loaded_noise)
+        jobs.busy_changed.connect(self._enable_runs)
+        for button, action in (
+            (self.try_button, self._try_all),
+            (self.tools.load_button, self._load),
+            (self.tools.save_button, self._save),
+            (self.tools.copy_button, self._copy),
+            (self.tools.layers_button, self._run_selected),
+            (self.folders.button, self._run_folder),
+        ):
+            button.clicked.connect(jobs.status.guarding(action))
+
+    def run(self) -> None:
+        self.runner.run([self._request()])
+
+    def put_away(self) -> None:
+        with discarding_together(self._viewer):
+            self.preview.button.release()
+            self.preview.region.clear()
+
+    def _request(self) -> Request:
+        recipe = replace(self.form.recipe, noise=self._loaded.noise)
+        self._latest = Request.of(self._source.required(), recipe).reusing(self._latest)
+        return self._latest
+
+    def _portable_recipe(self) -> Recipe:
+        """For other data: their own noise, unless this one is to be used."""
+        recipe = (
+            self._request().recipe
+            if self._source.subject
+            else replace(self.form.recipe, noise=self._loaded.noise)
+        )
+        entry = self._source.entry
+        is_fixed = self.tools.fix_noise.value or (entry is not None and entry.is_edited)
+        return recipe if is_fixed else replace(recipe, noise=None)
+
+    def _refresh(self) -> None:
+        entry, fixed = self._source.entry, self._loaded.noise
+        origin = (
+            "From the recipe" if fixed else "Edited noise" if entry and entry.is_edited else "Noise"
+        )
+        noise = fixed or (entry.noise if entry else None)
+        subject = self._source.subject
+        if entry and not fixed and subject and subject.channel_axis is not None:
+            origin, noise = f"{origin} of this channel", entry.models[subject.channel]
+        summary = describe(noise) if noise else ""
+        separator = ":\n" if "\n" in summary else ": "
+        self.noise.say(origin + separator + summary if noise else self._source.waiting_note)
+        self.costs.forget()
+        if entry is None:
+            self._latest = None  # its plan may be for pixels that have changed
+        try:
+            self.doubts.show_doubts(entry.report if entry else None, self.form.recipe)
+            if subject is None:
+                self.costs.compile_meanwhile()
+            elif noise:
+                self.costs.estimate(self._request())
+        except ValueError as error:
+            self.costs.cost.warn(error)
+        self._refresh_preview()
+
+    def _toggle_preview(self, is_on: bool) -> None:
+        with discarding_together(self._viewer):
+            if not is_on:
+                self.preview.region.clear()
+            self._refresh_preview()
+
+    def _refresh_preview(self) -> None:
+        is_ready = self._source.subject and (self._loaded.noise or self._source.entry)
+        if not (is_ready and self.preview.button.is_on):
+            self.preview.stop()
+            return
+        try:
+            self.preview.follow(self._source.layer.value, self._request())
+        except ValueError:  # the note above says why
+            self.preview.stop()
+
+    def _enable_runs(self) -> None:
+        for button in (self.tools.layers_button, self.folders.button):
+            button.enabled = not self._jobs.busy
+
+    def _run_selected(self) -> None:
+        recipe, selected = self._portable_recipe(), self._viewer.layers.selection
+        subjects = [self._source.subject_of(one) for one in images(self._viewer) if one in selected]
+        if not subjects:
+            raise ValueError("Select image layers in the layer list first.")
+        stacks = {subject.key: subject for subject in subjects}.values()
+        self.runner.run([Request.of(subject, recipe) for subject in stacks])
+
+    def _run_folder(self) -> None:
+        recipe = self._portable_recipe()
+        self.folders.run(replace(recipe, axes=self._loaded.axes), recipe.axes)
+
+    def _try_all(self) -> None:
+        request, layer = self._request(), self._source.layer.value
+        box, _ = self.preview.region.box(layer, request.subject.layer_axes, gallery.LONGEST_SIDE)
+        if self.gallery is not None:
+            self.gallery.reject()
+            self.gallery.deleteLater()
+        self.gallery = gallery.Gallery(self.native, layer, request, box, self.form)
+        self.gallery.show()
+
+    def _load(self) -> None:
+        if path := dialogs.ask_recipe(self.native):
+            self._loaded = recipe = Recipe.load(path)
+            self.tools.fix_noise.value = recipe.noise is not None
+            if recipe.axes in self._source.axes.choices:
+                self._source.axes.value = recipe.axes
+            self.form.show_recipe(recipe)
+            self._jobs.status.say(f"Loaded {path.name}.")
+
+    def _release_loaded_noise(self, is_fixed: bool) -> None:
+        if not is_fixed:
+            self._loaded = replace(self._loaded, noise=None)
+            self._refresh()
+
+    def _save(self) -> None:
+        recipe = self._portable_recipe()
+        if path := dialogs.ask_new_file(self.native, "Save the recipe", "recipe.toml"):
+            recipe.save(path, overwrite=True)  # the dialog has asked
+            self._jobs.status.say(f"Saved {path.name}.")
+
+    def _copy(self) -> None:
+        QApplication.clipboard().setText(recipe_tools.as_python(self._portable_recipe()))
+        self._jobs.status.say("Copied to the clipboard.")

@@ -1,0 +1,129 @@
+"""The one dock: the chosen layer, the tabs, and below them the verdict, Run and Save."""
+
+from collections.abc import Callable
+from typing import Any
+
+import napari
+from magicgui.widgets import Container, PushButton
+from qtpy.QtCore import QEvent, QObject, QSize
+from qtpy.QtWidgets import QSizePolicy, QTabWidget
+
+from napari_nonlocal.gui.compare.tab import CompareTab
+from napari_nonlocal.gui.denoise.tab import DenoiseTab
+from napari_nonlocal.gui.files.tab import OpenTab
+from napari_nonlocal.gui.inspect.tab import InspectTab
+from napari_nonlocal.gui.noise.tab import NoiseTab
+from napari_nonlocal.gui.parts.background import Worker
+from napari_nonlocal.gui.parts.controls import Page, group
+from napari_nonlocal.gui.parts.job_bar import JobBar
+from napari_nonlocal.gui.parts.source_picker import SourcePicker
+from napari_nonlocal.gui.result.saving import save_result
+from napari_nonlocal.gui.result.verdict import VerdictPanel
+
+
+class _Tabs(QTabWidget):
+    def sizeHint(self) -> QSize:  # noqa: N802
+        return QSize(370, 400)
+
+
+class _ParentWatcher(QObject):
+    """Closing a dock does not destroy its widget, but takes the widget's parent away."""
+
+    def __init__(self, watched: QObject, callback: Callable[[bool], object]) -> None:
+        super().__init__(watched)
+        self._callback = callback
+        watched.installEventFilter(self)
+
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:  # noqa: N802
+        if event.type() == QEvent.Type.ParentChange:
+            self._callback(watched.parent() is not None)
+        return False
+
+
+class Dock(Container):
+    def __init__(self, viewer: napari.Viewer) -> None:
+        super().__init__(labels=False)
+        self._viewer = viewer
+        self.is_moving = False  # from one of napari's frames to another, which is no closing
+        self.source, self.jobs = SourcePicker(viewer), JobBar()
+        self.denoise = DenoiseTab(viewer, self.source, self.jobs, lambda: self.show_tab("Noise"))
+        self.noise, self.compare = NoiseTab(viewer, self.source), CompareTab(viewer, self.source)
+        self.inspect, self.files = InspectTab(viewer, self.source), OpenTab(viewer)
+        self._pages: dict[str, Page] = {
+            "Denoise": self.denoise,
+            "Noise": self.noise,
+            "Compare": self.compare,
+            "Inspect": self.inspect,
+            "Open": self.files,
+        }
+        self.verdict = VerdictPanel(viewer, self.source)
+        self.run_button = PushButton(text="Run", tooltip="Denoise the whole layer.")
+        self.save_button = PushButton(
+            text="Save result…", tooltip="With its axes, calibration, maps and recipe."
+        )
+        self._arrange()
+        self._connect()
+        self.source.start()
+        self._enable_buttons()
+
+    def _arrange(self) -> None:
+        self.tabs = _Tabs()
+        for title, page in self._pages.items():
+            self.tabs.addTab(page.native, title)
+        buttons = group(self.run_button, self.save_button, layout="horizontal")
+        self.extend([self.source, self.verdict, self.jobs, buttons])
+        self.margins = (6, 4, 6, 6)
+        self.native.layout().insertWidget(1, self.tabs, 1)
+        self.native.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Expanding)
+
+    def _connect(self) -> None:
+        self.run_button.clicked.connect(self.jobs.status.guarding(self.run))
+        self.save_button.clicked.connect(self.jobs.status.guarding(self.save))
+        for signal in (self.jobs.busy_changed, self.source.result_changed):
+            signal.connect(self._enable_buttons)
+        self.tabs.currentChanged.connect(self._turn_page)
+        # The preview, a view and a new result each want their source's place.
+        self.denoise.preview.button.native.pressed.connect(self.compare.put_away)
+        self.compare.entering.connect(self.denoise.put_away)
+        self.denoise.runner.arriving.connect(self._make_room)
+        self.denoise.runner.arrived.connect(self.compare.resume)
+        self.jobs.busy_changed.connect(self.compare.resume)
+        _ParentWatcher(self.native, self._on_docking)
+
+    def run(self) -> None:
+        self.denoise.run()
+
+    def save(self) -> None:
+        if self.source.result is not None and not self.jobs.busy:
+            save_result(self._viewer, self.source.result, self.jobs)
+
+    def show_tab(self, title: str) -> None:
+        self.tabs.setCurrentWidget(self._pages[title].native)
+
+    def reset_choices(self, *_: Any) -> None:
+        """napari asks for this when layers change, but the menus look after themselves."""
+
+    def _enable_buttons(self) -> None:
+        self.run_button.enabled = not self.jobs.busy
+        self.save_button.enabled = not self.jobs.busy and self.source.result is not None
+
+    def _turn_page(self, _: int) -> None:
+        if self.tabs.currentWidget() is self.inspect.native:
+            self.inspect.start_picking()
+        else:
+            self.inspect.put_away()
+
+    def _make_room(self) -> None:
+        self.denoise.put_away()
+        self.compare.pause()
+
+    def _on_docking(self, is_docked: bool) -> None:
+        if is_docked:
+            self.source.start()
+        elif not self.is_moving:
+            self.source.stop()
+            self.verdict.worst_button.release()
+            for page in self._pages.values():
+                page.put_away()
+            for worker in self.native.findChildren(Worker):
+                worker.cancel()

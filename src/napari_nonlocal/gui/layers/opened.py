@@ -1,0 +1,89 @@
+"""An opened file as lazy layers: one for each channel, with the file's pyramid."""
+
+import uuid
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from napari_nonlocal.gui.layers.colours import colormaps
+from napari_nonlocal.gui.layers.notes import METADATA_KEY
+from napari_nonlocal.gui.layers.provenance import Provenance
+from napari_nonlocal.io import names
+from napari_nonlocal.io.opening import as_dask, pyramid_of
+from napari_nonlocal.io.readers.pixels.lazy import View
+from napari_nonlocal.io.units import FULL_NAMES
+from napari_nonlocal.stack.source import Array, Stack, read
+
+LayerData = tuple[Any, dict[str, Any], str]
+
+_MOST_CHANNEL_LAYERS = 16  # a spectral stack keeps its slider
+_SAMPLED_SIDE = 1024
+
+
+def stack_layers(stack: Stack, path: Path) -> list[LayerData]:
+    """RGB goes last; two samples are shown on a slider."""
+    known = Provenance.of(stack)
+    sizes = dict(zip(stack.axes, known.shape, strict=True))
+    rgb = sizes.get("S", 0) > 2
+    is_split = not rgb and 0 < sizes.get("C", 0) <= _MOST_CHANNEL_LAYERS
+    letters = stack.axes.replace("S" if rgb else "C" if is_split else "-", "")
+    axes, count = letters + "S" * rgb, sizes["C"] if is_split else 1
+    looks = known.appearance.looks if len(known.appearance.looks) == count else ()
+    known = known.of_one_channel() if is_split else known
+    shared = {
+        "rgb": rgb,
+        "scale": [known.calibration[a][0] for a in letters],
+        "units": [FULL_NAMES.get(known.calibration[a][1] or "", "pixel") for a in letters],
+        "axis_labels": list(letters.replace("S", "C")),
+    }
+    notes = {
+        "stack": uuid.uuid4().hex,
+        "provenance": replace(known, axes=axes, shape=tuple(sizes[a] for a in axes)),
+    }
+    layers, pyramid = [], pyramid_of(stack)
+    for number, colormap in enumerate(colormaps(looks, count)):
+        levels = channel_levels(pyramid, stack.axes, axes, number)
+        channel = stack.channel_names[number] if stack.channel_names and is_split else ""
+        limits = looks[number].limits if looks else None
+        if not limits or limits[0] >= limits[1]:
+            limits = (0, 255) if rgb and stack.data.dtype == np.uint8 else _range(levels[-1], axes)
+        blend = "minimum" if looks and looks[number].inverted else "additive"
+        state = shared | {
+            "name": names.stem_of(path) + f" {channel or f'channel {number}'}" * (count > 1),
+            "multiscale": len(levels) > 1,
+            "colormap": colormap,
+            "contrast_limits": limits,
+            "blending": blend if number else "translucent_no_depth" if count > 1 else "translucent",
+            "metadata": {METADATA_KEY: notes | {"channel": number, "channel_name": channel}},
+        }
+        layers.append((levels if len(levels) > 1 else levels[0], state, "image"))
+    return layers
+
+
+def channel_levels(pyramid: list[Array], stored: str, axes: str, channel: int) -> list[Array]:
+    """With `axes`, at this channel if they have no C."""
+    order, at = tuple(map(stored.index, axes)), {stored.find("C"): channel}
+    return [as_dask(View(level, order, at), axes) for level in pyramid]
+
+
+def _range(array: Array, axes: str) -> tuple[float, float]:
+    values = some_values(array, axes)
+    low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 1.0)
+    return low, high if high > low else low + 1
+
+
+def some_values(array: Array, axes: str) -> Array:
+    """The finite ones of the first and the middle plane, which napari reads in any case."""
+    boxes = [
+        tuple(
+            slice(max((size - _SAMPLED_SIDE) // 2, 0), min((size + _SAMPLED_SIDE) // 2, size))
+            if letter in "YXS"
+            else slice(first := (size - 1) // 2 * middle, first + 1)
+            for letter, size in zip(axes, array.shape, strict=True)
+        )
+        for middle in (0, 1)
+    ]
+    values = np.concatenate([piece.ravel() for piece in read(array, boxes)])
+    return values[np.isfinite(values)]

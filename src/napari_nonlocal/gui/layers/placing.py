@@ -1,0 +1,71 @@
+"""Putting a layer in another one's place in the blend, without disturbing the selection."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import napari
+from napari.layers import Image, Layer
+
+from napari_nonlocal.gui.layers.family import channels_of, outputs_of, results_of
+
+_OPAQUE = ("opaque", "translucent", "translucent_no_depth")
+
+_discarded: dict[int, list[Layer]] = {}
+
+
+def insert(viewer: napari.Viewer, layer: Layer, index: int | None = None) -> None:
+    layers = viewer.layers
+    selected = list(layers.selection)
+    with layers.selection.events.active.blocker():
+        layers.insert(len(layers) if index is None else index, layer)
+        layers.selection = selected
+
+
+def reorder(viewer: napari.Viewer, order: list[Layer]) -> None:
+    layers = viewer.layers
+    selected = list(layers.selection)
+    with layers.selection.events.active.blocker():
+        for place, layer in enumerate(one for one in order if one in layers):
+            if layers.index(layer) != place:
+                layers.move(layers.index(layer), place)
+        layers.selection = selected
+
+
+def discard(viewer: napari.Viewer, layer: Layer | None) -> None:
+    if layer is not None:
+        with discarding_together(viewer) as layers:
+            layers.append(layer)
+
+
+@contextmanager
+def discarding_together(viewer: napari.Viewer) -> Iterator[list[Layer]]:
+    """After each removal napari collects all garbage, which stalls the window. This has it once."""
+    if (key := id(viewer)) in _discarded:
+        yield _discarded[key]
+        return
+    _discarded[key] = []
+    try:
+        yield _discarded[key]
+    finally:
+        if layers := [one for one in _discarded.pop(key) if one in viewer.layers]:
+            with viewer.layers.batched_update():
+                for layer in layers:
+                    viewer.layers.remove(layer)
+
+
+def above(viewer: napari.Viewer, layers: list[Image]) -> int | None:
+    places = [viewer.layers.index(one) for one in layers if one in viewer.layers]
+    return max(places) + 1 if places else None
+
+
+def put_in_place_of(viewer: napari.Viewer, source: Image, layer: Image) -> list[Image]:
+    """Returns the layers that it hid. Under an opaque one they stay, so its eye flips to them."""
+    results = results_of(viewer, source)
+    is_alone = len(channels_of(viewer, source)) == 1
+    covers = is_alone and layer.blending in _OPAQUE and layer.opacity == 1
+    hidden = [one for one in (source, *results) if one.visible and not covers]
+    under = outputs_of(viewer, source) if is_alone else results
+    insert(viewer, layer, above(viewer, [source, *under]))
+    for one in hidden:
+        one.visible = False
+    return hidden

@@ -1,0 +1,79 @@
+"""The one long job at a time, a run or a save: its progress, Cancel, and how it ended."""
+
+import time
+from collections.abc import Callable
+from functools import partial
+
+from magicgui.widgets import Container, ProgressBar, PushButton
+from napari.utils.notifications import show_warning
+from psygnal import Signal
+
+from napari_nonlocal.api.errors import explained
+from napari_nonlocal.gui.parts.background import Task, Worker
+from napari_nonlocal.gui.parts.controls import Note, group
+from napari_nonlocal.stack.run import Control
+
+_LONGEST_STATUS = 240  # characters; more would push the buttons out of sight
+
+
+class JobBar(Container):
+    busy_changed = Signal()
+
+    def __init__(self) -> None:
+        self.status, self.progress = Note(), ProgressBar(value=0, max=100)
+        self.cancel_button = PushButton(text="Cancel")
+        self._running = group(self.progress, self.cancel_button, layout="horizontal")
+        super().__init__(widgets=[self.status, self._running], labels=False)
+        self.margins = (0, 0, 0, 0)
+        self._running.visible = False
+        self._worker, self._started = Worker(self.native), 0.0
+        self.cancel_button.clicked.connect(self._worker.cancel)
+
+    @property
+    def busy(self) -> bool:
+        return self._worker.busy
+
+    def start(self, work: Callable[[Task], str]) -> None:
+        """`work` returns what to say at its end. A second job is ignored."""
+        if self.busy:
+            return
+        self._worker.start(
+            work,
+            self._end,
+            lambda error: self._end(f"Failed: {explained(error)}", is_warning=True),
+            partial(self._end, "Cancelled."),
+        )
+        self._running.visible = True
+        self._advance("Starting", 0)
+        self.busy_changed.emit()
+
+    def control(self, task: Task, title: str) -> Control:
+        """For the job's next step, on its own thread."""
+        task.post(self._advance, title, 0.0)
+        return Control(
+            advance=partial(task.post, self._advance, title),
+            cancel=task.cancel,
+            notify=partial(task.post, show_warning),
+        )
+
+    def _advance(self, title: str, share: float) -> None:
+        if share == 0:
+            self._started = time.monotonic()
+        left = (time.monotonic() - self._started) * (1 - share) / share if share else 0
+        self.progress.value = round(100 * share)
+        self.status.say(title + (f": {duration(left)} left." if left else "…"))
+
+    def _end(self, message: str, *, is_warning: bool = False) -> None:
+        self._running.visible = False
+        if len(message) > _LONGEST_STATUS:
+            show_warning(message)
+            message = f"{message[:_LONGEST_STATUS]}…"
+        self.status.say(message, is_warning=is_warning)
+        self.busy_changed.emit()
+
+
+def duration(seconds: float) -> str:
+    for size, unit in ((3600, "h"), (60, "min")):
+        if seconds >= 1.5 * size:
+            return f"{seconds / size:.0f} {unit}"
+    return f"{max(seconds, 1):.0f} s"

@@ -1,0 +1,1 @@
+"""After a run: its verdict, and saving it."""

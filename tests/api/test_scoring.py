@@ -1,0 +1,29 @@
+import numpy as np
+import pytest
+from scipy import ndimage
+
+import napari_nonlocal as nl
+from napari_nonlocal.api.parts import preview
+from napari_nonlocal.api.planning import plan
+from napari_nonlocal.api.scoring import relative_error
+from napari_nonlocal.stack.run import Control
+from napari_nonlocal.stack.source import Source
+from tests.scenes import SIGMA, movie, noisy
+
+CLEAN = movie(5, 160, 160)
+GRAIN = ndimage.convolve1d(noisy(0 * CLEAN), np.array([1, 1]) / 2**0.5, axis=-1)
+CASES = {
+    "gaussian": (noisy(CLEAN), nl.Gaussian(SIGMA)),
+    "poisson": (4 * np.random.default_rng(0).poisson(CLEAN / 4), nl.Poisson(4)),
+    "correlated": (CLEAN + GRAIN, nl.Gaussian(SIGMA, correlation=nl.Correlation(x=(0.5,)))),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("method", [nl.Auto(), nl.RNL(), nl.TV(strength=0.3), nl.TV(strength=5)])
+def test_the_estimate_is_near_the_true_error(case, method):
+    (raw, noise), box = CASES[case], np.s_[2:3, 0:160, 0:160]
+    planned = plan(Source.of(raw, "TYX"), nl.Recipe(method=method, noise=noise))
+    denoised = preview(planned, box, Control())
+    true = np.mean((denoised - CLEAN[box]) ** 2) / np.mean(noise.variance(CLEAN[box]))
+    assert relative_error(planned, box, denoised, Control()) == pytest.approx(true, abs=0.035)
