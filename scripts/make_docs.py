@@ -77,6 +77,7 @@ def screenshots():
 
     compare.put_away()
     viewer.layers.remove(dock.source.result)
+    viewer.layers.selection.active = viewer.layers[0]
     dock.show_tab("Denoise")
     dock.jobs.status.say("")
     tab.preview.button.native.click()

@@ -54,4 +54,5 @@ def test_one_lost_spot_is_found_in_its_channel_beside_gaps():
 
 def test_a_long_stack_is_judged_bit_by_bit(monkeypatch):
     monkeypatch.setattr(verdict, "_SECONDS_BETWEEN_VERDICTS", -1)
+    monkeypatch.setattr(verdict, "_TILE_PIXELS", 1)
     assert [one.checked for one in judged(CLEAN)] == [0.8, 0.85, 0.9, 0.95, 1]

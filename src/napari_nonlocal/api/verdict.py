@@ -4,7 +4,7 @@ import math
 import time
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,12 +19,13 @@ from napari_nonlocal.noise.standard import standard_noise
 from napari_nonlocal.quality import lost_structure, residual
 from napari_nonlocal.quality.sums import Sums
 from napari_nonlocal.recipe import Recipe
-from napari_nonlocal.stack.axes import Index
+from napari_nonlocal.stack.axes import Index, Layout
 from napari_nonlocal.stack.reduction import float_block
 from napari_nonlocal.stack.source import Array, Source, read
 from napari_nonlocal.stack.tiles import Tile, TilePlan
 
 _HALO = 8
+_TILE_PIXELS = 150_000
 _SCATTERED_TILES = 16  # then the rest in order, in which files are read fastest
 _SECONDS_BETWEEN_VERDICTS = 1.0
 _TOO_LITTLE, _TOO_MUCH = 0.5, 1.05  # of the noise
@@ -52,7 +53,7 @@ class Verdict:
 def verdicts(raw: Source, denoised: Array, recipe: Recipe) -> Iterator[Verdict]:
     """On more and more of the stack, and at last on all. `recipe` is the resolved one."""
     assert recipe.noise is not None
-    plan = TilePlan.make(raw.layout("none"), Reach(0, _HALO))
+    plan = _tiles(raw.layout())
     models = per_channel(recipe.noise, plan.layout)
     totals, worst = [Counter[str]() for _ in models], None
     scattered = spread_order(len(plan))[:_SCATTERED_TILES]
@@ -71,6 +72,15 @@ def verdicts(raw: Source, denoised: Array, recipe: Recipe) -> Iterator[Verdict]:
             told = time.monotonic()
 
 
+def _tiles(layout: Layout) -> TilePlan:
+    """Small, so that the first verdict is quick; but small frames go together."""
+    plan = TilePlan.make(layout, Reach(0, _HALO))
+    sides = dict(zip(layout.axes, plan.sides, strict=True))
+    if layout.across:
+        sides[layout.across] = max(_TILE_PIXELS // (sides["Y"] * sides["X"]), 1)
+    return replace(plan, sides=tuple(sides.values()))
+
+
 def _judged(
     raw: Array, denoised: Array, plan: TilePlan, tile: Tile, model: NoiseModel
 ) -> tuple[Sums, Place]:
@@ -79,7 +89,8 @@ def _judged(
     scores = tile.region.of(lost_structure.scores(before, after, variance, model))
     sums = residual.sums(before, after, variance, standard_noise(model).correlation, tile.region)
     known = np.nan_to_num(scores)
-    steps = dict(zip("YX", np.unravel_index(known.argmax(), known.shape)[2:], strict=True))
+    letters = plan.layout.across, "Y", "X"
+    steps = dict(zip(letters, np.unravel_index(known.argmax(), known.shape)[1:], strict=True))
     pixel = tuple(
         slice(first := span.start + int(steps[letter]), first + 1) if letter in steps else span
         for letter, span in zip(plan.layout.axes, tile.core, strict=True)

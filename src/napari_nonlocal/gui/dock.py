@@ -83,7 +83,7 @@ class Dock(Container):
             signal.connect(self._enable_buttons)
         self.tabs.currentChanged.connect(self._turn_page)
         # The preview, a view and a new result each want their source's place.
-        self.denoise.preview.button.native.pressed.connect(self.compare.put_away)
+        self.denoise.preview.button.native.pressed.connect(self.compare.turn_off)
         self.compare.entering.connect(self.denoise.put_away)
         self.denoise.runner.arriving.connect(self._make_room)
         self.denoise.runner.arrived.connect(self.compare.resume)

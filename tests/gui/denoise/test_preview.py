@@ -16,6 +16,7 @@ def previewed(viewer, qtbot, wait):
     def pixels(dock):
         qtbot.wait(100)
         wait(lambda: dock.denoise.preview.note.value.startswith("Preview of"))
+        wait(lambda: viewer.layers[EXACT].name_overlay.visible)
         return np.asarray(viewer.layers[EXACT].data)
 
     return pixels
@@ -136,8 +137,8 @@ def test_it_follows_the_look_and_is_marked_or_removed_when_out_of_date(
 def test_a_sketch_comes_before_the_exact_picture(viewer, open_dock, previewed, monkeypatch):
     clean, shown, show = drawing(), {}, StandIn.show
 
-    def spy(stand_in, pyramid, box):
-        show(stand_in, pyramid, box)
+    def spy(stand_in, pyramid, *boxes):
+        show(stand_in, pyramid, *boxes)
         shown[stand_in.layer.name] = pyramid[0]
 
     monkeypatch.setattr(StandIn, "show", spy)

@@ -172,6 +172,20 @@ def test_a_result_too_large_for_memory_fills_a_store(
     assert "is the input" in dock.jobs.status.value
 
 
+def test_a_large_colour_result_has_a_pyramid_and_maps(
+    viewer, open_dock, run, answer, monkeypatch, tmp_path
+):
+    monkeypatch.setattr(runs, "_MEMORY_SHARE", 0)
+    data = viewer.add_image(noisy(np.dstack([drawing(130, 140)] * 3)), rgb=True).data
+    answer(tmp_path / "big")
+    dock = open_dock()
+    dock.denoise.form.maps["residual"].value = True
+    fine, coarse = run(dock).data
+    np.testing.assert_array_equal(fine, nl.denoise(data, "tv", axes="YXS").image)
+    assert coarse.shape == (65, 70, 3)
+    np.testing.assert_allclose(viewer.layers[-1].data[0], (data - fine).mean(axis=-1), atol=1e-3)
+
+
 def test_selected_layers_each_keep_their_own_axes(viewer, open_dock, run):
     layers = [
         viewer.add_image(noisy(movie(), sigma), axis_labels=tuple(axes))

@@ -1,3 +1,5 @@
+from copy import deepcopy
+
 import dask.array as da
 import npe2
 import numpy as np
@@ -79,6 +81,7 @@ def test_a_dropped_store_has_its_pyramid_and_a_layer_for_each_channel(
         assert list(layer.scale) == [3, 0.5, 0.5]
         np.testing.assert_array_equal(layer.data[0], data[:, number])
     dock = open_dock()
+    assert deepcopy(layers[0].metadata).keys() == {PLUGIN}  # as napari's Duplicate does
     run(dock)
     answer(tmp_path / "b")
     run(dock, dock.save_button)

@@ -18,3 +18,4 @@ def test_joined_and_spliced_arrays_slice_as_numpy_does(index, axis):
     expected[1:3, 2:6, 2:5] *= -1
     np.testing.assert_array_equal(Deferred(spliced)[index], expected[index])
     np.testing.assert_array_equal(Deferred(spliced)[:, index[1]][2], expected[2, index[1]])
+    np.testing.assert_array_equal(Deferred(spliced)[..., index[2]], expected[..., index[2]])

@@ -44,8 +44,11 @@ class CompareTab(Page):
             control.changed.connect(self.resume)
         Subscriptions(self.native).add(viewer.dims.events.ndisplay, self._switch_soon)
 
-    def put_away(self) -> None:
+    def turn_off(self) -> None:
         self.mode.value = View
+
+    def put_away(self) -> None:
+        self.turn_off()
         self.traces.put_away()
 
     def pause(self) -> None:

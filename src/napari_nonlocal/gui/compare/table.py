@@ -95,7 +95,7 @@ class FiguresSection(Fold):
         native.horizontalHeader().hide()
         native.resizeColumnsToContents()
         native.resizeRowsToContents()
-        native.setFixedHeight(native.verticalHeader().length() + 24)
+        native.setFixedHeight(native.verticalHeader().length() + 16)
         self.table.visible = self.export_button.enabled = True
         self.status.say("")
 

@@ -56,6 +56,8 @@ class LivePreview(Container):
         self._line = CurtainLine(viewer, self.native, self._uncover)
         self._timer = QTimer(self.native, singleShot=True, interval=_SETTLE_MILLISECONDS)
         self._timer.timeout.connect(self._update)
+        self._line_timer = QTimer(self.native, singleShot=True, interval=_SETTLE_MILLISECONDS)
+        self._line_timer.timeout.connect(self._draw_curtain)
         self._player = QTimer(self.native, interval=_FRAME_MILLISECONDS)
         self._player.timeout.connect(self._step)
         self._stand_in: StandIn | None = None
@@ -153,11 +155,13 @@ class LivePreview(Container):
         if self._stand_in is None or self._viewer.dims.ndisplay != 2:
             self._wanted = None
             return
-        self._shown = box
+        is_first, self._shown = self._stand_in.layer is None, box
         self._stand_in.rename(name)
-        self._stand_in.show([pixels], box)
-        self._stand_in.caption()
-        self._draw_curtain()
+        if is_first:  # napari is slow to add a layer, so the line comes in a turn of its own
+            self._stand_in.show([pixels], box)
+            self._line_timer.start()
+        else:
+            self._stand_in.show([pixels], box, self._hang(self._stand_in.source, box))
         if self.loop.value:
             self._player.start()
         height, width = (shape_of(box)[request.subject.layer_axes.index(a)] for a in "YX")
@@ -168,11 +172,15 @@ class LivePreview(Container):
 
     def _draw_curtain(self) -> None:
         if self._stand_in and self._shown:
-            if self.curtain.value:
-                self._uncover(self._line.hang(self._stand_in.source, self._shown))
-            else:
-                self._line.remove()
-                self._uncover(self._shown)
+            self._stand_in.caption()
+            self._uncover(self._hang(self._stand_in.source, self._shown))
+
+    def _hang(self, layer: Image, box: Index) -> Index:
+        """Returns the part of the box to show."""
+        if self.curtain.value and self._viewer.dims.ndisplay == 2:
+            return self._line.hang(layer, box)
+        self._line.remove()
+        return box
 
     def _uncover(self, box: Index) -> None:
         if self._stand_in:

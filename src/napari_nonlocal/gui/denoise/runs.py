@@ -12,6 +12,7 @@ from qtpy.QtCore import QTimer
 
 from napari_nonlocal.api.batch import save_planned
 from napari_nonlocal.api.planning import output_dtypes
+from napari_nonlocal.gui.layers.deferred import Deferred
 from napari_nonlocal.gui.layers.family import images
 from napari_nonlocal.gui.layers.notes import identity_of
 from napari_nonlocal.gui.layers.opened import channel_levels
@@ -146,6 +147,6 @@ class Runner:
 
 def _by_layer(subject: Subject, pyramid: list[Array]) -> list[list[Array]]:
     return [
-        channel_levels(pyramid, subject.axes, subject.layer_axes, channel)
+        [*map(Deferred, channel_levels(pyramid, subject.axes, subject.layer_axes, channel))]
         for channel in range(len(subject.layers))
     ]

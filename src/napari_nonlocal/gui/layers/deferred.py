@@ -22,7 +22,11 @@ class Deferred:
         self.dtype, self.ndim, self.size = array.dtype, len(self.shape), math.prod(self.shape)
 
     def __getitem__(self, index: Any) -> "Deferred":
-        given = iter(index if isinstance(index, tuple) else (index,))
+        parts = list(index if isinstance(index, tuple) else (index,))
+        if Ellipsis in parts:
+            at = parts.index(Ellipsis)
+            parts[at : at + 1] = [slice(None)] * (self.ndim - len(parts) + 1)
+        given = iter(parts)
         picks = (
             pick[next(given, slice(None))] if isinstance(pick, range) else pick
             for pick in self._picks

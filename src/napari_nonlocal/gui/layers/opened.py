@@ -44,19 +44,21 @@ def stack_layers(stack: Stack, path: Path) -> list[LayerData]:
     }
     layers, pyramid = [], pyramid_of(stack)
     for number, colormap in enumerate(colormaps(looks, count)):
-        levels = channel_levels(pyramid, stack.axes, axes, number)
+        direct = channel_levels(pyramid, stack.axes, axes, number)
+        levels = [as_dask(level, axes) for level in direct]
         channel = stack.channel_names[number] if stack.channel_names and is_split else ""
         limits = looks[number].limits if looks else None
         if not limits or limits[0] >= limits[1]:
-            limits = (0, 255) if rgb and stack.data.dtype == np.uint8 else _range(levels[-1], axes)
+            limits = (0, 255) if rgb and stack.data.dtype == np.uint8 else _range(direct[-1], axes)
         blend = "minimum" if looks and looks[number].inverted else "additive"
+        own = {"channel": number, "channel_name": channel, "direct": (levels[0].name, direct)}
         state = shared | {
             "name": names.stem_of(path) + f" {channel or f'channel {number}'}" * (count > 1),
             "multiscale": len(levels) > 1,
             "colormap": colormap,
             "contrast_limits": limits,
             "blending": blend if number else "translucent_no_depth" if count > 1 else "translucent",
-            "metadata": {METADATA_KEY: notes | {"channel": number, "channel_name": channel}},
+            "metadata": {METADATA_KEY: notes | own},
         }
         layers.append((levels if len(levels) > 1 else levels[0], state, "image"))
     return layers
@@ -65,7 +67,7 @@ def stack_layers(stack: Stack, path: Path) -> list[LayerData]:
 def channel_levels(pyramid: list[Array], stored: str, axes: str, channel: int) -> list[Array]:
     """With `axes`, at this channel if they have no C."""
     order, at = tuple(map(stored.index, axes)), {stored.find("C"): channel}
-    return [as_dask(View(level, order, at), axes) for level in pyramid]
+    return [View(level, order, at) for level in pyramid]
 
 
 def _range(array: Array, axes: str) -> tuple[float, float]:

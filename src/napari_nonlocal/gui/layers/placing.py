@@ -13,22 +13,27 @@ _OPAQUE = ("opaque", "translucent", "translucent_no_depth")
 _discarded: dict[int, list[Layer]] = {}
 
 
+@contextmanager
+def _keeping_selection(viewer: napari.Viewer) -> Iterator[None]:
+    """Unannounced, or napari would swap the layer controls there and back."""
+    selection = viewer.layers.selection
+    selected = list(selection)
+    with selection.events.blocker_all():
+        yield
+        viewer.layers.selection = selected
+
+
 def insert(viewer: napari.Viewer, layer: Layer, index: int | None = None) -> None:
-    layers = viewer.layers
-    selected = list(layers.selection)
-    with layers.selection.events.active.blocker():
-        layers.insert(len(layers) if index is None else index, layer)
-        layers.selection = selected
+    with _keeping_selection(viewer):
+        viewer.layers.insert(len(viewer.layers) if index is None else index, layer)
 
 
 def reorder(viewer: napari.Viewer, order: list[Layer]) -> None:
     layers = viewer.layers
-    selected = list(layers.selection)
-    with layers.selection.events.active.blocker():
+    with _keeping_selection(viewer):
         for place, layer in enumerate(one for one in order if one in layers):
             if layers.index(layer) != place:
                 layers.move(layers.index(layer), place)
-        layers.selection = selected
 
 
 def discard(viewer: napari.Viewer, layer: Layer | None) -> None:

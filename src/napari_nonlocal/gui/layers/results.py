@@ -14,6 +14,7 @@ from napari_nonlocal.gui.layers.notes import METADATA_KEY, identity_of, notes_of
 from napari_nonlocal.gui.layers.opened import some_values
 from napari_nonlocal.gui.layers.placing import above, insert, put_in_place_of
 from napari_nonlocal.gui.layers.sources import LayerSnapshot, Subject
+from napari_nonlocal.io.opening import as_dask
 from napari_nonlocal.methods.base.method import IMAGE, Method
 from napari_nonlocal.recipe import Recipe
 from napari_nonlocal.stack.source import Array
@@ -44,7 +45,10 @@ class Output:
         )
         if not subject.chosen.state["rgb"]:
             return cls(name, channel, levels, limits)
-        return cls(name, channel, [one[..., :3].mean(axis=-1) for one in levels], limits, levels[0])
+        arrays = (
+            a if isinstance(a, np.ndarray) else as_dask(a, subject.layer_axes) for a in levels
+        )
+        return cls(name, channel, [one[..., :3].mean(axis=-1) for one in arrays], limits, levels[0])
 
 
 @dataclass(frozen=True)

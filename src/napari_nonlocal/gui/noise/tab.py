@@ -91,6 +91,7 @@ class NoiseTab(Page):
         subject, entry = self._source.subject, self._source.entry
         numbers = range(len(entry.models) if entry else 1)
         names = subject.stack.channel_names if subject and entry else ()
+        names = names if len(names) == len(numbers) else ()
         # Sibling layers are told apart by the selection, and their names are in the layer list.
         own = subject.channel if subject and entry and len(subject.layers) > 1 else None
         self.channel.offer([(f"{n} {names[n]}" if names else str(n), n) for n in numbers], own)
