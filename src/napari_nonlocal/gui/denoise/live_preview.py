@@ -1,5 +1,6 @@
 """Denoises what is on screen, and follows the settings, the sliders and the camera."""
 
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -177,8 +178,9 @@ class LivePreview(Container):
 
     def _hang(self, layer: Image, box: Index) -> Index:
         """Returns the part of the box to show."""
-        if self.curtain.value and self._viewer.dims.ndisplay == 2:
-            return self._line.hang(layer, box)
+        if self.curtain.value:
+            with suppress(ValueError):  # the view has just been turned, and an update is due
+                return self._line.hang(layer, box)
         self._line.remove()
         return box
 

@@ -60,9 +60,12 @@ class Region:
 
     def _follow(self, start: Any, end: Any, has_ended: bool) -> None:
         viewer, layer = self._viewer, self._source.layer.value
-        if layer is None or viewer.dims.ndisplay != 2:
+        if layer is None:
             return
-        axes, self._shape = shown_axes(viewer, layer), finest_level(layer).shape
+        try:
+            axes, self._shape = shown_axes(viewer, layer), finest_level(layer).shape
+        except ValueError:  # the preview says how to turn the view
+            return
         corners = np.array([in_data(viewer, layer, position) for position in (start, end)])
         box, _ = box_between(viewer, layer, corners, max(self._shape))
         self._outline.show(layer, axes, around(box, axes))

@@ -8,7 +8,7 @@ from psygnal import Signal
 from napari_nonlocal.api.measuring import NoiseReport
 from napari_nonlocal.gui.layers import family
 from napari_nonlocal.gui.layers.axes import axes_options
-from napari_nonlocal.gui.layers.notes import identity_of, is_output, is_result
+from napari_nonlocal.gui.layers.notes import identity_of, is_output, is_result, is_temporary
 from napari_nonlocal.gui.layers.sources import Key, Subject
 from napari_nonlocal.gui.parts.background import Worker
 from napari_nonlocal.gui.parts.controls import Choice, Note, group, short
@@ -39,6 +39,7 @@ class SourcePicker(Container):
         self._worker = Worker(self.native)
         self._subscriptions, self._watching = Subscriptions(self.native), Subscriptions(self.native)
         self._shown: tuple[object, ...] = ()
+        self._listed: object = None
         for control in (self.layer, self.together):
             control.changed.connect(self._refresh)
         self.axes.changed.connect(self._remember_axes)
@@ -55,7 +56,7 @@ class SourcePicker(Container):
     def stop(self) -> None:
         self._subscriptions.clear()
         self._watching.clear()
-        self._shown = ()
+        self._shown, self._listed = (), None
 
     @property
     def subject(self) -> Subject | None:
@@ -99,7 +100,10 @@ class SourcePicker(Container):
             self._refresh()
 
     def _list_layers(self, _: object = None) -> None:
-        layers = family.images(self._viewer)[::-1]
+        listed = [(one.name, one) for one in self._viewer.layers if not is_temporary(one)]
+        if listed == self._listed:
+            return
+        self._listed, layers = listed, family.images(self._viewer)[::-1]
         raw = next((one for one in layers if not is_output(one)), None)
         wanted = self.layer.value if self.layer.value in layers else raw
         self.layer.offer([(one.name, one) for one in layers], wanted)
