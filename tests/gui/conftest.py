@@ -1,3 +1,4 @@
+import gc
 import threading
 from contextlib import suppress
 
@@ -15,6 +16,9 @@ from tests.scenes import movie, noisy
 
 @pytest.fixture
 def viewer(make_napari_viewer, qtbot):
+    # napari collects garbage at every removal, and need not go through what earlier tests left.
+    gc.collect()
+    gc.freeze()
     viewer = make_napari_viewer(show=True)
     viewer.window.resize(1200, 850)
     manager = npe2.PluginManager.instance()
@@ -24,6 +28,7 @@ def viewer(make_napari_viewer, qtbot):
     with suppress(RuntimeError):  # a test may have closed the viewer
         viewer.window.remove_dock_widget("all")
     qtbot.waitUntil(lambda: all(t.name != PLUGIN for t in threading.enumerate()), timeout=SLOW)
+    qtbot.wait(20)
 
 
 @pytest.fixture

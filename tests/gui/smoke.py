@@ -1,5 +1,7 @@
 """Opens every tab, previews during a run, and prints the Qt binding. Run as a program."""
 
+import gc
+
 import napari
 import qtpy
 
@@ -20,5 +22,12 @@ if __name__ == "__main__":
     for mode in reversed(dock.compare.mode.choices):
         dock.compare.mode.value = mode
         process_events(at_least=0.2)
+    viewer.window.remove_dock_widget("all")
+    del dock
+    for _ in range(2):
+        gc.collect()
+        process_events(at_least=0.1)
+    viewer.window.add_plugin_dock_widget(PLUGIN, "Noise")
+    process_events(at_least=0.1)
     viewer.close()
     print(qtpy.API_NAME)

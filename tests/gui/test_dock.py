@@ -92,6 +92,16 @@ def test_the_layer_follows_the_selection_but_not_to_outputs(viewer, raw, open_do
     assert dock.source.layer.value is newest
 
 
+def test_a_closed_dock_is_destroyed_and_leaves_the_viewer_as_it_was(viewer, split, open_dock, wait):
+    dock, destroyed = open_dock(), []
+    dock.native.destroyed.connect(lambda: destroyed.append(True))
+    click(dock.denoise.preview.button)
+    wait(lambda: "Curtain line" in viewer.layers)
+    viewer.window.remove_dock_widget("all")
+    wait(lambda: destroyed)
+    assert [layer for layer in viewer.layers if layer.visible] == list(viewer.layers) == split
+
+
 def test_the_wheel_over_a_control_without_focus_is_left_to_the_dock(raw, open_dock):
     dock = open_dock()
     controls = [*dock.native.findChildren(QComboBox), *dock.native.findChildren(QAbstractSpinBox)]

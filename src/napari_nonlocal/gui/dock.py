@@ -1,11 +1,12 @@
 """The one dock: the chosen layer, the tabs, and below them the verdict, Run and Save."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import napari
 from magicgui.widgets import Container, PushButton
-from qtpy.QtCore import QEvent, QObject, QSize
+from qtpy.QtCore import QEvent, QObject, QSize, QTimer
 from qtpy.QtWidgets import QSizePolicy, QTabWidget
 
 from napari_nonlocal.gui.compare.tab import CompareTab
@@ -19,6 +20,8 @@ from napari_nonlocal.gui.parts.job_bar import JobBar
 from napari_nonlocal.gui.parts.source_picker import SourcePicker
 from napari_nonlocal.gui.result.saving import save_result
 from napari_nonlocal.gui.result.verdict import VerdictPanel
+
+_closed: set["Dock"] = set()  # kept whole until Qt has destroyed them
 
 
 class _Tabs(QTabWidget):
@@ -120,10 +123,22 @@ class Dock(Container):
     def _on_docking(self, is_docked: bool) -> None:
         if is_docked:
             self.source.start()
-        elif not self.is_moving:
+        elif not self.is_moving and self not in _closed:
             self.source.stop()
             self.verdict.worst_button.release()
             for page in self._pages.values():
                 page.put_away()
             for worker in self.native.findChildren(Worker):
                 worker.cancel()
+            _closed.add(self)
+            QTimer.singleShot(0, self._destroy_if_closed)
+
+    def _destroy_if_closed(self) -> None:
+        """The garbage collector would do it with its slots half taken apart, and so crash."""
+        if self.native.parent() is None:
+            self.native.destroyed.connect(
+                lambda: QTimer.singleShot(0, partial(_closed.discard, self))
+            )
+            self.native.deleteLater()
+        else:
+            _closed.discard(self)

@@ -145,7 +145,7 @@ def test_a_stopped_run_leaves_nothing_behind(viewer, open_dock, wait, qtbot, mon
     wait(lambda: all(t.name != PLUGIN for t in threading.enumerate()))
     qtbot.wait(50)
     assert len(viewer.layers) == (stop != "close the viewer")
-    if stop != "close the viewer":
+    if not stop.startswith("close"):
         assert dock.run_button.enabled
         assert dock.jobs.status.value == (
             "Failed: broken chunk" if stop == "error" else "Cancelled."

@@ -17,6 +17,7 @@ import napari_nonlocal as nl
 from benchmarks.data import data_folder
 from napari_nonlocal.io.formats import FORMATS
 from napari_nonlocal.io.opening import find_series
+from napari_nonlocal.io.readers.pixels import handle
 from napari_nonlocal.io.readers.pixels.lazy import Frames
 from tests.io.readers.opening import seen
 
@@ -112,6 +113,7 @@ def test_one_plane_fetches_one_frame(instruments, monkeypatch, name):
     [*SINGLE_FILES, "../formats/shapes_lzw.tif", "prairie", "imaris", "made_untagged_hd.mp4"],
 )
 def test_no_file_stays_open(instruments, name):
+    handle._received.clear()  # those that other tests unpickled linger, as on a cluster's worker
     gc.collect()
     stack = nl.open_stack(instruments / name)
     stack.data[..., :1].compute()
