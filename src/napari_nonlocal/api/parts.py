@@ -10,10 +10,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from napari_nonlocal.api.planning import Planned, pipelines_of, plan
+from napari_nonlocal.api.planning import Planned, plan
 from napari_nonlocal.kernels.region import Reach, Region
 from napari_nonlocal.methods.base.boxes import centred
-from napari_nonlocal.methods.base.method import IMAGE, FilterMethod, Method
+from napari_nonlocal.methods.base.method import IMAGE, Method
 from napari_nonlocal.methods.base.stage import Pixels, Stage, evaluate, in_order
 from napari_nonlocal.methods.multiscale.levels import Effort
 from napari_nonlocal.methods.multiscale.method import Multiscale
@@ -45,17 +45,16 @@ def preview(planned: Planned, box: Index, control: Control) -> NDArray[Any]:
     edges = np.linspace(rows.start, rows.stop, count + 1).astype(int).tolist()
     strips = [with_span(box, axis, a, b) for a, b in pairwise(edges)]
     job = planned.job
-    if pipelines := pipelines_of(planned.channels):  # a stage's chunks are too large to share out
-        job = FilterJob(job.plan, pipelines, job.dtypes)
+    if planned.pipelines:  # a stage's chunks are too large to share out
+        job = FilterJob(job.plan, planned.pipelines, job.dtypes)
     outputs = run_boxes(job, planned.source.array, strips, control)
     return np.concatenate([output[IMAGE] for output in outputs], axis)
 
 
 def expected_seconds(planned: Planned, control: Control) -> float:
     """Times the method on a small block. The first call for a method compiles it."""
-    method, scene = planned.channels[0]
-    if isinstance(method, FilterMethod):
-        seconds = _filter_seconds(planned.job, Pipeline.prepare(method, scene))
+    if planned.pipelines:
+        seconds = _filter_seconds(planned.job, planned.pipelines[0])
         return seconds / min(control.threads, len(planned.job.plan))
     return seconds_by_effort(planned, control)[getattr(planned.recipe.method, "effort", "")]
 
@@ -132,8 +131,8 @@ def inspect_pixel(planned: Planned, pixel: Index) -> Inspection:
     job, layout = planned.job, planned.job.plan.layout
     tile = job.plan.tile_around(pixel)
     method, scene = planned.channels[tile.channel]
-    if isinstance(method, FilterMethod):
-        reach = Pipeline.prepare(method, scene).computed_reach
+    if planned.pipelines:
+        reach = planned.pipelines[tile.channel].computed_reach
     else:
         reach = Reach(_STAGED_INSPECTION.depth * scene.volumetric, _STAGED_INSPECTION.lateral)
         tile = TilePlan.make(layout, reach).tile_around(pixel)

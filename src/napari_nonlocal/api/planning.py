@@ -37,6 +37,7 @@ class Planned:
     noise: Noise
     warnings: tuple[str, ...]
     channels: tuple[tuple[Method, Scene], ...]
+    pipelines: tuple[Pipeline, ...]  # for each channel; none for a method that is a chain of stages
     guess: str = ""  # states the axes, if the file does not
 
     @property
@@ -72,14 +73,17 @@ def plan(source: Source, recipe: Recipe, threads: int | None = None) -> Planned:
     tiled = layout
     if layout.across is None and any(channel.needs_frames for channel in noises):
         tiled = source.layout()
-    job = _job(methods, scenes, tiled, output_dtypes(source, recipe))
+    channels = tuple(zip(methods, scenes, strict=True))
+    pipelines = tuple(
+        Pipeline.prepare(one, scene) for one, scene in channels if isinstance(one, FilterMethod)
+    )
+    job = _job(channels, pipelines, tiled, output_dtypes(source, recipe))
     # Settings that differ between channels may stay automatic; the same data resolve them alike.
     method = methods[0]._joined(methods) or asked
     resolved = replace(
         recipe, method=method, noise=noise, axes=layout.axes, across=layout.across_name
     )
-    channels = tuple(zip(methods, scenes, strict=True))
-    return Planned(source, job, recipe, resolved, noise, warnings, channels)
+    return Planned(source, job, recipe, resolved, noise, warnings, channels, pipelines)
 
 
 def _possible_layout(source: Source, recipe: Recipe) -> Layout:
@@ -126,25 +130,21 @@ def _scenes(
     ]
 
 
-def _job(methods: list[Method], scenes: list[Scene], layout: Layout, dtypes: Dtypes) -> Job:
-    channels = list(zip(methods, scenes, strict=True))
+def _job(
+    channels: Iterable[tuple[Method, Scene]],
+    pipelines: tuple[Pipeline, ...],
+    layout: Layout,
+    dtypes: Dtypes,
+) -> Job:
     if staged := [(one, scene) for one, scene in channels if isinstance(one, StagedMethod)]:
         chains = [partial(one._last_stage, scene) for one, scene in staged]
         return StagedJob.of(TilePlan.make(layout, Reach()), chains, dtypes)
-    pipelines = pipelines_of(channels)
     reach = Reach(*map(max, zip(*(pipeline.reach for pipeline in pipelines), strict=True)))
     computed = max(pipeline.computed_reach.lateral for pipeline in pipelines)
     tiles = TilePlan.make(layout, reach, computed)
     if all(map(can_share, pipelines)):
         return StagedJob.of(tiles, [partial(in_two_stages, one) for one in pipelines], dtypes)
     return FilterJob(tiles, pipelines, dtypes)
-
-
-def pipelines_of(channels: Iterable[tuple[Method, Scene]]) -> tuple[Pipeline, ...]:
-    """None, for a method that is a chain of stages."""
-    return tuple(
-        Pipeline.prepare(one, scene) for one, scene in channels if isinstance(one, FilterMethod)
-    )
 
 
 def per_channel(noise: Noise, layout: Layout) -> tuple[NoiseModel, ...]:

@@ -24,7 +24,8 @@ def images(viewer: napari.Viewer) -> list[Image]:
 
 def channels_of(viewer: napari.Viewer, layer: Image) -> list[Image]:
     """The layer and its siblings, in the order of their channels."""
-    alike = [one for one in images(viewer) if _kind_of(one) == _kind_of(layer)]
+    kind = _kind_of(layer)
+    alike = [one for one in images(viewer) if _kind_of(one) == kind]
     if layer.rgb or layer not in alike:
         return [layer]
     if "stack" not in notes_of(layer):

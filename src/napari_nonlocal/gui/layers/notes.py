@@ -39,7 +39,6 @@ def is_result(layer: Layer) -> bool:
 
 def levels_of(layer: Image) -> list[Array]:
     """A file's are read directly: dask takes longer to slice the more chunks there are."""
-    layer = plain(layer)
     levels = list(layer.data) if layer.multiscale else [layer.data]
     name, direct = notes_of(layer).get("direct", (None, ()))
     return list(direct) if name and getattr(levels[0], "name", None) == name else levels
