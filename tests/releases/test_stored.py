@@ -6,10 +6,11 @@ import pytest
 
 import napari_nonlocal as nl
 from napari_nonlocal.stack import tiles
-from tests.releases.record import CALIBRATION, CLEAN, GIVEN, INTERRUPTED, OUTPUTS, open_input
+from tests.releases.record import CALIBRATION, CLEAN, GIVEN, INTERRUPTED, MOVIE, OUTPUTS, open_input
 from tests.scenes import SIGMA, rms
 
 ROUNDING = 0.01 * SIGMA  # another processor rounds differently
+TENTH_OF_A_DB = 10 ** (0.1 / 20)
 
 
 @pytest.mark.parametrize("name", OUTPUTS)
@@ -22,12 +23,44 @@ def test_an_output_opens_whole_and_its_recipe_reruns(release, name):
     assert rms(nl.denoise(open_input(release), recipe=recipe).compute().image - pixels) < ROUNDING
 
 
-def test_the_recipe_of_each_method_gives_the_same_pixels(release):
+def test_the_papers_methods_keep_their_pixels_and_the_others_their_quality(release):
     stored = sorted((release / "methods").glob("*.toml"))
     assert len(stored) >= 8
     for path in stored:
-        image = nl.denoise(open_input(release), recipe=nl.Recipe.load(path)).compute().image
-        assert rms(image[1] - np.load(path.with_suffix(".npy"))) < ROUNDING, path.name
+        recipe, then = nl.Recipe.load(path), np.load(path.with_suffix(".npy"))
+        now = nl.denoise(open_input(release), recipe=recipe).compute().image[1]
+        if isinstance(recipe.method, nl.Multiscale | nl.GroupWiener) or recipe.method.keep_events:
+            assert rms(now - CLEAN[1]) < TENTH_OF_A_DB * rms(then - CLEAN[1]), path.name
+        else:
+            assert rms(now - then) < ROUNDING, path.name
+
+
+def test_a_stored_recipe_is_no_worse_on_a_movie(later_release):
+    errors = json.loads((later_release / "quality/errors.json").read_text())
+    assert len(errors) >= 7
+    for name, error in errors.items():
+        recipe = nl.Recipe.load(later_release / f"quality/{name}.toml")
+        image = nl.denoise(open_input(later_release, "movie.tif"), recipe=recipe).compute().image
+        assert rms(image - MOVIE) < TENTH_OF_A_DB * error, name
+
+
+def test_an_interrupted_run_of_the_default_finishes(later_release, recwarn):
+    result, steps = nl.denoise(open_input(later_release, "movie.tif"), dtype="same"), []
+    result.save(later_release / "auto.ome.zarr", progress=lambda done, _: steps.append(done))
+    restarted = any("start again" in str(warning.message) for warning in recwarn)
+    assert steps[0] == (0 if restarted else 2)
+    image = nl.open_stack(later_release / "auto.ome.zarr").data.compute()
+    assert rms(image - MOVIE) < TENTH_OF_A_DB * rms(result.compute().image - MOVIE)
+    assert not (later_release / ".auto.ome.zarr.partial").exists()
+
+
+@pytest.mark.parametrize("bits", [32, 64])
+def test_an_imagej_output_of_rgb_floats_opens_whole(later_release, bits):
+    path, pixels = later_release / f"rgb{bits}.tif", np.load(later_release / "rgb.npy")
+    stack = nl.open_stack(path)
+    assert (stack.axes, stack.data.dtype) == ("TYXS", f"float{bits}")
+    np.testing.assert_array_equal(stack.data.compute(), pixels.astype(f"float{bits}"))
+    assert nl.Recipe.load(path).method == nl.RNL()
 
 
 @pytest.mark.parametrize("name", INTERRUPTED)
@@ -44,7 +77,7 @@ def test_an_interrupted_run_finishes(release, monkeypatch, recwarn, name, retile
         assert restarted == retiled
     image = nl.open_stack(release / name).data.compute()
     assert rms(image - result.compute().image) < ROUNDING
-    assert rms(image - CLEAN) < 0.6 * SIGMA
+    assert rms(image - CLEAN) < 0.4 * SIGMA
     assert not (release / f".{name}.partial").exists()
 
 
@@ -55,7 +88,7 @@ def test_the_command_says_that_tiles_start_again(release, command):
     target = release / "default.ome.zarr"
     code, printed = command("run", release / "in.tif", "-o", target, "--across", "none")
     assert (code, "tiles start again" in printed) == (0, True)
-    assert rms(nl.open_stack(target).data.compute() - CLEAN) < 0.6 * SIGMA
+    assert rms(nl.open_stack(target).data.compute() - CLEAN) < 0.4 * SIGMA
 
 
 @pytest.mark.parametrize(

@@ -2,8 +2,8 @@ from tests.releases.record import RELEASES
 from tests.releases.surface import REQUIRES, surface
 
 
-def test_the_first_release_is_recorded():
-    assert "128d7d6" in [folder.name for folder in RELEASES]
+def test_every_release_is_recorded():
+    assert {"128d7d6", "f13ea42"} <= {folder.name for folder in RELEASES}
 
 
 def test_every_released_name_remains_and_asks_for_nothing_more(release):
