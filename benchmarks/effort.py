@@ -12,10 +12,11 @@ from benchmarks.data import CLASSIC, read
 from benchmarks.noise import quietly, simulate
 from benchmarks.report import THREADS, best_seconds, peer, table
 from napari_nonlocal.api.planning import plan
-from napari_nonlocal.methods.base.boxes import extent, grown
-from napari_nonlocal.methods.steps.shared_search import Searched
+from napari_nonlocal.kernels.region import Halo
 from napari_nonlocal.stack.source import Source
-from napari_nonlocal.stack.tasks import Task, in_order, sections
+from napari_nonlocal.stack.tasks import Task, sections
+from napari_nonlocal.stages.box import extent, with_halo
+from napari_nonlocal.stages.chain import Fused, in_order
 
 EFFORTS = ("fast", "normal", "best")
 CAMERA = nl.PoissonGaussian(2, 100, 3)
@@ -78,14 +79,21 @@ def efforts():
     table(["Effort", "`movies`", "`video`", "`classic`"], rows)
 
 
+def _name(stage):
+    if isinstance(stage, Fused):
+        return "R-NL's search" if len(stage.sources) == 1 else "R-NL's other steps"
+    return f"`{type(stage).__name__.lstrip('_')}`"
+
+
 def _pixels_worked(stage, box):
     """With its halo, except along axes where it spills, and leaves that to its neighbours."""
     needed, covered = stage.needs(box)[0], stage.covers(box)
     if stage.inputs[0].shape != stage.shape:
         return np.prod(extent(box))
-    if isinstance(stage, Searched):  # it weighs patches this far out, and only reads the rest
-        depth, lateral = stage.method._windows(stage.scene)[0]
-        needed = grown(box, stage.shape, (depth, 0, lateral, lateral))
+    if _name(stage) == "R-NL's search":  # it weighs patches this far out, and only reads the rest
+        needed = with_halo(
+            box, stage.shape, Halo(nl.RNL().patch_depth // 2, nl.RNL().patch_size // 2)
+        )
     return np.prod([len(n if n != c else b) for b, n, c in zip(box, needed, covered, strict=True)])
 
 
@@ -97,7 +105,7 @@ def _ratios(method, shape):
         for task in (node for node in in_order(section) if isinstance(node, Task)):
             _, stage, box, _ = (task.compute.args[0] if task in section else task.compute).args
             worked[stage] += _pixels_worked(stage, box) / np.prod(stage.shape)
-    return {type(stage).__name__.lstrip("_"): float(n) for stage, n in worked.most_common()[::-1]}
+    return {_name(stage): float(n) for stage, n in worked.most_common()[::-1]}
 
 
 def halos():
@@ -106,7 +114,7 @@ def halos():
     rows = []
     for title, method in (("`auto`", _everything_on()), ("`rnl`", "rnl")):
         small, large = (_ratios(method, shape) for shape in shapes)
-        rows += [[title, f"`{name}`", small[name], large[name]] for name in small]
+        rows += [[title, name, small[name], large[name]] for name in small]
     rows.sort(key=lambda row: (row[0], -row[2]))
     table(["Method", "Stage", "1000×512²", "300×2048²"], rows)
 

@@ -21,3 +21,8 @@ def noisy(clean, sigma=SIGMA, seed=0):
 
 def rms(difference):
     return float(np.sqrt(np.mean(np.square(difference, dtype=np.float64))))
+
+
+def most_error(method):
+    """The share of the noise that a method may leave on these scenes. A 3×3 median leaves 0.6."""
+    return {"rnl": 0.27, "nlmeans": 0.47, "tv": 0.52, "nfpr": 0.42}.get(method, 0.38)

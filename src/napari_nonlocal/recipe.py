@@ -22,9 +22,24 @@ Noise = NoiseModel | tuple[NoiseModel, ...]
 
 @dataclass(frozen=True, kw_only=True)
 class Recipe:
-    """What to run. The fields mean what the arguments of `denoise` do.
+    """The settings of a run.
 
     A result's recipe has everything resolved: the method that ran, the measured noise, the axes.
+
+    Parameters
+    ----------
+    method, noise, axes, across, maps, dtype
+        They mean what the arguments of `denoise` do.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_nonlocal as nl
+    >>> truth = np.kron(np.indices((4, 4)).sum(axis=0) % 2, np.full((16, 16), 100))
+    >>> noisy = np.random.default_rng(0).normal(truth, 10)
+    >>> recipe = nl.Recipe(method=nl.RNL(strength=0.7), dtype="int16")
+    >>> nl.denoise(noisy, recipe=recipe).image.dtype.name
+    'int16'
     """
 
     method: Method = field(default_factory=Auto)
@@ -45,14 +60,47 @@ class Recipe:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Recipe":
-        """Read a TOML recipe, or the recipe inside an output."""
+        """Read a recipe.
+
+        Parameters
+        ----------
+        path : str or pathlib.Path
+            A TOML file, or an output, which holds the recipe that made it.
+
+        Returns
+        -------
+        Recipe
+
+        Examples
+        --------
+        >>> import napari_nonlocal as nl
+        >>> nl.Recipe(method="nlmeans").save("recipe.toml")
+        >>> nl.Recipe.load("recipe.toml").method.name
+        'nlmeans'
+        """
         try:
             return cls(**recipe_text.from_toml(recipe_text.read_text(Path(path))))
         except (ValueError, TypeError) as error:
             raise ValueError(f"Cannot load a recipe from {path}: {error}") from None
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-        """Write a TOML file. With `noise` None, each input's noise will be measured."""
+        """Write a TOML file. If `noise` is None, each input's noise will be measured.
+
+        Parameters
+        ----------
+        path : str or pathlib.Path
+            The file, whose name should end in .toml.
+        overwrite : bool, default False
+            Whether an existing file may be replaced.
+
+        Examples
+        --------
+        >>> import napari_nonlocal as nl
+        >>> recipe = nl.Recipe(noise=nl.Poisson(2))
+        >>> recipe.save("camera.toml")
+        >>> nl.Recipe.load("camera.toml") == recipe
+        True
+        """
         if suffix_of(Path(path)):
             raise ValueError(f"{path} is an image's name; a recipe's should end in .toml.")
         text = self._to_toml()

@@ -95,9 +95,9 @@ class _Cell:
 
 
 def _texture(
-    rng: np.random.Generator, shape: tuple[int, ...], grain: float | tuple[float, ...]
+    rng: np.random.Generator, shape: tuple[int, ...], correlation_area: float | tuple[float, ...]
 ) -> Image:
-    field = ndimage.gaussian_filter(rng.standard_normal(shape), grain, mode="wrap")
+    field = ndimage.gaussian_filter(rng.standard_normal(shape), correlation_area, mode="wrap")
     return field / field.std()
 
 

@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 
 import napari_nonlocal as nl
+from benchmarks.noise import simulate
 from napari_nonlocal.methods.registry import METHODS
-from tests.scenes import SIGMA, drawing, movie, noisy, rms
+from tests.scenes import SIGMA, drawing, most_error, movie, noisy, rms
 
 NOISE = nl.Gaussian(SIGMA)
 
@@ -20,7 +21,7 @@ def read_only(array):
 def test_the_same_counts_in_any_storage_give_the_same_result(method):
     counts = noisy(drawing()).round().clip(0, 255)
     expected = nl.denoise(counts, method).image
-    assert rms(expected - drawing()) < 0.65 * SIGMA
+    assert rms(expected - drawing()) < most_error(method) * SIGMA
     variants = [
         counts.astype(dtype) for dtype in ("u1", "u2", "i2", "i4", "f2", "f4", ">u2", ">f4")
     ]
@@ -61,7 +62,7 @@ def test_a_constant_stays_constant_under_a_given_noise(method):
 
 def test_a_blank_channel_stays_blank(method):
     image = nl.denoise([noisy(drawing()), 0 * drawing()], method, axes="CYX").image
-    assert rms(image[0] - drawing()) < 0.65 * SIGMA
+    assert rms(image[0] - drawing()) < most_error(method) * SIGMA
     assert not image[1].any()
 
 
@@ -84,17 +85,23 @@ def test_nan_and_infinity_stay_where_they_are(method, noise):
     valid = np.isfinite(data)
     result = nl.denoise(data, method, noise=noise, maps=METHODS[method]._maps())
     np.testing.assert_array_equal(result.image[~valid], data[~valid])
-    assert rms((result.image - movie())[valid]) < 0.65 * SIGMA
+    assert rms((result.image - movie())[valid]) < most_error(method) * SIGMA
     for image in result.maps.values():
         np.testing.assert_array_equal(np.isfinite(image), valid)
 
 
-def test_an_enormous_no_data_value_does_not_spread(method):
-    data = noisy(drawing()).astype(np.float32)
-    data[40, 5] = np.finfo(np.float32).min
-    image = nl.denoise(data, method, noise=NOISE).image
-    assert np.isfinite(image).all()
-    assert rms((image - drawing())[data > -1e9]) < 0.7 * SIGMA
+@pytest.mark.parametrize("fill", [np.finfo(np.float32).min, np.finfo(np.float32).max, -1e12])
+@pytest.mark.parametrize(
+    ("clean", "gap"),
+    [(drawing(), np.s_[40, 5]), (movie(7), np.s_[3]), (drawing(100), np.s_[:56])],
+    ids=["a pixel", "the middle frame", "56%"],
+)
+def test_the_rest_is_denoised_around_an_enormous_no_data_value(method, fill, clean, gap):
+    data = noisy(clean).astype(np.float32)
+    data[gap] = fill
+    image, valid = nl.denoise(data, method, noise=NOISE).image, np.abs(data) < 1e9
+    np.testing.assert_array_equal(image[gap], data[gap])
+    assert rms((image - clean)[valid]) < most_error(method) * SIGMA
 
 
 @pytest.mark.parametrize("shape", [(1, 64, 64), (2, 64, 64), (5, 3), (1, 1), (1, 50), (3, 1, 5)])
@@ -142,7 +149,7 @@ def test_rgb_is_denoised_together_and_alpha_is_untouched(method):
     np.testing.assert_array_equal(rgba[..., :3], rgb.transpose(1, 2, 0))
     apart = nl.denoise(data, method, axes="YXC", noise=NOISE).image
     assert not np.allclose(apart[..., :3], rgba[..., :3], atol=0.1)
-    assert rms((rgba - clean)[..., :3]) < 0.65 * SIGMA
+    assert rms((rgba - clean)[..., :3]) < most_error(method) * SIGMA
 
 
 @pytest.mark.parametrize(
@@ -196,14 +203,16 @@ def test_bad_settings_name_the_cause(make, cause):
 
 
 @pytest.mark.parametrize(
-    "noise", [nl.Poisson(2), nl.PoissonGaussian(2, 5, 1), nl.Gamma(4)], ids=str
+    "noise", [nl.Poisson(2), nl.PoissonGaussian(2, 5, 1), nl.Gamma(40)], ids=str
 )
-def test_negatives_and_zeros_under_intensity_models_give_no_nan(method, noise):
-    data = noisy(drawing()) - 60
-    data[:12] = 0
+def test_negatives_and_zeros_under_intensity_models_do_no_harm(method, noise):
+    clean = drawing(96) + 40
+    data = simulate(clean, noise)
+    data[:12], data[12:24] = 0, noisy(0 * clean[:12]) - 5
     result = nl.denoise(data, method, noise=noise, maps=METHODS[method]._maps())
     assert all(np.isfinite(image).all() for image in (result.image, *result.maps.values()))
-    assert rms(result.image - data) < 3 * SIGMA
+    assert rms(result.image[:24]) < 1.5 * SIGMA
+    assert rms((result.image - clean)[36:]) < 1.2 * most_error(method) * rms((data - clean)[36:])
 
 
 def test_a_result_too_large_for_memory_is_refused_before_it_starts():

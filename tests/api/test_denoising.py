@@ -11,7 +11,7 @@ import zarr
 
 import napari_nonlocal as nl
 from napari_nonlocal.methods.registry import METHODS
-from napari_nonlocal.methods.steps.pipeline import Pipeline
+from napari_nonlocal.methods.shared.filtering import Filtered
 from tests.scenes import SIGMA, drawing, movie, noisy
 
 NOISE = nl.Gaussian(SIGMA)
@@ -19,8 +19,8 @@ NOISE = nl.Gaussian(SIGMA)
 
 @pytest.mark.parametrize("lazy", [da.from_array, zarr.array])
 def test_image_and_maps_share_one_pass(monkeypatch, lazy):
-    calls, original = [], Pipeline.__call__
-    monkeypatch.setattr(Pipeline, "__call__", lambda *a: calls.append(1) or original(*a))
+    calls, original = [], Filtered.compute_slice
+    monkeypatch.setattr(Filtered, "compute_slice", lambda *a: calls.append(1) or original(*a))
     result = nl.denoise(lazy(noisy(drawing())), "rnl", maps=METHODS["rnl"]._maps())
     assert not calls
     dask.compute(result.image, result.maps)

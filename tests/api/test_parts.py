@@ -9,6 +9,7 @@ from napari_nonlocal.api.parts import expected_seconds, inspect_pixel, preview
 from napari_nonlocal.api.planning import plan
 from napari_nonlocal.stack.run import Control
 from napari_nonlocal.stack.source import Source
+from napari_nonlocal.stages.box import box_of, extent, index_of
 from tests.scenes import SIGMA, movie, noisy
 
 
@@ -27,14 +28,11 @@ from tests.scenes import SIGMA, movie, noisy
 )
 @pytest.mark.parametrize("place", [(3, 20, 29), (0, 1, 54)])
 def test_the_inspectors_weights_give_the_denoised_pixel(method, place):
-    data, recipe = (
-        noisy(movie()),
-        nl.Recipe(method=method._with(keep_mean=False), noise=nl.Gaussian(SIGMA)),
-    )
-    found = inspect_pixel(
-        plan(Source.of(data, None), recipe), tuple(slice(n, n + 1) for n in place)
-    )
-    average = np.sum(found.weights * data[found.box]) / found.weights.sum()
+    data = noisy(movie())
+    recipe = nl.Recipe(method=method._with(keep_mean=False), noise=nl.Gaussian(SIGMA))
+    pixel = tuple(range(n, n + 1) for n in place)
+    found = inspect_pixel(plan(Source.of(data, None), recipe), pixel)
+    average = np.sum(found.weights * data[index_of(found.box)]) / found.weights.sum()
     tolerance = 0.3 if method.name in ("group-wiener", "multiscale") else 0.01
     assert average == pytest.approx(
         nl.denoise(data, recipe=recipe).image[place], abs=tolerance * SIGMA
@@ -49,11 +47,13 @@ def test_preview_and_inspector_under_noise_that_varies(method):
     assert planned.noise.variation.field
     box = np.s_[3:4, 10:40, 150:190, 0:3]
     whole = nl.denoise(data, recipe=planned.recipe).image
-    np.testing.assert_allclose(preview(planned, box, Control()), whole[box], atol=0.01 * SIGMA)
-    found = inspect_pixel(planned, np.s_[3:4, 20:21, 170:171, 0:3])
-    assert found.weights.shape[:3] == data[found.box].shape[:3]
+    np.testing.assert_allclose(
+        preview(planned, box_of(box), Control()), whole[box], atol=0.01 * SIGMA
+    )
+    found = inspect_pixel(planned, box_of(np.s_[3:4, 20:21, 170:171, 0:3]))
+    assert found.weights.shape[:3] == extent(found.box)[:3]
     assert found.weights.sum() == pytest.approx(1, abs=0.01)
-    assert expected_seconds(planned, Control()) > 0
+    assert expected_seconds(planned, Control())[""] > 0
 
 
 def test_compiling_ahead_leaves_nothing_for_a_real_run_to_compile():

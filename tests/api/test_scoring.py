@@ -8,14 +8,15 @@ from napari_nonlocal.api.planning import plan
 from napari_nonlocal.api.scoring import relative_error
 from napari_nonlocal.stack.run import Control
 from napari_nonlocal.stack.source import Source
+from napari_nonlocal.stages.box import box_of
 from tests.scenes import SIGMA, movie, noisy
 
 CLEAN = movie(5, 160, 160)
-GRAIN = ndimage.convolve1d(noisy(0 * CLEAN), np.array([1, 1]) / 2**0.5, axis=-1)
+CORRELATED = ndimage.convolve1d(noisy(0 * CLEAN), np.array([1, 1]) / 2**0.5, axis=-1)
 CASES = {
     "gaussian": (noisy(CLEAN), nl.Gaussian(SIGMA)),
     "poisson": (4 * np.random.default_rng(0).poisson(CLEAN / 4), nl.Poisson(4)),
-    "correlated": (CLEAN + GRAIN, nl.Gaussian(SIGMA, correlation=nl.Correlation(x=(0.5,)))),
+    "correlated": (CLEAN + CORRELATED, nl.Gaussian(SIGMA, correlation=nl.Correlation(x=(0.5,)))),
 }
 
 
@@ -24,6 +25,8 @@ CASES = {
 def test_the_estimate_is_near_the_true_error(case, method):
     (raw, noise), box = CASES[case], np.s_[2:3, 0:160, 0:160]
     planned = plan(Source.of(raw, "TYX"), nl.Recipe(method=method, noise=noise))
-    denoised = preview(planned, box, Control())
+    denoised = preview(planned, box_of(box), Control())
     true = np.mean((denoised - CLEAN[box]) ** 2) / np.mean(noise.variance(CLEAN[box]))
-    assert relative_error(planned, box, denoised, Control()) == pytest.approx(true, abs=0.035)
+    estimate = relative_error(planned, box_of(box), denoised, Control())
+    # The estimate has a standard deviation of about 0.008 on so few pixels.
+    assert estimate == pytest.approx(true, rel=0.05, abs=0.02)

@@ -42,7 +42,7 @@ def shape_estimate(plane, shape, bandwidth, search):
 
 
 def candidate_sums(values, guide, search):
-    margin, depth = search.reach.lateral, values.shape[1]
+    margin, depth = search.halo.lateral, values.shape[1]
     widths = [(0, 0), (0, 0), (margin, margin), (margin, margin)]
     values, guide = (np.pad(a.astype(float), widths, mode="reflect") for a in (values, guide))
     window = np.ones((2 * search.patch.depth + 1, *[2 * search.patch.lateral + 1] * 2))

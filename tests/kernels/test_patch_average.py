@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from napari_nonlocal.kernels import patch_average, profiles
 from napari_nonlocal.kernels.patch_average import PatchSearch, sum_candidates
 from napari_nonlocal.kernels.patch_loops import distances as metrics
-from napari_nonlocal.kernels.region import Reach, Region
-from napari_nonlocal.methods.steps.shapes import disc
+from napari_nonlocal.kernels.region import Halo, Region
+from napari_nonlocal.methods.shared.shapes import disc
 from tests.kernels import reference
 
 
@@ -18,11 +18,11 @@ def cases(draw):
     stop = [
         draw(st.integers(first + 1, size)) for first, size in zip(start, shape[1:], strict=True)
     ]
-    patch = Reach(draw(st.integers(0, 2)), draw(st.integers(0, 3)))
+    patch = Halo(draw(st.integers(0, 2)), draw(st.integers(0, 3)))
     pixels = shape[0] * (2 * patch.lateral + 1) ** 2 * np.arange(1.0, 2 * patch.depth + 2)
     search = PatchSearch(
         patch,
-        Reach(draw(st.integers(0, 2)), draw(st.integers(1, 3))),
+        Halo(draw(st.integers(0, 2)), draw(st.integers(1, 3))),
         offsets=tuple(pixels),
         bandwidths=tuple(2 * pixels),
         profile=draw(
@@ -68,8 +68,8 @@ def test_the_fused_loops_for_the_usual_patch(blockwise, profile, depth, metric):
     if metric == metrics.POISSON:
         block = 100 + 10 * block
     search = PatchSearch(
-        Reach(depth, 3),
-        Reach(depth, 2),
+        Halo(depth, 3),
+        Halo(depth, 2),
         (98, 196, 294),
         (40.0,) * 3,
         profile,
@@ -87,7 +87,7 @@ def test_the_fused_loops_for_the_usual_patch(blockwise, profile, depth, metric):
 def test_strips_bands_and_the_first_row_leave_no_trace(monkeypatch, blockwise, radius):
     block = np.random.default_rng(0).standard_normal((2, 4, 29, 100)).astype(np.float32)
     search = PatchSearch(
-        Reach(1, radius), Reach(1, 2), (18.0,) * 3, (300.0,) * 3, 0, blockwise=blockwise
+        Halo(1, radius), Halo(1, 2), (18.0,) * 3, (300.0,) * 3, 0, blockwise=blockwise
     )
     whole = sum_candidates(block, block, Region.whole(block.shape), search, second_moments=True)
     monkeypatch.setattr(patch_average, "_SLAB_SIZE", 1)

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from napari_nonlocal.kernels.total_variation import VarianceLaw, minimise_total_variation
+from napari_nonlocal.kernels.total_variation import NoiseLevelFunction, minimise_total_variation
 from tests.kernels.reference import total_variation
 
 LIKELIHOODS = {
-    VarianceLaw(): lambda u, f: (u - f) ** 2 / 2,
-    VarianceLaw(0.01, linear=1.0): lambda u, f: u - f * np.log(u),
-    VarianceLaw(1e-9, quadratic=1 / 12): lambda u, f: 12 * (np.log(u) + f / u),
+    NoiseLevelFunction(): lambda u, f: (u - f) ** 2 / 2,
+    NoiseLevelFunction(0.01, linear=1.0): lambda u, f: u - f * np.log(u),
+    NoiseLevelFunction(1e-9, quadratic=1 / 12): lambda u, f: 12 * (np.log(u) + f / u),
 }
 
 

@@ -6,7 +6,7 @@ from scipy.ndimage import gaussian_filter
 
 import napari_nonlocal as nl
 from benchmarks.noise import SIMULATED, simulate
-from tests.scenes import SIGMA, drawing, movie, noisy, rms
+from tests.scenes import SIGMA, drawing, most_error, movie, noisy, rms
 
 NOISE = nl.Gaussian(SIGMA)
 KERNELS = ["exponential", "indicator", "bisquare", "spline", "trapezoid"]
@@ -25,7 +25,9 @@ def test_no_spot_appears_in_pure_noise(method, shape):
 @pytest.mark.parametrize("clean", [drawing(), movie(4)], ids=["2D", "3D"])
 def test_every_method_takes_every_model(method, model, clean):
     data = simulate(clean, model)
-    assert rms(nl.denoise(data, method, noise=model).image - clean) < 0.65 * rms(data - clean)
+    assert rms(nl.denoise(data, method, noise=model).image - clean) < most_error(method) * rms(
+        data - clean
+    )
 
 
 def test_a_scaled_camera_gives_the_scaled_result(method):
@@ -77,5 +79,7 @@ def denoised(method, clean=None, **options):
 def test_each_option_denoises_and_has_an_effect(settings):
     clean = movie(3)
     image = denoised(settings, clean).image
-    assert rms(image - clean) < 0.6 * SIGMA
+    # NL-means' centre weight of one keeps much noise by design. The references test it exactly.
+    is_noisy = getattr(settings, "centre_weight", None) == "one"
+    assert rms(image - clean) < (0.58 if is_noisy else 0.5) * SIGMA
     assert rms(image - denoised(settings.name, clean).image) > 0.002 * SIGMA

@@ -4,7 +4,7 @@ import pytest
 import napari_nonlocal as nl
 from benchmarks.noise import simulate
 from napari_nonlocal.noise.stabilise import restore, stabilise
-from napari_nonlocal.noise.standard import standard_noise, standard_units
+from napari_nonlocal.noise.standard import Unit, standard_noise
 
 MODELS = [nl.Poisson(2), nl.PoissonGaussian(2, 20, 5), nl.Gamma(40)]
 
@@ -14,9 +14,9 @@ MODELS = [nl.Poisson(2), nl.PoissonGaussian(2, 20, 5), nl.Gamma(40)]
 def test_stabilising_has_an_unbiased_inverse(model, level):
     level += getattr(model, "offset", 0)
     values = simulate(np.full(400_000, float(level)), model).astype(float)
-    noise, (origin, unit) = standard_noise(model), standard_units(model, values)
-    even = stabilise((values - origin) / unit, noise)
-    restored = restore(even.mean(keepdims=True), noise) * unit + origin
+    noise, (origin, unit) = standard_noise(model), Unit.of(model, values)
+    stabilised = stabilise((values - origin) / unit, noise)
+    restored = restore(stabilised.mean(keepdims=True), noise) * unit + origin
     assert restored[0] == pytest.approx(level, abs=0.01 * values.std())
     if level >= 60:
-        assert even.std() == pytest.approx(1, rel=0.02)
+        assert stabilised.std() == pytest.approx(1, rel=0.02)

@@ -35,7 +35,7 @@ print({"napari", "qtpy", "PyQt6", "PySide6", "magicgui"} & set(sys.modules))"""
     assert python(code) == "set()"
 
 
-def test_it_runs_with_nowhere_to_cache_and_checks_every_vector_access(tmp_path):
+def test_it_runs_with_nowhere_to_cache(tmp_path):
     package = tmp_path / "napari_nonlocal"
     shutil.copytree(ROOT / "src/napari_nonlocal", package, ignore=shutil.ignore_patterns("*.pyc"))
     for folder in {module.parent for module in package.glob("kernels/**/*.py")}:
@@ -44,10 +44,27 @@ def test_it_runs_with_nowhere_to_cache_and_checks_every_vector_access(tmp_path):
         blocked.touch()  # a file where a folder must go stops root too
     code = """
 import numpy as np, napari_nonlocal as nl
-for shape in (1, 1), (40, 32), (3, 40, 14), (7, 9, 33):
-    data = np.random.default_rng(0).standard_normal(shape)
-    image = nl.denoise(data, "rnl", noise=nl.Gaussian(1)).image
+data = np.random.default_rng(0).standard_normal((40, 32))
+image = nl.denoise(data, "tv", noise=nl.Gaussian(1)).image
 print(nl.__file__, image.std() < 0.3)"""
     homes = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(blocked / "home"))
-    printed = python(code, PYTHONPATH=str(tmp_path), NUMBA_BOUNDSCHECK="1", **homes)
+    printed = python(code, PYTHONPATH=str(tmp_path), **homes)
     assert printed == f"{package / '__init__.py'} True"
+
+
+def test_every_method_passes_bounds_checks(tmp_path):
+    """Kernels skip the checks for speed, so a stray access would otherwise pass unnoticed."""
+    code = """
+import numpy as np, napari_nonlocal as nl
+from napari_nonlocal.methods.registry import METHODS
+rng = np.random.default_rng(0)
+methods = [settings() for settings in METHODS.values()] + [nl.NLMeans(averaging="blockwise")]
+for method in [*methods, nl.Auto(effort="best", max_shift=2, working_scale=1.5)]:
+    for shape in (1, 1), (40, 32), (3, 40, 14), (7, 9, 33), (5, 4, 17, 19), (50, 12, 21):
+        data = rng.poisson(100, shape)
+        data[len(data) // 2 :, ..., 4:9] += 80
+        axes = "TZ"[: data.ndim - 2] + "YX"
+        result = nl.denoise(data, method, axes=axes, noise=nl.Poisson(), maps=method._maps())
+        assert np.isfinite(result.image).all()
+print("done")"""
+    assert python(code, NUMBA_BOUNDSCHECK="1", NUMBA_CACHE_DIR=str(tmp_path)) == "done"

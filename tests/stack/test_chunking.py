@@ -1,6 +1,8 @@
 """A chain of stages gives the same pixels however it is run, and computes each about once."""
 
+import gc
 import tempfile
+import weakref
 from collections import Counter
 from dataclasses import replace
 
@@ -13,12 +15,13 @@ from hypothesis import strategies as st
 import napari_nonlocal as nl
 from napari_nonlocal.api.parts import preview
 from napari_nonlocal.api.planning import plan
-from napari_nonlocal.methods.base.boxes import volume
 from napari_nonlocal.methods.multiscale import chain
-from napari_nonlocal.stack import chunking, job, run, scratch
+from napari_nonlocal.stack import chunking, job, run, spill
 from napari_nonlocal.stack.run import Control
 from napari_nonlocal.stack.source import Source
-from napari_nonlocal.stack.tasks import Read, in_order, sections
+from napari_nonlocal.stack.tasks import Read, sections
+from napari_nonlocal.stages.box import box_of, index_of, volume
+from napari_nonlocal.stages.chain import in_order
 from tests.scenes import SIGMA, movie, noisy, rms
 from tests.stack.test_tiles import tile_size
 
@@ -39,9 +42,9 @@ def test_sections_scratch_files_and_reading_ahead_change_nothing(expected, monke
     monkeypatch.setattr(job, "_MOST_TILES_IN_A_SECTION", 12)
     monkeypatch.setattr(chunking, "_READ_PIXELS", 30_000)
     monkeypatch.setattr(chain, "_MOST_FRAMES_HELD", 0)
-    monkeypatch.setattr(scratch, "_HELD_BYTES_PER_THREAD", 100_000)
+    monkeypatch.setattr(spill, "_HELD_BYTES_PER_THREAD", 100_000)
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    files, stated = [], scratch.scratch_bytes(plan(Source.of(DATA, None), RECIPE).job, DATA, 3)
+    files, stated = [], spill.scratch_bytes(plan(Source.of(DATA, None), RECIPE).job, DATA, 3)
     watch = lambda *_: files.append(sum(path.stat().st_size for path in tmp_path.rglob("*.npy")))  # noqa: E731
     result = nl.denoise(DATA, recipe=RECIPE, workers=3, progress=watch)
     np.testing.assert_array_equal(result.image, expected)
@@ -53,11 +56,11 @@ def test_slices_previews_and_resumed_runs_equal_the_whole(expected, tmp_path):
     lazy = nl.denoise(da.from_array(DATA, (7, 40, 30)), recipe=RECIPE)
     np.testing.assert_array_equal(lazy.image[40, :9, 70:].compute(), expected[40, :9, 70:])
     planned, box = plan(Source.of(DATA, None), RECIPE), np.s_[33:34, 5:30, 41:77]
-    np.testing.assert_array_equal(preview(planned, box, Control()), expected[box])
+    np.testing.assert_array_equal(preview(planned, box_of(box), Control()), expected[box])
     late, found = set(np.ndindex(3, 2, 4)), np.zeros_like(expected)
 
     def keep(position, outputs):
-        found[planned.job.plan.tile(position).core] = outputs["image"]
+        found[index_of(planned.job.plan.tile(position))] = outputs["image"]
 
     run.run(planned.job, DATA, keep, Control(), late)
     np.testing.assert_array_equal(found[48:], expected[48:])
@@ -78,7 +81,7 @@ def test_each_stage_is_given_each_pixel_once_and_the_stack_is_read_once(shape):
     for section in sections(planned.job, 2):
         for node in in_order(section):
             if isinstance(node, Read):
-                read += np.prod([span.stop - span.start for span in node.index])
+                read += volume(node.box)
             else:
                 _, stage, box, _ = (node.compute.args[0] if node in section else node.compute).args
                 work[stage] += volume(box)
@@ -93,12 +96,22 @@ def test_a_slice_of_a_terabyte_reads_only_what_lies_near():
     assert len(graph) < 3000
 
 
+@pytest.mark.parametrize("shape", [(6, 40, 40), (40, 40)])
+def test_the_callers_array_is_freed(method, shape):
+    data = noisy(np.zeros(shape))
+    alive = weakref.ref(data)
+    nl.denoise(data, method)
+    del data
+    gc.collect()
+    assert alive() is None
+
+
 def test_a_full_scratch_folder_is_named(monkeypatch):
     def refuse(*_):
         raise OSError(28, "No space left on device")
 
     tile_size(monkeypatch, 32, 16)
-    monkeypatch.setattr(scratch, "_HELD_BYTES_PER_THREAD", 1000)
+    monkeypatch.setattr(spill, "_HELD_BYTES_PER_THREAD", 1000)
     monkeypatch.setattr(np, "save", refuse)
     with pytest.raises(OSError, match=r"scratch files.*TMPDIR"):
         nl.denoise(DATA, recipe=RECIPE)
@@ -106,7 +119,7 @@ def test_a_full_scratch_folder_is_named(monkeypatch):
 
 def test_a_saved_run_keeps_its_scratch_files_beside_the_output(monkeypatch, tmp_path):
     tile_size(monkeypatch, 32, 16)
-    monkeypatch.setattr(scratch, "_HELD_BYTES_PER_THREAD", 100_000)
+    monkeypatch.setattr(spill, "_HELD_BYTES_PER_THREAD", 100_000)
     seen, result = [], nl.denoise(nl.Stack(DATA, "TYX"), recipe=RECIPE)
     result.save(tmp_path / "out.tif", progress=lambda *_: seen.extend(tmp_path.rglob("*.npy")))
     assert seen

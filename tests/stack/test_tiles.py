@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 import napari_nonlocal as nl
-from napari_nonlocal.kernels.region import Reach
 from napari_nonlocal.stack import run, tiles
 from napari_nonlocal.stack.axes import Layout
 from napari_nonlocal.stack.tasks import TileByTile
@@ -57,10 +56,10 @@ def test_the_next_read_and_the_last_write_go_on_while_all_workers_compute(monkey
             return data[index]
 
     class Work(TileByTile):
-        plan = tiles.TilePlan.make(Layout.resolve(data.shape, "TYX", "none"), Reach())
+        plan = tiles.TilePlan.make(Layout.resolve(data.shape, "TYX", "none"), 0)
 
         def __call__(self, piece, tile):
-            if tile.core[0].start in (2, 3):
+            if tile[0].start in (2, 3):
                 meeting.wait()
             return {}
 

@@ -10,20 +10,18 @@ from numpy.typing import NDArray
 
 from napari_nonlocal.api.measuring import NoiseReport
 from napari_nonlocal.api.planning import per_channel
-from napari_nonlocal.kernels.region import Reach
+from napari_nonlocal.kernels.region import Floats, Halo, Region
 from napari_nonlocal.noise.models import NoiseModel
-from napari_nonlocal.quality import comparison, ring_correlation
+from napari_nonlocal.quality import Sums, comparison, ring_correlation
 from napari_nonlocal.quality import psnr as psnr_figure
 from napari_nonlocal.quality import ssim as ssim_figure
 from napari_nonlocal.quality.comparison import Comparison
-from napari_nonlocal.quality.sums import Floats, Sums
 from napari_nonlocal.recipe import checked_noise
 from napari_nonlocal.stack.reduction import Measure, measure_tiles
 from napari_nonlocal.stack.run import Control, Event
 from napari_nonlocal.stack.source import Source
-from napari_nonlocal.stack.tiles import Tile, TilePlan
 
-_HALO = 8
+_HALO = Halo(1, 8)
 
 
 def compare(
@@ -36,16 +34,44 @@ def compare(
     peak: float | None = None,
     cancel: Event | None = None,
 ) -> Comparison:
-    """Judge `denoised` by its residual, and against `reference` if there is a ground truth.
+    """Judge a denoised image by its residual, and against a ground truth if there is one.
 
-    `noise` is that of `raw`, and is measured by default. `peak` is as in `psnr`.
+    Parameters
+    ----------
+    raw, denoised : array_like or Stack
+        The data before and after denoising. Lazy data are read a tile at a time.
+    reference : array_like or Stack, optional
+        The ground truth, for PSNR and SSIM.
+    axes : str, optional
+        As in `denoise`.
+    noise : noise model or sequence of them, optional
+        The noise of `raw`. By default it is measured.
+    peak : float, optional
+        As in `psnr`.
+    cancel : threading.Event, optional
+        Once it is set, the comparison stops and raises `Cancelled`.
+
+    Returns
+    -------
+    Comparison
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_nonlocal as nl
+    >>> truth = np.kron(np.indices((4, 4)).sum(axis=0) % 2, np.full((16, 16), 100))
+    >>> noisy = np.random.default_rng(0).normal(truth, 10)
+    >>> denoised = nl.denoise(noisy, "rnl").image
+    >>> figures = nl.compare(noisy, denoised, reference=truth, noise=nl.Gaussian(10))
+    >>> 0.9 < figures.noise_removed < 1.1 and figures.psnr > 30
+    True
     """
     control, source = Control(cancel=cancel), Source.of(raw, axes)
     layout = source.layout()
     models = per_channel(checked_noise(noise) or NoiseReport.of(source).noise, layout)
 
-    def measure(blocks: list[Floats], tile: Tile) -> Sums:
-        return comparison.sums(blocks[0], blocks[1], models[tile.channel], tile.region)
+    def measure(blocks: list[Floats], region: Region, channel: int) -> Sums:
+        return comparison.sums(blocks[0], blocks[1], models[channel], region)
 
     total = _totals([source, Source.of(denoised, None)], measure, control)
     figures = comparison.figures(total, is_movie=layout.across == "T")
@@ -59,9 +85,29 @@ def compare(
 def psnr(
     image: Any, reference: Any, *, peak: float | None = None, axes: str | None = None
 ) -> float:
-    """The peak signal-to-noise ratio, in dB.
+    """Compute the peak signal-to-noise ratio.
 
-    `peak` is by default 255 for a uint8 reference, and otherwise the range of its values.
+    Parameters
+    ----------
+    image, reference : array_like or Stack
+        The data to judge, and the ground truth of the same shape.
+    peak : float, optional
+        The range of intensities. Raising it raises the figure. By default it is 255 for a uint8
+        reference, and otherwise the range of the reference's values.
+    axes : str, optional
+        As in `denoise`.
+
+    Returns
+    -------
+    float
+        The ratio in dB. Higher is better.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_nonlocal as nl
+    >>> round(nl.psnr(np.ones((8, 8)), np.zeros((8, 8)), peak=100))
+    40
     """
     pair = [Source.of(image, axes), Source.of(reference, None)]
     return _psnr(pair, _peak(pair, peak, Control()), Control())
@@ -70,7 +116,38 @@ def psnr(
 def ssim(
     image: Any, reference: Any, *, peak: float | None = None, axes: str | None = None
 ) -> float:
-    """The mean structural similarity of the planes; NaN if they are under 11 pixels wide."""
+    """Compute the mean structural similarity of the planes.
+
+    Parameters
+    ----------
+    image, reference : array_like or Stack
+        The data to judge, and the ground truth of the same shape.
+    peak : float, optional
+        The range of intensities. Raising it raises the figure. By default it is 255 for a uint8
+        reference, and otherwise the range of the reference's values.
+    axes : str, optional
+        As in `denoise`.
+
+    Returns
+    -------
+    float
+        It is 1 for equal images, and NaN if the planes are under 11 pixels wide.
+
+    References
+    ----------
+    .. [1] Z. Wang, A. C. Bovik, H. R. Sheikh and E. P. Simoncelli, "Image quality assessment: from
+           error visibility to structural similarity", IEEE Trans. Image Processing 13(4), 2004.
+           :DOI:`10.1109/TIP.2003.819861`
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_nonlocal as nl
+    >>> truth = np.kron(np.indices((4, 4)).sum(axis=0) % 2, np.full((16, 16), 100))
+    >>> noisy = np.random.default_rng(0).normal(truth, 10)
+    >>> nl.ssim(noisy, truth) < nl.ssim(nl.denoise(noisy, "rnl").image, truth)
+    True
+    """
     pair = [Source.of(image, axes), Source.of(reference, None)]
     return _ssim(pair, _peak(pair, peak, Control()), Control())
 
@@ -78,25 +155,53 @@ def ssim(
 def fourier_ring_correlation(
     first: Any, second: Any, *, axes: str | None = None
 ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Spatial frequencies in cycles per pixel, and how well two acquisitions agree at each.
+    """Measure how well two acquisitions agree at each spatial frequency.
 
-    The two must have independent noise. Filtering can itself raise the curve.
+    Filtering can itself raise the curve, so it does not prove a gain in resolution.
+
+    Parameters
+    ----------
+    first, second : array_like or Stack
+        Two images of one scene, with independent noise.
+    axes : str, optional
+        As in `denoise`.
+
+    Returns
+    -------
+    frequencies : numpy.ndarray
+        The radius of each ring, in cycles per pixel.
+    correlations : numpy.ndarray
+        The correlation in each ring, from -1 to 1.
+
+    References
+    ----------
+    .. [1] R. P. J. Nieuwenhuizen and others, "Measuring image resolution in optical nanoscopy",
+           Nature Methods 10(6), 2013. :DOI:`10.1038/nmeth.2448`
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_nonlocal as nl
+    >>> rng = np.random.default_rng(0)
+    >>> scene = rng.normal(size=(128, 128)).cumsum(axis=0).cumsum(axis=1)
+    >>> _, correlations = nl.fourier_ring_correlation(rng.normal(scene, 10), rng.normal(scene, 10))
+    >>> print(correlations[2] > 0.9, correlations[-1] < 0.3)
+    True True
     """
     pair = [Source.of(first, axes), Source.of(second, None)]
     layout = pair[0].layout("none")
     rings = ring_correlation.ring_count(layout.size("Y"), layout.size("X"))
-    found = measure_tiles(
-        [source.array for source in pair],
-        TilePlan.make(layout, Reach()),
-        lambda blocks, _: ring_correlation.sums(blocks[0], blocks[1], rings),
-        Control(),
-    )
+
+    def measure(blocks: list[Floats], *_: object) -> Sums:
+        return ring_correlation.sums(blocks[0], blocks[1], rings)
+
+    found = measure_tiles([source.array for source in pair], layout, Halo(), measure, Control())
     return ring_correlation.curve({"powers": found["powers"].sum(axis=0)})
 
 
 def _totals(sources: list[Source], measure: Measure, control: Control) -> Sums:
-    plan = TilePlan.make(sources[0].layout(), Reach(1, _HALO))
-    found = measure_tiles([source.array for source in sources], plan, measure, control)
+    arrays = [source.array for source in sources]
+    found = measure_tiles(arrays, sources[0].layout(), _HALO, measure, control)
     return {name: values.sum(axis=0) for name, values in found.items()}
 
 
@@ -108,19 +213,19 @@ def _peak(pair: list[Source], peak: float | None, control: Control) -> float:
     if pair[1].array.dtype == np.uint8:
         return 255.0
 
-    def extremes(blocks: list[Floats], _: Tile) -> Sums:
+    def extremes(blocks: list[Floats], *_: object) -> Sums:
         return {"ends": (np.fmin.reduce(blocks[1], None), np.fmax.reduce(blocks[1], None))}
 
-    plan = TilePlan.make(pair[0].layout(), Reach())
-    ends = measure_tiles([source.array for source in pair], plan, extremes, control)["ends"]
+    arrays = [source.array for source in pair]
+    ends = measure_tiles(arrays, pair[0].layout(), Halo(), extremes, control)["ends"]
     return float(np.fmax.reduce(ends, None) - np.fmin.reduce(ends, None)) or 1.0
 
 
 def _psnr(pair: list[Source], peak: float, control: Control) -> float:
-    total = _totals(pair, lambda b, tile: psnr_figure.sums(b[0], b[1], tile.region), control)
+    total = _totals(pair, lambda b, region, _: psnr_figure.sums(b[0], b[1], region), control)
     return psnr_figure.decibels(total, peak)
 
 
 def _ssim(pair: list[Source], peak: float, control: Control) -> float:
-    total = _totals(pair, lambda b, tile: ssim_figure.sums(b[0], b[1], tile.region, peak), control)
+    total = _totals(pair, lambda b, region, _: ssim_figure.sums(b[0], b[1], region, peak), control)
     return ssim_figure.mean(total)

@@ -16,18 +16,40 @@ from napari_nonlocal.api.recipe_axes import fitted_to
 from napari_nonlocal.io.opening import FilePath
 from napari_nonlocal.io.saving import save
 from napari_nonlocal.kernels.machine.interrupt import stopping_when
-from napari_nonlocal.methods.base.method import IMAGE, Method
+from napari_nonlocal.methods.base.method import Method
 from napari_nonlocal.noise.models import NoiseModel
 from napari_nonlocal.recipe import Recipe
 from napari_nonlocal.stack.run import Control, Event, output_bytes, require_memory, run_in_memory
 from napari_nonlocal.stack.source import Array, Source
-from napari_nonlocal.stack.tasks import Outputs
+from napari_nonlocal.stages.stage import IMAGE, Fields
 
 
 class Result:
-    """What `denoise` returns: an image, its maps, and the recipe that repeats it."""
+    """What `denoise` returns: an image, its maps, and the recipe that repeats it.
 
-    def __init__(self, planned: Planned, control: Control, outputs: Outputs | None) -> None:
+    Attributes
+    ----------
+    image : numpy.ndarray or dask.array.Array
+        The denoised data. It is lazy if the input was.
+    maps : dict
+        The diagnostic maps that were asked for, by name.
+    recipe : Recipe
+        The settings, with everything that was measured or chosen filled in.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_nonlocal as nl
+    >>> truth = np.kron(np.indices((4, 4)).sum(axis=0) % 2, np.full((16, 16), 100))
+    >>> noisy = np.random.default_rng(0).normal(truth, 10)
+    >>> result = nl.denoise(noisy, "rnl", maps=["residual"])
+    >>> np.allclose(result.image + result.maps["residual"], noisy, atol=1e-3)
+    True
+    >>> np.array_equal(nl.denoise(noisy, recipe=result.recipe).image, result.image)
+    True
+    """
+
+    def __init__(self, planned: Planned, control: Control, outputs: Fields | None) -> None:
         self._control, self._computed = control, outputs
         self._recipe = planned.recipe
         self._planned = planned if outputs is None else None  # only a lazy result needs its input
@@ -45,6 +67,7 @@ class Result:
 
     @property
     def recipe(self) -> Recipe:
+        """The settings that repeat this result."""
         return self._recipe
 
     @cached_property
@@ -57,7 +80,7 @@ class Result:
         return lazy_outputs(self._planned.job, self._planned.source.array)
 
     def __repr__(self) -> str:
-        return f"<{'lazy ' * bool(self._planned)}Result of {self.recipe!r}>"
+        return f"<{'lazy ' if self._planned else ''}Result of {self.recipe!r}>"
 
     def compute(
         self,
@@ -68,7 +91,23 @@ class Result:
     ) -> "Result":
         """Bring a lazy result into memory, image and maps in one pass.
 
-        The arguments default to those that `denoise` was given.
+        Parameters
+        ----------
+        workers, progress, cancel : optional
+            As in `denoise`. They default to what it was given.
+
+        Returns
+        -------
+        Result
+            Its image and maps are NumPy arrays.
+
+        Examples
+        --------
+        >>> import dask.array as da
+        >>> import napari_nonlocal as nl
+        >>> lazy = nl.denoise(da.ones((3, 32, 32)), "tv", noise=nl.Gaussian(1))
+        >>> type(lazy.compute().image).__name__
+        'ndarray'
         """
         if self._planned is None:
             return self
@@ -87,9 +126,29 @@ class Result:
     ) -> None:
         """Write the image with its calibration and recipe, and the maps beside it.
 
-        The ending chooses the format: .ome.tif, .tif (ImageJ), .ome.zarr, .mp4 or .mkv (lossless).
-        A lazy result is computed as it is written: on a cluster, if `scheduler` is a
-        dask.distributed address or client. Repeating an interrupted .ome.zarr resumes it.
+        A lazy result is computed as it is written. Repeating an interrupted .ome.zarr resumes it.
+
+        Parameters
+        ----------
+        path : str or pathlib.Path
+            Its ending chooses the format: .ome.tif, .tif (ImageJ), .ome.zarr, .mp4 or .mkv
+            (lossless).
+        overwrite : bool, default False
+            Whether an existing output may be replaced.
+        scheduler : str or distributed.Client, optional
+            A dask.distributed cluster to compute on.
+        workers, progress, cancel : optional
+            As in `denoise`. They default to what it was given.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import napari_nonlocal as nl
+        >>> truth = np.kron(np.indices((4, 4)).sum(axis=0) % 2, np.full((16, 16), 100))
+        >>> noisy = np.random.default_rng(0).normal(truth, 10)
+        >>> nl.denoise(noisy, "tv").save("denoised.ome.tif")
+        >>> nl.Recipe.load("denoised.ome.tif").method.name
+        'tv'
         """
         given = _given(workers=workers, progress=progress, cancel=cancel)
         control, target = replace(self._control, **given), Path(path)
@@ -139,12 +198,38 @@ def denoise(
     recipe
         Settings to start from, such as another result's. The arguments above override it.
     workers
-        The most threads to use. It never changes the result.
+        The most threads to use. Raising it is faster, and never changes the result.
     progress
         Called with (tiles done, tiles in all), in the calling thread.
     cancel
         A `threading.Event`. Once it is set, the run stops and raises `Cancelled`.
         For lazy data, these last three take effect in `Result.compute` and `Result.save`.
+
+    Returns
+    -------
+    Result
+        The image, the maps, and the recipe that repeats the run.
+
+    Warns
+    -----
+    DataWarning
+        If the data are clipped, striped or otherwise unlike the noise model.
+
+    See Also
+    --------
+    Auto : The default method, with the papers that it builds on.
+    RNL, NLMeans, LocalSURE, NLMSAP, NFPR, TV, GroupWiener, Multiscale : The other methods.
+    compare : Judge what was removed.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_nonlocal as nl
+    >>> truth = np.kron(np.indices((4, 4)).sum(axis=0) % 2, np.full((16, 16), 100))
+    >>> noisy = np.random.default_rng(0).normal(truth, 10)
+    >>> result = nl.denoise(noisy)
+    >>> print(np.std(result.image - truth) < 3)
+    True
     """
     if not isinstance(recipe, Recipe | None):
         raise TypeError(f"recipe must be a Recipe, not {recipe!r}.")

@@ -32,19 +32,41 @@ class NoiseReport:
     def warnings_for(self, method: Method | None = None) -> tuple[str, ...]:
         """Without those that the method's settings deal with."""
         return tuple(
-            f"Channel {number}: {doubt.text}" if len(self.channels) > 1 else doubt.text
+            f"Channel {number}: {warning.text}" if len(self.channels) > 1 else warning.text
             for number, channel in enumerate(self.channels)
-            for doubt in channel.warnings
-            if not getattr(method, doubt.setting or "", False)
+            for warning in channel.warnings
+            if not getattr(method, warning.setting or "", False)
         )
 
 
 def estimate_noise(data: Any, *, axes: str | None = None) -> Noise:
-    """Measure the noise on a bounded sample; with a C axis, a tuple of one model per channel.
+    """Measure the noise on a bounded sample of the data.
 
-    The result is the simplest of `Gaussian`, `Poisson`, `Gamma` and `PoissonGaussian` that fits,
-    with its spatial correlation and any `Variation`.
-    Doubtful data raise a `DataWarning` that names the cause.
+    Parameters
+    ----------
+    data : array_like or Stack
+        Only about two million pixels are read, from all over it.
+    axes : str, optional
+        As in `denoise`.
+
+    Returns
+    -------
+    noise model or tuple of them
+        The simplest of `Gaussian`, `Poisson`, `Gamma` and `PoissonGaussian` that fits, with its
+        `Correlation` and `Variation`. With a C axis, there is one for each channel.
+
+    Warns
+    -----
+    DataWarning
+        If the data are unlike any model. It names the cause.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_nonlocal as nl
+    >>> noise = nl.estimate_noise(np.random.default_rng(0).normal(100, 5, (256, 256)))
+    >>> noise.name, round(noise.sigma)
+    ('gaussian', 5)
     """
     report = NoiseReport.of(Source.of(data, axes))
     warn_caller(report.warnings_for())

@@ -1,7 +1,6 @@
 """From data and a recipe to a job: axes resolved, noise measured, everything global fixed."""
 
 import itertools
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import Any
@@ -10,22 +9,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_nonlocal.api.measuring import NoiseReport
-from napari_nonlocal.kernels.region import Reach
-from napari_nonlocal.methods.base.boxes import Box
-from napari_nonlocal.methods.base.method import IMAGE, FilterMethod, Method, StagedMethod
+from napari_nonlocal.methods.base.method import Method
 from napari_nonlocal.methods.base.scene import Scene
 from napari_nonlocal.methods.registry import METHODS
-from napari_nonlocal.methods.steps.pipeline import Pipeline
-from napari_nonlocal.methods.steps.shared_search import can_share, in_two_stages
+from napari_nonlocal.methods.shared.pipeline import last_stage
 from napari_nonlocal.noise.channel import ChannelNoise
 from napari_nonlocal.noise.models import NoiseModel
 from napari_nonlocal.recipe import Noise, Recipe
 from napari_nonlocal.stack.axes import Layout, checked_across
-from napari_nonlocal.stack.job import Dtypes, FilterJob, Job, StagedJob
+from napari_nonlocal.stack.job import Job
 from napari_nonlocal.stack.run import Control
 from napari_nonlocal.stack.sampling import tuning_sample
-from napari_nonlocal.stack.source import Source, read
-from napari_nonlocal.stack.tiles import TilePlan
+from napari_nonlocal.stack.source import Source, read_all
+from napari_nonlocal.stages.box import Box
+from napari_nonlocal.stages.stage import IMAGE
 
 
 @dataclass(frozen=True)
@@ -37,7 +34,6 @@ class Planned:
     noise: Noise
     warnings: tuple[str, ...]
     channels: tuple[tuple[Method, Scene], ...]
-    pipelines: tuple[Pipeline, ...]  # for each channel; none for a method that is a chain of stages
     guess: str = ""  # states the axes, if the file does not
 
     @property
@@ -70,24 +66,21 @@ def plan(source: Source, recipe: Recipe, threads: int | None = None) -> Planned:
 
     scenes = scenes_for(layout)
     methods = [asked._resolve(scene) for scene in scenes]
-    tiled = layout
-    if layout.across is None and any(channel.needs_frames for channel in noises):
-        tiled = source.layout()
+    # Measuring noise that varies draws on neighbouring frames, even if denoising does not.
+    needs_frames = any(one.has_local_level or one.variation.pixels for one in noises)
+    tiled = source.layout() if needs_frames and not layout.across else layout
     channels = tuple(zip(methods, scenes, strict=True))
-    pipelines = tuple(
-        Pipeline.prepare(one, scene) for one, scene in channels if isinstance(one, FilterMethod)
-    )
-    job = _job(channels, pipelines, tiled, output_dtypes(source, recipe))
+    chains = [partial(last_stage, method, scene) for method, scene in channels]
+    job = Job.of(tiled, chains, output_dtypes(source, recipe))
     # Settings that differ between channels may stay automatic; the same data resolve them alike.
     method = methods[0]._joined(methods) or asked
-    resolved = replace(
-        recipe, method=method, noise=noise, axes=layout.axes, across=layout.across_name
-    )
-    return Planned(source, job, recipe, resolved, noise, warnings, channels, pipelines)
+    resolved = replace(recipe, method=method, noise=noise, axes=layout.axes)
+    resolved = replace(resolved, across=layout.across_name)
+    return Planned(source, job, recipe, resolved, noise, warnings, channels)
 
 
 def _possible_layout(source: Source, recipe: Recipe) -> Layout:
-    """With every axis that may help, if the choice is left to the method."""
+    """Take every axis that may help, if the choice is left to the method."""
     method, across = recipe.method, checked_across(recipe.across)
     if across == "TZ" and method._most_axes < 2:
         able = " or ".join(name for name, other in METHODS.items() if other._most_axes == 2)
@@ -107,8 +100,8 @@ def _scenes(
     sample = cache(partial(tuning_sample, source.array, layout))
 
     def read_boxes(number: int, boxes: list[Box]) -> list[NDArray[Any]]:
-        indices = [layout.index_of(box, number) for box in boxes]
-        return [layout.on_grid(piece) for piece in read(source.array, indices, threads)]
+        in_stack = [layout.from_grid(box, number) for box in boxes]
+        return [layout.on_grid(piece) for piece in read_all(source.array, in_stack, threads)]
 
     return [
         Scene(
@@ -128,23 +121,6 @@ def _scenes(
         )
         for number, channel in enumerate(noises)
     ]
-
-
-def _job(
-    channels: Iterable[tuple[Method, Scene]],
-    pipelines: tuple[Pipeline, ...],
-    layout: Layout,
-    dtypes: Dtypes,
-) -> Job:
-    if staged := [(one, scene) for one, scene in channels if isinstance(one, StagedMethod)]:
-        chains = [partial(one._last_stage, scene) for one, scene in staged]
-        return StagedJob.of(TilePlan.make(layout, Reach()), chains, dtypes)
-    reach = Reach(*map(max, zip(*(pipeline.reach for pipeline in pipelines), strict=True)))
-    computed = max(pipeline.computed_reach.lateral for pipeline in pipelines)
-    tiles = TilePlan.make(layout, reach, computed)
-    if all(map(can_share, pipelines)):
-        return StagedJob.of(tiles, [partial(in_two_stages, one) for one in pipelines], dtypes)
-    return FilterJob(tiles, pipelines, dtypes)
 
 
 def per_channel(noise: Noise, layout: Layout) -> tuple[NoiseModel, ...]:

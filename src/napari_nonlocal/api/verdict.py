@@ -11,20 +11,19 @@ import numpy as np
 
 from napari_nonlocal.api.planning import per_channel
 from napari_nonlocal.kernels.machine.interrupt import checkpoint
-from napari_nonlocal.kernels.region import Reach
-from napari_nonlocal.methods.base.boxes import spread_order
+from napari_nonlocal.kernels.region import Halo
 from napari_nonlocal.noise.channel import local_variance
 from napari_nonlocal.noise.models import NoiseModel
 from napari_nonlocal.noise.standard import standard_noise
-from napari_nonlocal.quality import lost_structure, residual
-from napari_nonlocal.quality.sums import Sums
+from napari_nonlocal.quality import Sums, lost_structure, residual
 from napari_nonlocal.recipe import Recipe
-from napari_nonlocal.stack.axes import Index, Layout
+from napari_nonlocal.stack.axes import Layout
 from napari_nonlocal.stack.reduction import float_block
 from napari_nonlocal.stack.source import Array, Source, read
-from napari_nonlocal.stack.tiles import Tile, TilePlan
+from napari_nonlocal.stack.tiles import TilePlan
+from napari_nonlocal.stages.box import Box, spread_order
 
-_HALO = 8
+_HALO = Halo(0, 8)
 _TILE_PIXELS = 150_000
 _SCATTERED_TILES = 16  # then the rest in order, in which files are read fastest
 _SECONDS_BETWEEN_VERDICTS = 1.0
@@ -40,7 +39,7 @@ class Line(NamedTuple):
 
 class Place(NamedTuple):
     score: float
-    pixel: Index
+    pixel: Box
 
 
 @dataclass(frozen=True)
@@ -51,7 +50,7 @@ class Verdict:
 
 
 def verdicts(raw: Source, denoised: Array, recipe: Recipe) -> Iterator[Verdict]:
-    """On more and more of the stack, and at last on all. `recipe` is the resolved one."""
+    """Judge more and more of the stack, and at last all. `recipe` is the resolved one."""
     assert recipe.noise is not None
     plan = _tiles(raw.layout())
     models = per_channel(recipe.noise, plan.layout)
@@ -62,8 +61,9 @@ def verdicts(raw: Source, denoised: Array, recipe: Recipe) -> Iterator[Verdict]:
     for count, number in enumerate(order, start=1):
         checkpoint()
         tile = plan.tile(tuple(map(int, np.unravel_index(number, plan.counts))))
-        sums, place = _judged(raw.array, denoised, plan, tile, models[tile.channel])
-        totals[tile.channel].update(sums)
+        channel = plan.layout.channel_of(tile)
+        sums, place = _judged(raw.array, denoised, plan.layout, tile, models[channel])
+        totals[channel].update(sums)
         if place.score > (worst.score if worst else 0):
             worst = place
         is_due = count >= len(scattered) and time.monotonic() > told + _SECONDS_BETWEEN_VERDICTS
@@ -73,8 +73,8 @@ def verdicts(raw: Source, denoised: Array, recipe: Recipe) -> Iterator[Verdict]:
 
 
 def _tiles(layout: Layout) -> TilePlan:
-    """Small, so that the first verdict is quick; but small frames go together."""
-    plan = TilePlan.make(layout, Reach(0, _HALO))
+    """Make the tiles small, so that the first verdict is quick. Small frames go together."""
+    plan = TilePlan.make(layout)
     sides = dict(zip(layout.axes, plan.sides, strict=True))
     if layout.across:
         sides[layout.across] = max(_TILE_PIXELS // (sides["Y"] * sides["X"]), 1)
@@ -82,20 +82,22 @@ def _tiles(layout: Layout) -> TilePlan:
 
 
 def _judged(
-    raw: Array, denoised: Array, plan: TilePlan, tile: Tile, model: NoiseModel
+    raw: Array, denoised: Array, layout: Layout, tile: Box, model: NoiseModel
 ) -> tuple[Sums, Place]:
-    before, after = (float_block(read(a, [tile.padded])[0], plan.layout) for a in (raw, denoised))
-    variance = local_variance(before, after, model, tile.region.anchor)
-    scores = tile.region.of(lost_structure.scores(before, after, variance, model))
-    sums = residual.sums(before, after, variance, standard_noise(model).correlation, tile.region)
+    padded, region = layout.padded(tile, _HALO)
+    before, after = (float_block(read(array, padded), layout) for array in (raw, denoised))
+    variance = local_variance(before, after, model, region.anchor)
+    scores = region.of(lost_structure.scores(before, after, variance, model))
+    sums = residual.sums(before, after, variance, standard_noise(model).correlation, region)
     known = np.nan_to_num(scores)
-    letters = plan.layout.across, "Y", "X"
-    steps = dict(zip(letters, np.unravel_index(known.argmax(), known.shape)[1:], strict=True))
-    pixel = tuple(
-        slice(first := span.start + int(steps[letter]), first + 1) if letter in steps else span
-        for letter, span in zip(plan.layout.axes, tile.core, strict=True)
-    )
-    return sums | lost_structure.sums(scores), Place(float(known.max()), pixel)
+    letters, pixel = (layout.across, "Y", "X"), list(tile)
+    for letter, step in zip(
+        letters, np.unravel_index(known.argmax(), known.shape)[1:], strict=True
+    ):
+        if letter:
+            axis = layout.axes.index(letter)
+            pixel[axis] = tile[axis][step : step + 1]
+    return sums | lost_structure.sums(scores), Place(float(known.max()), tuple(pixel))
 
 
 def _lines(

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 import typer
 
-from napari_nonlocal.api.errors import explained
+from napari_nonlocal.api import explained
 from napari_nonlocal.cli.compare import compare
 from napari_nonlocal.cli.noise import noise
 from napari_nonlocal.cli.terminal import EXPECTED_ERRORS, complain, spell_out_what_cannot_be_shown

@@ -23,7 +23,7 @@ def noise(
         bool, Option("--json", metavar="", help="Print JSON, with the measured points.")
     ] = False,
 ) -> None:
-    """Print the measured noise model, how it varies, and any doubts about the data."""
+    """Print the measured noise model, how it varies, and any warnings about the data."""
     from napari_nonlocal.api.measuring import NoiseReport, describe
     from napari_nonlocal.cli import sketches
     from napari_nonlocal.io.opening import open_file
@@ -63,5 +63,5 @@ def _as_json(found: "Measurement") -> dict[str, Any]:
         "points": [{"intensity": x, "variance": y} for x, y in found.points],
         "frames": [{"frame": frame, "level": level} for frame, level in frames],
         "field": rows and [[None if math.isnan(level) else level for level in row] for row in rows],
-        "warnings": [doubt.text for doubt in found.warnings],
+        "warnings": [warning.text for warning in found.warnings],
     }

@@ -3,12 +3,12 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import fields
-from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
+from typing import Annotated, Any, Literal, TypeVar, get_origin
 
 from typer import Option
 
 from napari_nonlocal.methods.base.method import Method
-from napari_nonlocal.methods.base.settings import from_text, suggest
+from napari_nonlocal.methods.base.settings import described, from_text, suggest
 from napari_nonlocal.methods.registry import METHODS, method_named
 from napari_nonlocal.noise.models import MODELS, NoiseModel
 
@@ -32,11 +32,9 @@ def with_method_settings(command: Command) -> Command:
 
 def _parameter(name: str, methods: list[type[Method]]) -> inspect.Parameter:
     declared = methods[0].model_fields[name]
-    text = declared.description or ""
+    text = described(declared)
     if len({method.model_fields[name].description for method in methods}) > 1:
         text = text.partition(" Automatic:")[0]
-    if get_origin(declared.annotation) is Literal:
-        text += f" One of {', '.join(get_args(declared.annotation))}."
     is_flag = declared.annotation is bool
     option = Option(
         help=text,

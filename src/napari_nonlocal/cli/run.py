@@ -8,8 +8,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
+from napari_nonlocal.api import explained
 from napari_nonlocal.api.batch import Batch, save_planned
-from napari_nonlocal.api.errors import explained
 from napari_nonlocal.api.measuring import describe
 from napari_nonlocal.api.planning import Planned
 from napari_nonlocal.cli.inputs import Axes, Series
@@ -24,7 +24,7 @@ from napari_nonlocal.kernels.machine.jit import on_first_compile
 from napari_nonlocal.methods.registry import METHODS
 from napari_nonlocal.recipe import Recipe
 from napari_nonlocal.stack.run import Control
-from napari_nonlocal.stack.scratch import scratch_bytes, scratch_note
+from napari_nonlocal.stack.spill import scratch_bytes, scratch_note
 
 _COMPILING = "Compiling for this processor. This takes some seconds, the first time only."
 

@@ -9,7 +9,7 @@ from qtpy.QtCore import QCoreApplication, QEvent, QTimer
 from qtpy.QtWidgets import QDockWidget, QLabel
 
 from napari_nonlocal.gui.dock import Dock
-from napari_nonlocal.gui.layers.notes import plain
+from napari_nonlocal.gui.layers.metadata import plain
 from napari_nonlocal.gui.layers.removal_guard import guard_removals
 
 

@@ -103,8 +103,8 @@ def open_series(
     # A step along T does not become one along Z because the axis was renamed.
     steps = [_valid(*contents.calibration.get(letter, (1.0, None))) for letter in axes]
     channels, appearance = pixels.shape[axes.index("C")] if "C" in axes else 1, contents.appearance
-    if len(appearance.looks) != channels or "S" in axes:
-        appearance = replace(appearance, looks=())
+    if len(appearance.luts) != channels or "S" in axes:
+        appearance = replace(appearance, luts=())
     stack = Stack(
         as_dask(pixels, axes),
         axes,

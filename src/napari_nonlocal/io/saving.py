@@ -15,14 +15,13 @@ from napari_nonlocal.io.staging import Staging, check_target, staging_for
 from napari_nonlocal.io.units import symbol_of
 from napari_nonlocal.io.writers.base import Description, Writer
 from napari_nonlocal.kernels.machine.interrupt import stopping_when
-from napari_nonlocal.methods.base.method import IMAGE
 from napari_nonlocal.stack.appearance import Appearance, Playback
 from napari_nonlocal.stack.cluster import run_on_cluster
 from napari_nonlocal.stack.job import Copy, Job
 from napari_nonlocal.stack.run import Control, run
 from napari_nonlocal.stack.source import Source
-from napari_nonlocal.stack.tasks import Outputs
 from napari_nonlocal.stack.tiles import Position, TilePlan
+from napari_nonlocal.stages.stage import IMAGE, Fields
 
 
 def output_paths(path: Path, maps: tuple[str, ...]) -> dict[str, Path]:
@@ -57,8 +56,8 @@ class _TileSink:
     writers: dict[str, Writer]
     staging: Staging | None  # where to note finished tiles
 
-    def __call__(self, position: Position, outputs: Outputs) -> None:
-        core = self.plan.tile(position).core
+    def __call__(self, position: Position, outputs: Fields) -> None:
+        core = self.plan.tile(position)
         if self.staging:
             self.staging.require_visible()
         for name, tile in outputs.items():
@@ -129,11 +128,11 @@ def save(
 def _lost_of_a_video(playback: Playback | None, suffix: str) -> list[str]:
     if playback is None:
         return []
-    # PyAV cannot note the pixels' shape in Matroska.
-    is_distorted = playback.pixel_shape != 1 and suffix != ".mp4"
-    return ["sound"] * bool(playback.sound and suffix not in names.VIDEO) + [
-        "pixel shape"
-    ] * is_distorted
+    is_lost = {
+        "sound": playback.sound and suffix not in names.VIDEO,
+        "pixel shape": playback.pixel_shape != 1 and suffix != ".mp4",  # PyAV cannot, in Matroska
+    }
+    return [name for name in is_lost if is_lost[name]]
 
 
 def _run_on_workers(
@@ -164,7 +163,7 @@ def _run_through_zarr(
     _run_on_workers(work, source, _TileSink(work.plan, dict(stores), staging), control, scheduler)
     views = {name: store.view() for name, store in stores.items()}
     image = views.pop(IMAGE)
-    copy = Copy(replace(work.plan, halos=(0,) * len(work.plan.halos)), work.dtypes, views)
+    copy = Copy(work.plan, work.dtypes, views)
     run(copy, image, sink, replace(control, progress=None, advance=lambda _: None))
 
 
@@ -184,8 +183,8 @@ def _describe(work: Job | Copy, source: Source, output: str, recipe: str | None)
     appearance = source.origin.appearance
     if output != IMAGE:  # a map lies where the image does, but has other values
         appearance = Appearance(position=appearance.position)
-    if len(appearance.looks) != work.plan.layout.size("C") or "S" in axes:
-        appearance = replace(appearance, looks=())
+    if len(appearance.luts) != work.plan.layout.size("C") or "S" in axes:
+        appearance = replace(appearance, luts=())
     return Description(
         work.plan, work.dtypes[output], calibration, tuple(channel_names), recipe, appearance
     )

@@ -1,4 +1,4 @@
-"""Outputs grow in a hidden folder, and get their names only once all of them are complete."""
+"""Fields grow in a hidden folder, and get their names only once all of them are complete."""
 
 import json
 import shutil
@@ -14,7 +14,7 @@ import filelock
 
 from napari_nonlocal.io import names
 from napari_nonlocal.io.resuming import RunIdentity
-from napari_nonlocal.stack.store import SCRATCH_PREFIX
+from napari_nonlocal.stack.spill import SCRATCH_PREFIX
 from napari_nonlocal.stack.tiles import Position
 
 _PATIENCE_SECONDS = 60

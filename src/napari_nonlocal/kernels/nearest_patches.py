@@ -18,7 +18,7 @@ from napari_nonlocal.kernels.machine.simd import (
     store,
     tagged,
 )
-from napari_nonlocal.kernels.region import Block, Reach, Region
+from napari_nonlocal.kernels.region import Block, Halo, Integers, Region
 
 _ROWS, _COLUMNS = 32, 32
 _OUTSIDE = 1e30
@@ -37,8 +37,8 @@ def _disc_distances(
     values: Block,
     outside: Block,
     corner: int,
-    shifts: NDArray[np.int64],
-    half_widths: NDArray[np.int64],
+    shifts: Integers,
+    half_widths: Integers,
     lines: Block,
     distances: Block,
 ) -> None:
@@ -93,7 +93,7 @@ def nearest_patches(plane: Block, patch_radius: int, search_radius: int, count: 
     margin = patch_radius + search_radius
     padded_shape = height + 2 * margin + _ROWS, round_up(width + 2 * margin + _COLUMNS + LANES)
     values, outside = aligned_zeros(colours, *padded_shape), aligned_zeros(*padded_shape)
-    mirrored = Region.whole(plane.shape).mirrored_of(plane, Reach(0, margin))[:, 0]
+    mirrored = Region.whole(plane.shape).mirrored_of(plane, Halo(0, margin))[:, 0]
     values[:, : height + 2 * margin, : width + 2 * margin] = mirrored
     outside[...] = _OUTSIDE
     outside[margin : margin + height, margin : margin + width] = 0

@@ -6,7 +6,6 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from napari_nonlocal.kernels.machine.buffers import SlabLayout, aligned_zeros
 from napari_nonlocal.kernels.machine.interrupt import checkpoint
@@ -15,7 +14,7 @@ from napari_nonlocal.kernels.patch_loops.distances import GAUSSIAN
 from napari_nonlocal.kernels.patch_loops.layout import Grid, Patch, work_slabs
 from napari_nonlocal.kernels.patch_loops.sweeps import sweep_blockwise, sweep_pixelwise
 from napari_nonlocal.kernels.patch_loops.weighing import Weighing
-from napari_nonlocal.kernels.region import Block, Reach, Region
+from napari_nonlocal.kernels.region import Block, Halo, Integers, Region
 
 _SLAB_SIZE = 16_384  # floats
 _NARROWEST_STRIP = 128
@@ -30,8 +29,8 @@ class PatchSearch:
     With a patch of n frames, z = (distance - offsets[n - 1]) / bandwidths[n - 1].
     """
 
-    patch: Reach
-    search: Reach
+    patch: Halo
+    search: Halo
     offsets: tuple[float, ...]
     bandwidths: tuple[float, ...]
     profile: int
@@ -43,12 +42,12 @@ class PatchSearch:
     only_shift: tuple[int, ...] | None = None
 
     @property
-    def reach(self) -> Reach:
-        reach = self.search.plus(self.patch)
-        return reach.plus(self.patch) if self.blockwise else reach
+    def halo(self) -> Halo:
+        halo = self.search.plus(self.patch)
+        return halo.plus(self.patch) if self.blockwise else halo
 
     @cached_property
-    def shifts(self) -> NDArray[np.int64]:
+    def shifts(self) -> Integers:
         """One of each pair of opposite shifts in the search window."""
         if self.only_shift:
             return np.array([self.only_shift], np.int64)
@@ -76,20 +75,14 @@ def sum_candidates(
     """Sum `values` over the candidates of each pixel of `region`, comparing patches of `guide`."""
     if search.metric != GAUSSIAN:
         guide = np.maximum(guide, 0)  # the likelihoods are defined for intensities only
-    frames = region.grown(search.reach, values.shape).shape[0]
-    widest = max(_SLAB_SIZE // frames, _NARROWEST_STRIP, 4 * search.reach.lateral)
+    frames = region.grown(search.halo, values.shape).shape[0]
+    widest = max(_SLAB_SIZE // frames, _NARROWEST_STRIP, 4 * search.halo.lateral)
     strips = -(-region.shape[2] // widest)
     edges = np.linspace(region.start[2], region.stop[2], strips + 1).astype(int).tolist()
-    parts = [
-        _sum_strip(
-            values,
-            guide,
-            Region((*region.start[:2], left), (*region.stop[:2], right)),
-            search,
-            second_moments,
-        )
-        for left, right in pairwise(edges)
-    ]
+    parts = []
+    for left, right in pairwise(edges):
+        strip = Region((*region.start[:2], left), (*region.stop[:2], right))
+        parts.append(_sum_strip(values, guide, strip, search, second_moments))
     # A lone strip is not copied: touching fresh memory costs as much as several shifts.
     sums = parts[0] if strips == 1 else np.concatenate(parts, axis=-1)
     return CandidateSums(*np.split(sums, range(1, DIFFERENCES + 1)))
@@ -98,13 +91,13 @@ def sum_candidates(
 def _sum_strip(
     values: Block, guide: Block, strip: Region, search: PatchSearch, second_moments: bool
 ) -> Block:
-    margin = search.reach.lateral
-    frames = strip.grown(Reach(search.reach.depth, 0), values.shape)
-    padded = frames.mirrored_of(values, Reach(0, margin))
+    margin = search.halo.lateral
+    frames = strip.grown(Halo(search.halo.depth, 0), values.shape)
+    padded = frames.mirrored_of(values, Halo(0, margin))
     layout = SlabLayout(padded.shape)
     packed_values = packed_guide = layout.pack(padded)
     if guide is not values:
-        packed_guide = layout.pack(frames.mirrored_of(guide, Reach(0, margin)))
+        packed_guide = layout.pack(frames.mirrored_of(guide, Halo(0, margin)))
 
     first_frame = strip.start[0] - frames.start[0]
     wanted = Region(

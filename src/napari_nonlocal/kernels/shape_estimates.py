@@ -1,8 +1,10 @@
 """Many NL-means estimates of one plane at once, each with its divergence for SURE.
 
 Estimates differ in their patch shape and bandwidth. Squared differences are computed once for all
-shapes, and distances once for all bandwidths. Work goes cell by cell, so that the sums of every
+shapes, and distances once for all bandwidths. Work goes block by block, so that the sums of every
 estimate stay in the cache.
+
+Equation numbers are those of Deledalle, Duval and Salmon, JMIV 43, 2012 (NLM-SAP).
 """
 
 from dataclasses import dataclass
@@ -10,17 +12,16 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from napari_nonlocal.kernels.machine.buffers import aligned_zeros, round_up
 from napari_nonlocal.kernels.machine.interrupt import checkpoint
 from napari_nonlocal.kernels.machine.jit import inlined, kernel
 from napari_nonlocal.kernels.machine.simd import LANES, Vector, add, load, splat, store
 from napari_nonlocal.kernels.profiles import weight_and_slope
-from napari_nonlocal.kernels.region import Block, Reach, Region
+from napari_nonlocal.kernels.region import Block, Floats, Halo, Integers, Region
 
 _ROWS, _COLUMNS = 12, 64
-_CELL = _ROWS * _COLUMNS + 16  # the spare line keeps volumes out of each other's cache sets
+_BLOCK = _ROWS * _COLUMNS + 16  # the spare line keeps volumes out of each other's cache sets
 _WEAKEST_CORRELATION = 0.02
 _RUN = 3
 
@@ -31,8 +32,8 @@ _WEIGHTS, _SQUARED_WEIGHTS, _SQUARED_DIFFERENCES, _RESPONSE, _PER_COLOUR = range
 class _Taps(NamedTuple):
     """Sparse filters, one after another."""
 
-    starts: NDArray[np.int64]
-    offsets: NDArray[np.int64]
+    starts: Integers
+    offsets: Integers
     weights: Block
 
 
@@ -62,11 +63,11 @@ class Estimates(NamedTuple):
 class ShapeSearch:
     """z = (mean squared difference over a shape - offset) / bandwidth; the centre weighs 1."""
 
-    shapes: NDArray[np.float64]  # (shape, y, x), each summing to 1
-    bandwidths: NDArray[np.float64]  # (shape, bandwidth)
+    shapes: Floats  # (shape, y, x), each summing to 1
+    bandwidths: Floats  # (shape, bandwidth)
     offset: float
     profile: int
-    shifts: NDArray[np.int64]  # (shift, 2)
+    shifts: Integers  # (shift, 2)
     correlation: tuple[tuple[float, ...], tuple[float, ...]] = ((), ())
     second_moments: bool = False  # without them, `squared_weights` and `variance` mean nothing
 
@@ -75,14 +76,14 @@ class ShapeSearch:
         return self.shapes.shape[-1] // 2
 
     @property
-    def reach(self) -> Reach:
-        return Reach(0, self.radius + int(np.abs(self.shifts).max(initial=0)))
+    def halo(self) -> Halo:
+        return Halo(0, self.radius + int(np.abs(self.shifts).max(initial=0)))
 
     @property
     def work_row(self) -> int:
         return round_up(_COLUMNS + 2 * self.radius)
 
-    def correlation_at(self, y: Any, x: Any) -> NDArray[np.float64]:
+    def correlation_at(self, y: Any, x: Any) -> Floats:
         along_y, along_x = (
             np.take([1, *lags, 0], np.abs(distance), mode="clip")
             for lags, distance in zip(self.correlation, (y, x), strict=True)
@@ -102,14 +103,14 @@ class ShapeSearch:
     def work_plane(self) -> int:
         return (_ROWS + 2 * self.radius) * self.work_row
 
-    def _sparse(self, filters: NDArray[np.float64]) -> _Taps:
+    def _sparse(self, filters: Floats) -> _Taps:
         number, plane, y, x = where = np.nonzero(filters)
         starts = np.searchsorted(number, np.arange(len(filters) + 1))
         offsets = plane * self.work_plane + y * self.work_row + x
         return _Taps(starts, offsets, filters[where].astype(np.float32))
 
 
-def _with_runs(shapes: NDArray[np.float64]) -> NDArray[np.float64]:
+def _with_runs(shapes: Floats) -> Floats:
     """Shapes as filters on two planes, single pixels and sums of `_RUN`, which takes fewer taps."""
     singles, runs = shapes.copy(), np.zeros_like(shapes)
     for x in range(shapes.shape[-1] - _RUN + 1):
@@ -157,18 +158,18 @@ def _finish(sizes: _Sizes, sums: Block, out: Block, top: int, left: int) -> None
     for estimate in range(len(sums)):
         for y in range(_ROWS):
             for x in range(0, _COLUMNS, LANES):
-                at = estimate * sums.shape[1] * _CELL + y * _COLUMNS + x
+                at = estimate * sums.shape[1] * _BLOCK + y * _COLUMNS + x
                 to = (estimate * out.shape[1] * height + top + y) * width + left + x
-                centre = 1.0 / (1.0 + load(sums, at + _WEIGHTS * _CELL))
-                response = load(sums, at + _RESPONSE * _CELL)
-                variance = load(sums, at + _SQUARED_DIFFERENCES * _CELL) * centre
+                centre = 1.0 / (1.0 + load(sums, at + _WEIGHTS * _BLOCK))
+                response = load(sums, at + _RESPONSE * _BLOCK)
+                variance = load(sums, at + _SQUARED_DIFFERENCES * _BLOCK) * centre
                 for colour in range(colours):
-                    own = at + (_PER_COLOUR + 2 * colour) * _CELL
+                    own = at + (_PER_COLOUR + 2 * colour) * _BLOCK
                     change = load(sums, own) * centre
-                    response -= load(sums, own + _CELL) * change
+                    response -= load(sums, own + _BLOCK) * change
                     variance -= change * change
                     store(out, to + (4 + colour) * height * width, change)
-                squared_weights = 1.0 + load(sums, at + _SQUARED_WEIGHTS * _CELL)
+                squared_weights = 1.0 + load(sums, at + _SQUARED_WEIGHTS * _BLOCK)
                 store(out, to, (1.0 + response * (1 / colours)) * centre)  # eq. 15
                 store(out, to + height * width, squared_weights * centre * centre)
                 store(out, to + 2 * height * width, centre)
@@ -181,7 +182,7 @@ def _estimate_cell(
     values: Block,
     top: int,
     left: int,
-    shifts: NDArray[np.int64],
+    shifts: Integers,
     correlations: Block,
     factors: Block,
     shapes: _Taps,
@@ -209,21 +210,21 @@ def _estimate_cell(
                 for bandwidth in range(bandwidth_count):
                     factor = factors[shape, bandwidth]
                     weight, slope = weight_and_slope(distance * factor, sizes.profile)
-                    at = (shape * bandwidth_count + bandwidth) * sums.shape[1] * _CELL + pixel
-                    add(sums, at + _WEIGHTS * _CELL, weight)
+                    at = (shape * bandwidth_count + bandwidth) * sums.shape[1] * _BLOCK + pixel
+                    add(sums, at + _WEIGHTS * _BLOCK, weight)
                     if sizes.second_moments:
                         squares = load(work, index + centre) * sizes.colours
-                        add(sums, at + _SQUARED_WEIGHTS * _CELL, weight * weight)
-                        add(sums, at + _SQUARED_DIFFERENCES * _CELL, weight * squares)
+                        add(sums, at + _SQUARED_WEIGHTS * _BLOCK, weight * weight)
+                        add(sums, at + _SQUARED_DIFFERENCES * _BLOCK, weight * squares)
                     response = weight * shared_noise
                     for colour in range(sizes.colours):
                         difference = load(work, index + centre + (colour + 2) * work.shape[1])
                         weight_change = slope * factor * load(scratch, colour * LANES)
-                        own = at + (_PER_COLOUR + 2 * colour) * _CELL
+                        own = at + (_PER_COLOUR + 2 * colour) * _BLOCK
                         add(sums, own, weight * difference)
-                        add(sums, own + _CELL, weight_change)
+                        add(sums, own + _BLOCK, weight_change)
                         response += weight_change * difference
-                    add(sums, at + _RESPONSE * _CELL, response)
+                    add(sums, at + _RESPONSE * _BLOCK, response)
     _finish(sizes, sums, out, top, left)
 
 
@@ -231,9 +232,9 @@ def shape_estimates(plane: Block, region: Region, search: ShapeSearch) -> Estima
     """Estimates on `region` for every shape and bandwidth, the bandwidth changing fastest."""
     colours, (_, height, width) = len(plane), region.shape
     rows, columns = -(-height // _ROWS) * _ROWS, -(-width // _COLUMNS) * _COLUMNS
-    margin = search.reach.lateral
+    margin = search.halo.lateral
     values = aligned_zeros(colours, rows + 2 * margin, round_up(columns + 2 * margin) + LANES)
-    padded = region.mirrored_of(plane, search.reach)[:, 0]
+    padded = region.mirrored_of(plane, search.halo)[:, 0]
     values[:, : height + 2 * margin, : width + 2 * margin] = padded
 
     sizes = _Sizes(
@@ -251,7 +252,7 @@ def shape_estimates(plane: Block, region: Region, search: ShapeSearch) -> Estima
     factors = np.reciprocal(search.bandwidths).astype(np.float32)
     work = aligned_zeros(2 + colours, search.work_plane)
     scratch = aligned_zeros(colours * LANES)
-    sums = aligned_zeros(factors.size, _PER_COLOUR + 2 * colours, _CELL)
+    sums = aligned_zeros(factors.size, _PER_COLOUR + 2 * colours, _BLOCK)
     out = aligned_zeros(factors.size, 4 + colours, rows, columns)
     fixed = search.shifts, correlations, factors, *search.taps, work, scratch, sums, out
     for top in range(0, rows, _ROWS):
@@ -262,7 +263,7 @@ def shape_estimates(plane: Block, region: Region, search: ShapeSearch) -> Estima
     return Estimates(*np.split(out[:, :, None, :height, :width], [1, 2, 3, 4], axis=1))
 
 
-def window_shifts(size: int, *, round_window: bool) -> NDArray[np.int64]:
+def window_shifts(size: int, *, round_window: bool) -> Integers:
     """Every shift but zero in a search window."""
     shifts = np.indices((size, size), np.int64).reshape(2, -1).T - size // 2
     kept = shifts.any(axis=1) & ((np.hypot(*shifts.T) <= size / 2) | (not round_window))

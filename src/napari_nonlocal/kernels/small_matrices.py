@@ -8,6 +8,9 @@ from napari_nonlocal.kernels.machine.jit import called
 from napari_nonlocal.kernels.machine.simd import LANES, add, load, splat, store
 from napari_nonlocal.kernels.region import Block
 
+# Float32 cannot invert a matrix whose trace is this many times its ridge.
+WORST_CONDITION = 2e5
+
 
 @called
 def multiply(left: Block, right: Block, rows: int, inner: int, out: Block) -> None:
@@ -30,6 +33,24 @@ def transpose(matrix: Block, rows: int, columns: int, out: Block) -> None:
     for column in range(columns):
         for row in range(rows):
             out[column, row] = matrix[row, column]
+
+
+@called
+def scale_columns(matrix: Block, rows: int, factors: Block, out: Block) -> None:
+    for row in range(rows):
+        for x in range(0, len(factors), LANES):
+            at = row * len(factors) + x
+            store(out, at, load(matrix, at) * load(factors, x))
+
+
+@called
+def subtract_from_identity(matrix: Block, rows: int, factor: float) -> None:
+    """matrix = I - factor·matrix."""
+    width = matrix.shape[1]
+    for row in range(rows):
+        for x in range(row * width, (row + 1) * width, LANES):
+            store(matrix, x, load(matrix, x) * -factor)
+        matrix[row, row] += 1
 
 
 @called

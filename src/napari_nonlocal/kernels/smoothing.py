@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_nonlocal.kernels.line_sums import Sums
+from napari_nonlocal.kernels.banded import BandedMatrix
 from napari_nonlocal.kernels.machine.jit import kernel
 from napari_nonlocal.kernels.machine.simd import LANES, load, splat, store
-from napari_nonlocal.kernels.region import Block, Region
+from napari_nonlocal.kernels.region import Block, Floats, Integers, Region, mirrored
 
 Taps = Sequence[float] | NDArray[np.floating]
 
@@ -16,8 +16,8 @@ Taps = Sequence[float] | NDArray[np.floating]
 @kernel
 def _smooth_planes(
     source: Block,
-    rows: NDArray[np.int64],
-    columns: NDArray[np.int64],
+    rows: Integers,
+    columns: Integers,
     inner: tuple[int, int],
     vertical: Block,
     lateral: Block,
@@ -47,7 +47,7 @@ def _smooth_planes(
                 store(made, row * made.shape[1] + at, total)
 
 
-def gaussian_taps(sigma: float, cut: float = 3) -> NDArray[np.float64]:
+def gaussian_taps(sigma: float, cut: float = 3) -> Floats:
     radius = int(np.ceil(cut * sigma))
     bell = np.exp(-0.5 * (np.arange(-radius, radius + 1) / sigma) ** 2)
     return bell / bell.sum()
@@ -67,21 +67,12 @@ def smooth(
     (frame, top, left), (frames, height, width) = region.start, region.shape
     if len(depth) > 1:
         around = np.arange(frames)[:, None] + np.arange(len(depth)) + frame - len(depth) // 2
-        block = Sums(_reflected(around, block.shape[-3]), np.tile(depth, (frames, 1))).along(
-            -3, block
-        )
+        around = mirrored(around, block.shape[-3], repeat_edge=False)
+        block = BandedMatrix(around, np.tile(depth, (frames, 1))).along(-3, block, first=0)
     else:
         block = block[..., frame : frame + frames, :, :]
-    rows, columns = (
-        _reflected(np.arange(length + len(taps) - 1) + start - len(taps) // 2, size)
-        for start, length, taps, size in zip(
-            (top, left),
-            (height, max(width, LANES)),
-            (vertical, lateral),
-            block.shape[-2:],
-            strict=True,
-        )
-    )
+    rows = _lines_read(top, height, len(vertical), block.shape[-2])
+    columns = _lines_read(left, max(width, LANES), len(lateral), block.shape[-1])
     margin = len(lateral) // 2
     inner = max(margin - left, 0), min(len(columns), block.shape[-1] - left + margin)
     if width < LANES or min(inner[1] - inner[0], width) <= max(margin, LANES - 1):  # too narrow
@@ -93,10 +84,8 @@ def smooth(
     return target[..., :width].reshape(*block.shape[:-2], height, width)
 
 
-def _reflected(indices: NDArray[np.int64], size: int) -> NDArray[np.int64]:
-    """About the first and the last, which are not repeated."""
-    period = max(2 * size - 2, 1)
-    return np.minimum(indices % period, -indices % period).astype(np.int64)
+def _lines_read(start: int, length: int, taps: int, size: int) -> Integers:
+    return mirrored(np.arange(length + taps - 1) + start - taps // 2, size, repeat_edge=False)
 
 
 def trailing_sums(values: Block, taps: Taps, stride: int) -> Block:

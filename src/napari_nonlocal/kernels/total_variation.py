@@ -1,4 +1,7 @@
-"""Weighted total-variation denoising in 2D and 3D, by the Chambolle–Pock algorithm."""
+"""Weighted total-variation denoising in 2D and 3D, by the Chambolle–Pock algorithm.
+
+Equation numbers are those of Sutour, Deledalle and Aujol, IEEE TIP 23(8), 2014 (R-NL).
+"""
 
 from typing import NamedTuple
 
@@ -16,7 +19,7 @@ _ITERATIONS_PER_CALL = 20
 _TARGET, _PRIMAL, _EXTRAPOLATED, _DUAL_X, _DUAL_Y, _DUAL_T, _VOLUMES = range(7)
 
 
-class VarianceLaw(NamedTuple):
+class NoiseLevelFunction(NamedTuple):
     """Noise variance at intensity u: max(linear·u + quadratic·u², floor)."""
 
     floor: float = 1.0
@@ -126,11 +129,10 @@ def _iterate(
 def minimise_total_variation(
     target: Block,
     fidelity: Block | float,
-    law: VarianceLaw,
-    *,
+    nlf: NoiseLevelFunction,
     depth_weight: float,
     iterations: int,
-    step: float,
+    step: float = 0.1,
     intensity: Block | None = None,
 ) -> Block:
     """Minimise Σ fidelity·σ·(negative log-likelihood of `target`) + TV, colours coupled.
@@ -144,7 +146,7 @@ def minimise_total_variation(
         layout.view(state[volume::_VOLUMES])[...] = target
     sigma, weights = layout.zeros(1), layout.zeros(1)
     intensity = target if intensity is None else intensity
-    variance = law.floor if law.is_constant else law.at(intensity).mean(axis=0)
+    variance = nlf.floor if nlf.is_constant else nlf.at(intensity).mean(axis=0)
     layout.view(sigma)[...] = np.sqrt(variance)
     layout.view(weights)[...] = fidelity
     inner = aligned_zeros(layout.row)
@@ -152,11 +154,10 @@ def minimise_total_variation(
 
     squared_norm = 8 + 4 * depth_weight**2 * (layout.depth > 1)
     sizes = len(target), layout.depth, layout.height, layout.row, layout.slab, layout.volume
-    numbers = np.array([depth_weight, step, 1 / (squared_norm * step), *law], np.float32)
+    numbers = np.array([depth_weight, step, 1 / (squared_norm * step), *nlf], np.float32)
     problem = _Problem(*sizes, *numbers)
     for done in range(0, iterations, _ITERATIONS_PER_CALL):
         checkpoint()
-        _iterate(
-            problem, state, sigma, weights, inner, min(_ITERATIONS_PER_CALL, iterations - done)
-        )
+        count = min(_ITERATIONS_PER_CALL, iterations - done)
+        _iterate(problem, state, sigma, weights, inner, count)
     return layout.view(state[_PRIMAL::_VOLUMES]).copy()

@@ -1,1 +1,1 @@
-"""One module for each method: its settings, its reach, its maps and its function on one block."""
+"""The methods, each with its settings, its maps and its estimate. `shared/` wraps them all."""

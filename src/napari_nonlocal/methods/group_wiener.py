@@ -6,41 +6,65 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
-from napari_nonlocal.kernels.group_filter import Grouping, filter_groups
-from napari_nonlocal.kernels.region import Block, Reach, Region
+from napari_nonlocal.kernels.collaborative.general_filtering import Grouping, filter_groups
+from napari_nonlocal.kernels.region import Block, Halo, Region
 from napari_nonlocal.kernels.smoothing import gaussian_taps, smooth
 from napari_nonlocal.methods.base.maps import RESIDUAL_NOISE, Map
-from napari_nonlocal.methods.base.method import IMAGE, Filter, FilterMethod, Method
-from napari_nonlocal.methods.base.pixel_weights import PixelWeights
+from napari_nonlocal.methods.base.method import Method, PixelWeights
 from napari_nonlocal.methods.base.scene import Scene
 from napari_nonlocal.methods.base.settings import OddSize
 from napari_nonlocal.methods.rnl import RNL
-from napari_nonlocal.methods.steps.regularisation import Average, Regularise, as_filter
-from napari_nonlocal.noise.covariance import precision_along_line
+from napari_nonlocal.methods.shared.filtering import Filter, FilterMethod
+from napari_nonlocal.methods.shared.patches import PATCH_HELP, SEARCH_HELP
+from napari_nonlocal.methods.shared.regularisation import Average, Regularise, as_filter
+from napari_nonlocal.methods.shared.weights import IMPULSE
+from napari_nonlocal.noise.covariance import STRONG_CORRELATION_AREA, precision_along_line
 from napari_nonlocal.noise.stabilise import stabilise
 from napari_nonlocal.noise.standard import StandardNoise
+from napari_nonlocal.stages.stage import IMAGE
 
 _STILL_FRAMES = 7  # on each side
 _NEIGHBOURHOOD = gaussian_taps(2.5, cut=2)
-_STRONG_GRAIN = 1.5
-_IMPULSE = 100.0  # large against rounding
 
 
 class GroupWiener(FilterMethod):
-    """Groups of similar patches are filtered together, guided by R-NL."""
+    """Collaborative Wiener filtering of groups of similar patches, guided by R-NL.
+
+    R-NL gives a pilot estimate. Block matching on the pilot forms the groups, and each group's
+    statistics define its filter, as in NL-Bayes [1]_ and the second step of BM3D [2]_.
+
+    References
+    ----------
+    .. [1] M. Lebrun, A. Buades and J.-M. Morel, "A nonlocal Bayesian image denoising algorithm",
+           SIAM J. Imaging Sciences 6(3), 2013. :DOI:`10.1137/120874989`
+    .. [2] K. Dabov, A. Foi, V. Katkovnik and K. Egiazarian, "Image denoising by sparse 3-D
+           transform-domain collaborative filtering", IEEE Trans. Image Processing 16(8), 2007.
+           :DOI:`10.1109/TIP.2007.901238`
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_nonlocal as nl
+    >>> truth = np.kron(np.indices((4, 4)).sum(axis=0) % 2, np.full((16, 16), 100))
+    >>> noisy = np.random.default_rng(0).normal(truth, 10)
+    >>> result = nl.denoise(noisy, nl.GroupWiener(group_size=32))
+    >>> print(np.std(result.image - truth) < 3)
+    True
+    """
 
     name: ClassVar[str] = "group-wiener"
     title: ClassVar[str] = "Group Wiener"
     hint: ClassVar[str] = "For photographs and short clips, at several times the cost of R-NL."
     _own_maps: ClassVar[tuple[Map, ...]] = (RESIDUAL_NOISE,)
 
-    patch_size: int = Field(default=7, ge=3, le=16, description="Width of a patch, in pixels.")
+    patch_size: int = Field(default=7, ge=3, le=16, description=PATCH_HELP)
     group_size: Annotated[int, Field(ge=2, le=256)] | None = Field(
-        default=None, description="Patches in a group. Automatic: 64 in 2D, 48 across frames."
+        default=None,
+        description="Patches in a group. More smooth more. Automatic: 64 in 2D, 48 across frames.",
     )
     search_size: Annotated[OddSize, Field(ge=3, le=101)] | None = Field(
         default=None,
-        description="Width of the search window, in pixels. Automatic: 47 in 2D, 21 across frames.",
+        description=f"{SEARCH_HELP} Automatic: 47 in 2D, 21 across frames.",
     )
     regularise: Regularise = False
 
@@ -55,7 +79,10 @@ class GroupWiener(FilterMethod):
     def _averager(self, scene: Scene) -> "_GroupAverager":
         pilot = RNL(strength=self.strength**0.5, patch_depth=3)
         pilot_filter = pilot._prepare(replace(scene, maps=frozenset()))
-        return _GroupAverager(pilot_filter, self._passes(scene), scene, self.regularise)
+        still = Halo(_STILL_FRAMES if scene.volumetric else 0)
+        return _GroupAverager(
+            pilot_filter, self._passes(scene), scene.noise, still, self.regularise
+        )
 
     def _prepare(self, scene: Scene) -> Filter:
         return as_filter(self._averager(scene), scene, self.strength, regularise=self.regularise)
@@ -64,16 +91,15 @@ class GroupWiener(FilterMethod):
         # Given the pilot, the filter is linear and nearly symmetric: what the pixel gives to the
         # others is what it takes from them.
         averager = self._averager(scene)
-        grouping, grouped = averager.passes[0], pixel.grown(averager.group_reach, block.shape)
+        grouping, grouped = averager.passes[0], pixel.grown(averager.group_halo, block.shape)
         pilot, core = averager.pilot_on(block, grouped), pixel.within(grouped)
         impulse = np.zeros_like(pilot)
-        core.of(impulse)[...] = _IMPULSE
-        given, rest = (
-            averager.filtered(x, pilot, core, grouping)[0] for x in (pilot + impulse, pilot)
-        )
+        core.of(impulse)[...] = IMPULSE
+        given, _ = averager.filtered(pilot + impulse, pilot, core, grouping)
+        rest, _ = averager.filtered(pilot, pilot, core, grouping)
         weights = np.zeros(block.shape[1:])
-        grouped.of(weights)[...] = (given - rest).mean(axis=0) / _IMPULSE
-        return PixelWeights.within(weights, pixel, grouping.search)
+        grouped.of(weights)[...] = (given - rest).mean(axis=0) / IMPULSE
+        return PixelWeights(weights, grouping.search)
 
     def _passes(self, scene: Scene) -> tuple[Grouping, ...]:
         noise, in_depth = scene.noise, scene.volumetric
@@ -82,25 +108,21 @@ class GroupWiener(FilterMethod):
             patch_size=self.patch_size,
             patch_depth=2 if in_depth else 1,
             group_size=group_size,
-            search=Reach(4 * in_depth, search_size // 2),
+            search=Halo(4 if in_depth else 0, search_size // 2),
             step=(self.patch_size + 1) // 2,
             frame_step=2,
-            across_pixels=noise.grain > _STRONG_GRAIN,
+            across_pixels=noise.correlation_area > STRONG_CORRELATION_AREA,
             ridge=self.strength * (1.2 if in_depth else 1.0),
             precision=_precision(noise, self.patch_size),
         )
-        if in_depth or scene.channel.is_white_gaussian:
+        is_white = noise.nlf.is_constant and noise.correlation_area == 1
+        if in_depth or (is_white and not scene.channel.is_uneven):
             return (first,)
-        # A lone plane from a real detector leaves R-NL a rough pilot. Filtering across pixels
+        # A single plane from a real detector leaves R-NL a rough pilot. Filtering across pixels
         # improves on it, larger patches then smooth faint areas, and the two err differently.
         size = self.patch_size + 4
-        second = replace(
-            first,
-            patch_size=size,
-            step=(size + 1) // 2,
-            across_pixels=False,
-            precision=_precision(noise, size),
-        )
+        second = replace(first, patch_size=size, step=(size + 1) // 2, across_pixels=False)
+        second = replace(second, precision=_precision(noise, size))
         return replace(first, across_pixels=True, step=first.step + 1), second
 
 
@@ -113,37 +135,34 @@ def _precision(noise: StandardNoise, size: int) -> tuple[Block, Block] | None:
 class _GroupAverager:
     pilot: Filter
     passes: tuple[Grouping, ...]
-    scene: Scene
+    noise: StandardNoise
+    still_halo: Halo  # over which still texture is found
     needs_variance: bool
 
     @property
-    def group_reach(self) -> Reach:
-        return max(grouping.reach for grouping in self.passes)
+    def group_halo(self) -> Halo:
+        return max(grouping.halo for grouping in self.passes)
 
     @property
-    def _still_reach(self) -> Reach:
-        return Reach(_STILL_FRAMES, 0) if self.scene.volumetric else Reach()
-
-    @property
-    def reach(self) -> Reach:
-        return self.pilot.reach.plus(self.group_reach).plus(self._still_reach)
+    def halo(self) -> Halo:
+        return self.pilot.halo.plus(self.group_halo).plus(self.still_halo)
 
     def pilot_on(self, block: Block, region: Region) -> Block:
-        piloted = region.grown(self._still_reach, block.shape)
+        piloted = region.grown(self.still_halo, block.shape)
         image = self.pilot(block, piloted)[IMAGE]
-        if self.scene.volumetric:
-            image = _with_still_texture(piloted.of(block), image, self.scene.noise)
+        if self.still_halo.depth:
+            image = _with_still_texture(piloted.of(block), image, self.noise)
         return region.within(piloted).of(image)
 
     def filtered(
         self, noisy: Block, pilot: Block, core: Region, grouping: Grouping
     ) -> tuple[Block, Block]:
-        noise = self.scene.noise
-        variance = None if noise.law.is_constant else noise.law.at(pilot)
+        noise = self.noise
+        variance = None if noise.nlf.is_constant else noise.variance(pilot)
         return filter_groups(noisy, pilot, stabilise(pilot, noise), variance, core, grouping)
 
     def __call__(self, block: Block, region: Region) -> Average:
-        noise, grouped = self.scene.noise, region.grown(self.group_reach, block.shape)
+        noise, grouped = self.noise, region.grown(self.group_halo, block.shape)
         image, noisy = self.pilot_on(block, grouped), grouped.of(block)
         core, results = region.within(grouped), []
         for grouping in self.passes:
@@ -156,7 +175,7 @@ class _GroupAverager:
         variance = np.zeros_like(kept)
         if self.needs_variance:
             power = smooth(np.sum((noisy - image) ** 2, axis=0, keepdims=True), _NEIGHBOURHOOD)
-            variance = power + kept * noise.law.at(image).sum(axis=0)
+            variance = power + kept * noise.variance(image).sum(axis=0)
         return Average(core.of(image), core.of(kept), core.of(kept), core.of(variance))
 
 
@@ -166,16 +185,13 @@ def _with_still_texture(noisy: Block, pilot: Block, noise: StandardNoise) -> Blo
     Such texture is what remains of the residual after a long average across frames. It returns
     with the Wiener gain that its local power earns.
     """
-    sigma = np.sqrt(noise.law.at(pilot))
+    sigma = np.sqrt(noise.variance(pilot))
     frames = np.arange(pilot.shape[1])
-    last, first = (
-        np.minimum(frames + _STILL_FRAMES + 1, len(frames)),
-        np.maximum(frames - _STILL_FRAMES, 0),
-    )
+    first = np.maximum(frames - _STILL_FRAMES, 0)
+    last = np.minimum(frames + _STILL_FRAMES + 1, len(frames))
     counts = (last - first).astype(np.float32)[:, None, None]
     residual = (noisy - pilot) / sigma
-    still = np.stack(
-        [residual[:, a:b].mean(axis=1) for a, b in zip(first, last, strict=True)], axis=1
-    )
+    means = [residual[:, a:b].mean(axis=1) for a, b in zip(first, last, strict=True)]
+    still = np.stack(means, axis=1)
     power = smooth(still**2, _NEIGHBOURHOOD) * counts
     return pilot + sigma * still * (1 - 1 / np.maximum(power, 1))

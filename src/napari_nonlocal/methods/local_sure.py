@@ -1,6 +1,7 @@
 """NL-means with a bandwidth for each pixel, chosen by its local risk.
 
 Duval, Aujol and Gousseau, "On the parameter choice for the non-local means", 2010, Algorithm 1.
+Equation numbers are those of this preprint, hal-00468856.
 """
 
 from dataclasses import dataclass, replace
@@ -10,7 +11,7 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from napari_nonlocal.kernels.profiles import SPLINE
-from napari_nonlocal.kernels.region import Block, Reach, Region
+from napari_nonlocal.kernels.region import Block, Halo, Region
 from napari_nonlocal.kernels.shape_estimates import (
     Estimates,
     ShapeSearch,
@@ -19,15 +20,20 @@ from napari_nonlocal.kernels.shape_estimates import (
 )
 from napari_nonlocal.kernels.smoothing import gaussian_taps, smooth
 from napari_nonlocal.methods.base.maps import RISK, Map
-from napari_nonlocal.methods.base.method import Filter, FilterMethod, Method
-from napari_nonlocal.methods.base.pixel_weights import PixelWeights
+from napari_nonlocal.methods.base.method import Method, PixelWeights
 from napari_nonlocal.methods.base.scene import Scene
 from napari_nonlocal.methods.base.settings import OddSize
-from napari_nonlocal.methods.steps.mixing import mixed, mixed_average, mixed_constants, stein_risks
-from napari_nonlocal.methods.steps.patches import PatchSize
-from napari_nonlocal.methods.steps.regularisation import Average, Regularise, as_filter
-from napari_nonlocal.methods.steps.sample import contrast_of
-from napari_nonlocal.methods.steps.weights import shape_weights
+from napari_nonlocal.methods.shared.filtering import Filter, FilterMethod
+from napari_nonlocal.methods.shared.patches import SEARCH_HELP, PatchSize
+from napari_nonlocal.methods.shared.regularisation import Average, Regularise, as_filter
+from napari_nonlocal.methods.shared.risk_mixing import (
+    mixed,
+    mixed_average,
+    mixed_constants,
+    stein_risks,
+)
+from napari_nonlocal.methods.shared.sample import contrast_of
+from napari_nonlocal.methods.shared.weights import shape_weights
 
 BANDWIDTH = Map("bandwidth", "The bandwidth h that each pixel got, over σ.", "viridis")
 PATCH_SIZE = Map("patch_size", "The width of the patch that each pixel got.", "viridis")
@@ -39,7 +45,26 @@ _RADII = (6, 28)
 
 
 class LocalSURE(FilterMethod):
-    """NL-means whose bandwidth, and optionally patch size, suit each pixel."""
+    """NL-means whose bandwidth, and optionally patch size, suit each pixel.
+
+    It computes NL-means with 16 bandwidths, estimates the risk of each at every pixel by SURE,
+    smooths those risks, and takes the least [1]_. It works plane by plane.
+
+    References
+    ----------
+    .. [1] V. Duval, J.-F. Aujol and Y. Gousseau, "A bias-variance approach for the nonlocal
+           means", SIAM J. Imaging Sciences 4(2), 2011. :DOI:`10.1137/100790902`
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_nonlocal as nl
+    >>> truth = np.kron(np.indices((4, 4)).sum(axis=0) % 2, np.full((16, 16), 100))
+    >>> noisy = np.random.default_rng(0).normal(truth, 10)
+    >>> result = nl.denoise(noisy, nl.LocalSURE(patch_sizes=(3, 7)))
+    >>> print(np.std(result.image - truth) < 5)
+    True
+    """
 
     name: ClassVar[str] = "local-sure"
     title: ClassVar[str] = "Local SURE"
@@ -53,12 +78,11 @@ class LocalSURE(FilterMethod):
         min_length=1,
         description="Widths of patches. With several, such as 3, 5, 7, each pixel gets its best.",
     )
-    search_size: OddSize = Field(
-        default=21, ge=3, le=101, description="Width of the search window, in pixels."
-    )
+    search_size: OddSize = Field(default=21, ge=3, le=101, description=SEARCH_HELP)
     risk_radius: Annotated[int, Field(ge=1, le=64)] | None = Field(
         default=None,
-        description="How far risks are averaged, in pixels. Automatic: wider for noisier data.",
+        description="How far risks are averaged, in pixels. Raising it makes the choice steadier "
+        "and less local. Automatic: wider for noisier data.",
     )
     regularise: Regularise = False
 
@@ -70,7 +94,7 @@ class LocalSURE(FilterMethod):
     def _resolve(self, scene: Scene) -> Method:
         if self.risk_radius:
             return self
-        radius = np.clip(_RADIUS_TIMES_CONTRAST / contrast_of(scene), *_RADII)
+        radius = np.clip(_RADIUS_TIMES_CONTRAST / contrast_of(self, scene), *_RADII)
         return self._with(risk_radius=round(radius))
 
     def _averager(self, scene: Scene) -> "_LocalAverager":
@@ -99,7 +123,7 @@ class LocalSURE(FilterMethod):
         search = averager.searches[self.patch_sizes.index(chosen[PATCH_SIZE.name].item())]
         search = replace(search, bandwidths=2 * chosen[BANDWIDTH.name].reshape(1, 1) ** 2)
         weights = shape_weights(block, pixel, search, np.ones(1))
-        return PixelWeights.within(weights, pixel, Reach(0, self.search_size // 2))
+        return PixelWeights(weights, Halo(0, self.search_size // 2))
 
 
 @dataclass(frozen=True)
@@ -109,37 +133,36 @@ class _LocalAverager:
     strength: float
 
     @property
-    def reach(self) -> Reach:
-        return max(search.reach for search in self.searches).plus(Reach(0, len(self.window) // 2))
+    def halo(self) -> Halo:
+        return max(search.halo for search in self.searches).plus(Halo(0, len(self.window) // 2))
 
     def __call__(self, block: Block, region: Region) -> Average:
-        wider = region.grown(Reach(0, len(self.window) // 2), block.shape)
+        wider = region.grown(Halo(0, len(self.window) // 2), block.shape)
         core = region.within(wider)
         choices = [self._choose(block, wider, core, search) for search in self.searches]
-        risks, bandwidths, *fields = (np.stack(parts) for parts in zip(*choices, strict=True))
-        shares = _least(risks[:, 0])
+        risks, bandwidths, estimates = zip(*choices, strict=True)
+        shares = _least(np.stack(risks))
         sizes = np.array([search.shapes.shape[-1] for search in self.searches], np.float32)
-        average = mixed_average(
-            shares, Estimates(*fields), Region.whole(region.shape), region.of(block)
-        )
-        average.maps[BANDWIDTH.name] = mixed(shares, bandwidths)
+        chosen = Estimates(*map(np.stack, zip(*estimates, strict=True)))
+        average = mixed_average(shares, chosen, Region.whole(region.shape), region.of(block))
+        average.maps[BANDWIDTH.name] = mixed(shares, np.stack(bandwidths))
         average.maps[PATCH_SIZE.name] = mixed_constants(shares, sizes)
         return average
 
     def _choose(
         self, block: Block, wider: Region, core: Region, search: ShapeSearch
-    ) -> list[Block]:
-        """For one patch size: the least risk, its bandwidth, and the fields of its estimate."""
-        estimates = shape_estimates(block, wider, search)
-        # Strength makes leftover noise count for more than lost detail, or for less.
+    ) -> tuple[Block, Block, Estimates]:
+        """For one patch size, return each pixel's least risk, its bandwidth and its estimate."""
+        estimates = shape_estimates(block, wider, search)  # eq. 1.2, with the derivative of eq. 4.4
+        # Eq. 4.3. Strength makes leftover noise count for more than lost detail, or for less.
         risks = stein_risks(estimates) + 2 * (self.strength - 1) * estimates.divergence[:, 0]
         risks = smooth(risks, self.window, region=core)
         shares = _least(risks)
         bandwidths = mixed_constants(shares, np.sqrt(search.bandwidths[0] / 2))
-        fields = (mixed(shares, core.of(field)) for field in estimates)
-        return [risks.min(axis=0, keepdims=True), bandwidths, *fields]
+        chosen = Estimates(*(mixed(shares, core.of(field)) for field in estimates))
+        return risks.min(axis=0), bandwidths, chosen
 
 
 def _least(risks: Block) -> Block:
-    """Shares of 1 for the least risk at each pixel, and of 0 for the others."""
+    """Give a share of 1 to the least risk at each pixel, and 0 to the others."""
     return (np.arange(len(risks))[:, None, None, None] == risks.argmin(axis=0)).astype(np.float32)

@@ -15,13 +15,14 @@ from pydantic import Field
 from napari_nonlocal.kernels.link_diffusion import flow_over_links, sum_over_links
 from napari_nonlocal.kernels.machine.interrupt import checkpoint
 from napari_nonlocal.kernels.nearest_patches import nearest_patches
-from napari_nonlocal.kernels.region import Block, Reach, Region
+from napari_nonlocal.kernels.region import Block, Halo, Region
 from napari_nonlocal.kernels.smoothing import gaussian_taps, smooth
 from napari_nonlocal.methods.base.maps import Map
-from napari_nonlocal.methods.base.method import IMAGE, FilterMethod, Method
-from napari_nonlocal.methods.base.pixel_weights import PixelWeights
+from napari_nonlocal.methods.base.method import Method, PixelWeights
 from napari_nonlocal.methods.base.scene import Scene
-from napari_nonlocal.methods.steps.sample import contrast_of, typical_sigma
+from napari_nonlocal.methods.shared.filtering import FilterMethod
+from napari_nonlocal.methods.shared.sample import contrast_of, typical_sigma
+from napari_nonlocal.stages.stage import IMAGE, Fields
 
 LINKS = Map("links", "How many links to other pixels each pixel diffuses along.", "viridis")
 
@@ -39,7 +40,27 @@ _CONDUCTANCE = np.append(
 
 
 class NFPR(FilterMethod):
-    """Diffusion between each pixel and those whose patches are most like its own."""
+    """Non-linear filtering on fast patch reorderings, for very strong noise.
+
+    Each pixel diffuses with the 34 whose patches are most like its own, as far as their smoothed
+    values agree (eq. 1 and 2 of [1]_). The result never leaves the range of the input. It works
+    plane by plane.
+
+    References
+    ----------
+    .. [1] K. Bodduna and J. Weickert, "Image denoising with less artefacts: novel non-linear
+           filtering on fast patch reorderings", 2020. :DOI:`10.48550/arXiv.2002.00638`
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_nonlocal as nl
+    >>> truth = np.kron(np.indices((4, 4)).sum(axis=0) % 2, np.full((16, 16), 100))
+    >>> noisy = np.random.default_rng(0).normal(truth, 10)
+    >>> result = nl.denoise(noisy, nl.NFPR(iterations=10))
+    >>> print(np.std(result.image - truth) < 6)
+    True
+    """
 
     name: ClassVar[str] = "nfpr"
     title: ClassVar[str] = "NFPR"
@@ -51,15 +72,17 @@ class NFPR(FilterMethod):
 
     patch_tolerance: Annotated[float, Field(ge=1)] | None = Field(
         default=None,
-        description="The paper's σ, for patch distances scaled to 0–255. Automatic: 140 to 205.",
+        description="The paper's σ, for patch distances scaled to 0–255. Raising it lets less "
+        "similar patches count. Automatic: 140 to 205.",
     )
     tonal_tolerance: Annotated[float, Field(gt=0)] | None = Field(
         default=None,
-        description="The paper's λ: larger steps stop the diffusion. In the data's units. "
+        description="The paper's λ, in the data's units. Raising it smooths over larger steps. "
         "Automatic: 0.18 to 0.28 times the noise.",
     )
     iterations: Annotated[int, Field(ge=1, le=200)] | None = Field(
-        default=None, description="Steps of diffusion. Automatic: 3 to 20, more for noisier data."
+        default=None,
+        description="Steps of diffusion. More smooth more. Automatic: 3 to 20, by the noise.",
     )
 
     def _resolve(self, scene: Scene) -> Method:
@@ -67,7 +90,8 @@ class NFPR(FilterMethod):
             return self
         # Fitted to the paper's Table 1, whose contrasts run from 0.35 to 1.3. Cleaner images
         # need fewer steps.
-        contrast, sigma = contrast_of(scene), typical_sigma(scene) * scene.noise.grain**0.25
+        contrast = contrast_of(self, scene)
+        sigma = typical_sigma(scene) * scene.noise.correlation_area**0.25
         tonal = np.clip(0.23 * contrast**0.2, 0.18, 0.28) * sigma
         return self._with(
             patch_tolerance=self.patch_tolerance or round(np.clip(158 / contrast**0.2, 140, 205)),
@@ -88,7 +112,7 @@ class NFPR(FilterMethod):
         flat = weights.reshape(-1)
         for graph, guide in reversed(steps):
             flat += _TIME_STEP * graph.inflow(flat / graph.counts, guide)
-        return PixelWeights.within(weights, pixel, Reach(0, _SEARCH_RADIUS))
+        return PixelWeights(weights, Halo(0, _SEARCH_RADIUS))
 
 
 @dataclass(frozen=True)
@@ -125,18 +149,18 @@ class _NFPRFilter:
     iterations: int
 
     @property
-    def reach(self) -> Reach:
+    def halo(self) -> Halo:
         # In principle each step reaches 20 pixels farther. Measured, a cut this far away changes
         # the nearest pixels by about 0.001σ, from 5 to 60 iterations.
-        return Reach(0, round(24 + 1.5 * np.sqrt(self.iterations)))
+        return Halo(0, round(24 + 1.5 * np.sqrt(self.iterations)))
 
-    def __call__(self, block: Block, region: Region) -> dict[str, Block]:
+    def __call__(self, block: Block, region: Region) -> Fields:
         ((image, graph, _),) = deque(self.steps(block), maxlen=1)
         links = graph.counts.reshape(1, *block.shape[1:]) - 1
         return {IMAGE: region.of(image.reshape(block.shape)), LINKS.name: region.of(links)}
 
     def steps(self, block: Block) -> Iterator[tuple[Block, _Graph, Block]]:
-        """After each step: the image, and the graph and the guide that made it."""
+        """Yield after each step the image, and the graph and the guide that made it."""
         image = block.reshape(len(block), -1).copy()
         graph = _Graph.of(smooth(block, _PRESMOOTHING), self.patch_tolerance)
         for iteration in range(self.iterations):
@@ -149,7 +173,7 @@ class _NFPRFilter:
             yield image, graph, guide
 
     def _guide(self, image: Block, graph: _Graph) -> Block:
-        """The smoothed image of eq. 2, in the units of the conductance table."""
+        """Return the smoothed image of eq. 2, in the units of the conductance table."""
         smoothed = image.copy()
         for colour, sums in zip(image, smoothed, strict=True):
             sum_over_links(colour, graph.links, graph.weights, sums)

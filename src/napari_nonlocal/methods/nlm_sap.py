@@ -11,7 +11,7 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from napari_nonlocal.kernels.profiles import TRAPEZOID
-from napari_nonlocal.kernels.region import Block, Reach, Region
+from napari_nonlocal.kernels.region import Block, Floats, Halo, Region
 from napari_nonlocal.kernels.shape_estimates import (
     Estimates,
     ShapeSearch,
@@ -20,15 +20,20 @@ from napari_nonlocal.kernels.shape_estimates import (
 )
 from napari_nonlocal.kernels.yaroslavsky import yaroslavsky
 from napari_nonlocal.methods.base.maps import RISK, Map
-from napari_nonlocal.methods.base.method import Filter, FilterMethod
-from napari_nonlocal.methods.base.pixel_weights import PixelWeights
+from napari_nonlocal.methods.base.method import PixelWeights
 from napari_nonlocal.methods.base.scene import Scene
 from napari_nonlocal.methods.base.settings import OddSize
-from napari_nonlocal.methods.steps import shapes
-from napari_nonlocal.methods.steps.mixing import mixed, mixed_average, mixed_constants, stein_risks
-from napari_nonlocal.methods.steps.patches import noise_distances
-from napari_nonlocal.methods.steps.regularisation import Average, Regularise, as_filter
-from napari_nonlocal.methods.steps.weights import shape_weights
+from napari_nonlocal.methods.shared import shapes
+from napari_nonlocal.methods.shared.filtering import Filter, FilterMethod
+from napari_nonlocal.methods.shared.patches import SEARCH_HELP, noise_distances
+from napari_nonlocal.methods.shared.regularisation import Average, Regularise, as_filter
+from napari_nonlocal.methods.shared.risk_mixing import (
+    mixed,
+    mixed_average,
+    mixed_constants,
+    stein_risks,
+)
+from napari_nonlocal.methods.shared.weights import shape_weights
 
 DIVERGENCE = Map(
     "divergence",
@@ -54,7 +59,28 @@ _WIDEST_SHAPE = 31
 
 
 class NLMSAP(FilterMethod):
-    """NL-means with many patch shapes, mixed at each pixel by their estimated risks."""
+    """NL-means with many patch shapes, mixed at each pixel by their estimated risks.
+
+    Shapes that lean away from an edge find matches where a square finds none, which removes the
+    noisy halo of NL-means [1]_. Their risks are SURE (eq. 14), filtered along edges (eq. 18), and
+    turned into weights (eq. 20). It works plane by plane.
+
+    References
+    ----------
+    .. [1] C.-A. Deledalle, V. Duval and J. Salmon, "Non-local methods with shape-adaptive
+           patches (NLM-SAP)", J. Mathematical Imaging and Vision 43, 2012.
+           :DOI:`10.1007/s10851-011-0294-y`
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_nonlocal as nl
+    >>> truth = np.kron(np.indices((4, 4)).sum(axis=0) % 2, np.full((16, 16), 100))
+    >>> noisy = np.random.default_rng(0).normal(truth, 10)
+    >>> result = nl.denoise(noisy, nl.NLMSAP(shapes=["discs", "bands"]))
+    >>> print(np.std(result.image - truth) < 4)
+    True
+    """
 
     name: ClassVar[str] = "nlm-sap"
     title: ClassVar[str] = "NLM-SAP"
@@ -77,15 +103,30 @@ class NLMSAP(FilterMethod):
     risk_filter: Literal["yaroslavsky", "convolved", "raw"] = Field(
         default="yaroslavsky", description="How risks are smoothed: along edges, evenly, or not."
     )
-    search_size: OddSize = Field(
-        default=11, ge=3, le=101, description="Width of the search window, in pixels."
-    )
+    search_size: OddSize = Field(default=11, ge=3, le=101, description=SEARCH_HELP)
 
     regularise: Regularise = False
 
     @classmethod
     def fast(cls, **settings: Any) -> Self:
-        """The paper's fast variant: three discs, mixed by their variance."""
+        """Make the paper's fast variant: three discs, mixed by their variance.
+
+        Parameters
+        ----------
+        **settings
+            Any other settings of `NLMSAP`.
+
+        Returns
+        -------
+        NLMSAP
+            The settings.
+
+        Examples
+        --------
+        >>> import napari_nonlocal as nl
+        >>> nl.NLMSAP.fast(strength=0.8).aggregation
+        'wav'
+        """
         return cls(shapes=("discs",), aggregation="wav")._with(**settings)
 
     @field_validator("shapes", mode="before")
@@ -96,14 +137,11 @@ class NLMSAP(FilterMethod):
         return tuple(map(_checked_shape, given)) if np.iterable(given) else given
 
     def _averager(self, scene: Scene) -> "_ShapeAverager":
-        stack = shapes.stacked(
-            [
-                shape
-                for entry in self.shapes
-                for shape in (shapes.family(entry) if isinstance(entry, str) else [np.array(entry)])
-            ]
-        )
-        patch = Reach(0, stack.shape[-1] // 2)
+        figures: list[Floats] = []
+        for entry in self.shapes:
+            figures += shapes.family(entry) if isinstance(entry, str) else [np.array(entry)]
+        stack = shapes.stacked(figures)
+        patch = Halo(0, stack.shape[-1] // 2)
         # h² = 2·√(8σ⁴/|S|) is twice the deviation of the mean distance between patches of noise.
         deviations = [noise_distances(scene, patch, window=shape)[1] for shape in stack]
         search = ShapeSearch(
@@ -125,7 +163,7 @@ class NLMSAP(FilterMethod):
         shares = averager.shares(block, pixel)[0].ravel()
         weights = shape_weights(block, pixel, averager.search, shares)
         mean_shape = np.tensordot(shares, averager.search.shapes, 1)  # Fig. 9
-        return PixelWeights.within(weights, pixel, Reach(0, self.search_size // 2), mean_shape)
+        return PixelWeights(weights, Halo(0, self.search_size // 2), mean_shape)
 
 
 def _checked_shape(shape: Any) -> Any:
@@ -148,13 +186,13 @@ class _ShapeAverager:
     maps: frozenset[str]
 
     @property
-    def risk_reach(self) -> Reach:
+    def risk_halo(self) -> Halo:
         uses_risk = self.settings.aggregation in ("ewa", "mre")
-        return Reach(0, _RISK_RADIUS[self.settings.risk_filter] if uses_risk else 0)
+        return Halo(0, _RISK_RADIUS[self.settings.risk_filter] if uses_risk else 0)
 
     @property
-    def reach(self) -> Reach:
-        return self.search.reach.plus(self.risk_reach)
+    def halo(self) -> Halo:
+        return self.search.halo.plus(self.risk_halo)
 
     def __call__(self, block: Block, region: Region) -> Average:
         shares, estimates, core = self.shares(block, region)
@@ -168,8 +206,8 @@ class _ShapeAverager:
         return average
 
     def shares(self, block: Block, region: Region) -> tuple[Block, Estimates, Region]:
-        """Each shape's share of each pixel; the estimates, and where `region` lies in them."""
-        wider = region.grown(self.risk_reach, block.shape)
+        """Return each shape's share of each pixel, the estimates, and `region` within them."""
+        wider = region.grown(self.risk_halo, block.shape)
         estimates, core = shape_estimates(block, wider, self.search), region.within(wider)
         match self.settings.aggregation:
             case "uwa":  # eq. 12
@@ -190,5 +228,5 @@ class _ShapeAverager:
             return risks
         along_edges = self.settings.risk_filter == "yaroslavsky"
         tolerance = _DIVERGENCE_TOLERANCE if along_edges else np.inf
-        radius = self.risk_reach.lateral
+        radius = self.risk_halo.lateral
         return yaroslavsky(risks, estimates.divergence[:, 0], core, radius, tolerance)  # eq. 18

@@ -1,7 +1,7 @@
 """NL-means (Buades, Coll and Morel 2005).
 
-The centre weights are those of Salmon (2010). The compact kernels and the global choice of the
-bandwidth follow Duval, Aujol and Gousseau (2010).
+Equations are cited from Salmon, IEEE Signal Processing Letters 17(3), 2010, for the centre weights,
+and from Duval, Aujol and Gousseau, "On the parameter choice for the non-local means", 2010.
 """
 
 from collections.abc import Callable
@@ -13,16 +13,18 @@ from pydantic import Field
 
 from napari_nonlocal.kernels import profiles
 from napari_nonlocal.kernels.patch_average import PatchSearch, sum_candidates
-from napari_nonlocal.kernels.region import Block, Reach, Region
+from napari_nonlocal.kernels.region import Block, Halo, Region
 from napari_nonlocal.methods.base.maps import RISK, Map
-from napari_nonlocal.methods.base.method import IMAGE, Method
-from napari_nonlocal.methods.base.pixel_weights import PixelWeights
+from napari_nonlocal.methods.base.method import Method, PixelWeights
 from napari_nonlocal.methods.base.scene import Scene
-from napari_nonlocal.methods.steps.patches import METRICS, PatchMethod, noise_distances
-from napari_nonlocal.methods.steps.risk import pixel_risk
-from napari_nonlocal.methods.steps.sample import standard_sample
-from napari_nonlocal.methods.steps.shapes import disc
-from napari_nonlocal.methods.steps.weights import patch_weights
+from napari_nonlocal.methods.shared.filtering import Filter
+from napari_nonlocal.methods.shared.patches import METRICS, PatchMethod, noise_distances
+from napari_nonlocal.methods.shared.sample import standard_sample
+from napari_nonlocal.methods.shared.shapes import disc
+from napari_nonlocal.methods.shared.sure import pixel_risks, sign_probe
+from napari_nonlocal.methods.shared.weights import patch_weights
+from napari_nonlocal.noise.standard import StandardNoise
+from napari_nonlocal.stages.stage import IMAGE, Fields
 
 NEIGHBOURS = Map(
     "neighbours",
@@ -46,7 +48,30 @@ _LEAST_CENTRE_WEIGHT = 1e-12  # so that a pixel with no candidate keeps its valu
 
 
 class NLMeans(PatchMethod):
-    """Each pixel becomes an average of the pixels whose patches resemble its own."""
+    """NL-means: each pixel becomes an average of the pixels whose patches resemble its own.
+
+    The method is that of [1]_, and the centre weights are those of [2]_ (eq. 1 and 2). The compact
+    kernels, and the choice of the bandwidth by SURE, follow [3]_.
+
+    References
+    ----------
+    .. [1] A. Buades, B. Coll and J.-M. Morel, "A non-local algorithm for image denoising", CVPR,
+           2005. :DOI:`10.1109/CVPR.2005.38`
+    .. [2] J. Salmon, "On two parameters for denoising with non-local means", IEEE Signal
+           Processing Letters 17(3), 2010. :DOI:`10.1109/LSP.2009.2038954`
+    .. [3] V. Duval, J.-F. Aujol and Y. Gousseau, "A bias-variance approach for the nonlocal
+           means", SIAM J. Imaging Sciences 4(2), 2011. :DOI:`10.1137/100790902`
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_nonlocal as nl
+    >>> truth = np.kron(np.indices((4, 4)).sum(axis=0) % 2, np.full((16, 16), 100))
+    >>> noisy = np.random.default_rng(0).normal(truth, 10)
+    >>> result = nl.denoise(noisy, nl.NLMeans(kernel="spline"))
+    >>> print(np.std(result.image - truth) < 5)
+    True
+    """
 
     name: ClassVar[str] = "nlmeans"
     title: ClassVar[str] = "NL-means"
@@ -68,21 +93,18 @@ class NLMeans(PatchMethod):
     )
     bandwidth: Annotated[float, Field(ge=0.01, le=100)] | Literal["sure"] | None = Field(
         default=None,
-        description="h over σ, or 'sure' to choose it on a sample. Automatic: suits the kernel.",
+        description="h over σ, or 'sure' to choose it on a sample. Raising it smooths more. "
+        "Automatic: suits the kernel.",
     )
 
     def _resolve(self, scene: Scene) -> Method:
         if self.bandwidth != "sure":
             return self
-        samples = standard_sample(scene)
+        samples = standard_sample(self, scene)
 
         def risk(log_bandwidth: float) -> float:
-            trial = self._with(bandwidth=np.exp(log_bandwidth), strength=1)
-            denoiser, total = trial._prepare(scene), 0.0
-            for block in samples:
-                region = Region.whole(block.shape)
-                total += pixel_risk(denoiser, scene.noise, block, region, _SEARCH_STEP)[1].sum()
-            return total
+            trial = self._with(bandwidth=np.exp(log_bandwidth), strength=1)._prepare(scene)
+            return sum(_total_risk(trial, scene.noise, block) for block in samples)
 
         usual = self._with(bandwidth=None, strength=1)._search(scene)[1]
         best = _smooth_minimum(risk, np.log(usual)) if samples else np.log(usual)
@@ -97,7 +119,7 @@ class NLMeans(PatchMethod):
         return np.ones((self.patch_size, self.patch_size))
 
     def _search(self, scene: Scene) -> tuple[PatchSearch, float]:
-        """The weights, and their bandwidth h: the kernel's argument is mean distance / 2h²."""
+        """Return the weights and h. The kernel's argument is distance / 2h² (Duval, eq. 1.2)."""
         patch, search = self._windows(scene)
         profile, means, deviations = _KERNELS[self.kernel]
         mean, deviation = noise_distances(scene, patch, window=self._window())
@@ -123,11 +145,12 @@ class NLMeans(PatchMethod):
         if self.centre_weight == "max":
             return _NLMeansFilter(replace(weights, largest_weight=True), 0.0, scene.maps)
         mean = noise_distances(scene, weights.patch, window=self._window())[0][-1]
+        # Salmon's eq. 2 gives the pixel the weight of a noisy twin, and eq. 1 that of distance 0.
         distance = mean if self.centre_weight == "stein" else 0.0
         z = (distance - weights.offsets[-1]) / weights.bandwidths[-1]
-        centre = (
-            0.0 if self.centre_weight == "zero" else profiles.weights_at(z, weights.profile).item()
-        )
+        centre = profiles.weights_at(z, weights.profile).item()
+        if self.centre_weight == "zero":
+            centre = 0.0
         if weights.blockwise:
             centre *= self._window().sum() * len(weights.offsets)
         return _NLMeansFilter(weights, float(centre), scene.maps)
@@ -137,11 +160,19 @@ class NLMeans(PatchMethod):
         weights = patch_weights(block, pixel, denoiser.weights)
         centre = weights.max() if self.centre_weight == "max" else denoiser.centre_weight
         weights[pixel.start] += centre + _LEAST_CENTRE_WEIGHT
-        return PixelWeights.within(weights / weights.sum(), pixel, denoiser.weights.search)
+        return PixelWeights(weights / weights.sum(), denoiser.weights.search)
+
+
+def _total_risk(denoiser: Filter, noise: StandardNoise, block: Block) -> float:
+    """Sum Duval's eq. 4.3 over a block, with the derivative taken by a probe."""
+    probe, region = sign_probe(noise, block, (0, 0, 0)), Region.whole(block.shape)
+    image, again = (denoiser(one, region)[IMAGE] for one in (block, block + _SEARCH_STEP * probe))
+    response, variance = (again - image) / _SEARCH_STEP, noise.variance(image)
+    return pixel_risks(block - image, response, probe, variance, noise.correlation).sum()
 
 
 def _smooth_minimum(noisy: Callable[[float], float], guess: float) -> float:
-    """The minimum of a cubic through a rough curve, which a descent would get stuck on."""
+    """Take the minimum of a cubic through a rough curve, which a descent would get stuck on."""
     coarse = guess + np.linspace(-0.75, 0.6, 10)
     fine = min(coarse, key=noisy) + np.linspace(-0.14, 0.14, 9)
     points, values = np.polynomial.Polynomial.fit(fine, list(map(noisy, fine)), 3).linspace()
@@ -155,16 +186,16 @@ class _NLMeansFilter:
     maps: frozenset[str]
 
     @property
-    def reach(self) -> Reach:
-        return self.weights.reach
+    def halo(self) -> Halo:
+        return self.weights.halo
 
-    def __call__(self, block: Block, region: Region) -> dict[str, Block]:
+    def __call__(self, block: Block, region: Region) -> Fields:
         counted = NEIGHBOURS.name in self.maps
         sums = sum_candidates(block, block, region, self.weights, second_moments=counted)
         centre = sums.largest_weight if self.weights.largest_weight else self.centre_weight
         centre = centre + _LEAST_CENTRE_WEIGHT
         total = centre + sums.weights
-        outputs = {IMAGE: region.of(block) + sums.differences / total}
+        outputs = {IMAGE: region.of(block) + sums.differences / total}  # Salmon, eq. 1
         if counted:
             outputs[NEIGHBOURS.name] = total**2 / (centre**2 + sums.squared_weights)
         return outputs

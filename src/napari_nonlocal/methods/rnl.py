@@ -12,34 +12,50 @@ from pydantic import Field
 
 from napari_nonlocal.kernels.patch_average import PatchSearch, sum_candidates
 from napari_nonlocal.kernels.profiles import TWO_SIDED
-from napari_nonlocal.kernels.region import Block, Reach, Region
+from napari_nonlocal.kernels.region import Block, Halo, Region
 from napari_nonlocal.kernels.smoothing import smooth
 from napari_nonlocal.methods.base.maps import RESIDUAL_NOISE, Map
-from napari_nonlocal.methods.base.method import Filter, SearchMethod
-from napari_nonlocal.methods.base.pixel_weights import PixelWeights
+from napari_nonlocal.methods.base.method import PixelWeights
 from napari_nonlocal.methods.base.scene import Scene
-from napari_nonlocal.methods.steps.patches import METRICS, PatchMethod, noise_distances
-from napari_nonlocal.methods.steps.regularisation import (
-    CONFIDENCE,
-    FIDELITY,
-    JITTER,
-    Average,
-    Dejittered,
-    Regularised,
-)
-from napari_nonlocal.methods.steps.weights import patch_weights
+from napari_nonlocal.methods.shared import regularisation as tv
+from napari_nonlocal.methods.shared.filtering import Filter
+from napari_nonlocal.methods.shared.patches import METRICS, PatchMethod, noise_distances
+from napari_nonlocal.methods.shared.pipeline import Pipeline
+from napari_nonlocal.methods.shared.shared_search import with_shared_search
+from napari_nonlocal.methods.shared.weights import patch_weights
+from napari_nonlocal.stages.stage import Stage
 
-_PREFILTER = (0.094, 0.812, 0.094)
+_PREFILTER = (0.094, 0.812, 0.094)  # as in the authors' toolbox
 
 
-class RNL(PatchMethod, SearchMethod):
-    """Regularised NL-means, with 3D patches across T or Z."""
+class RNL(PatchMethod):
+    """Regularised NL-means, with 3D patches across T or Z.
+
+    NL-means averages the pixels whose patches are alike (eq. 4 and 7 of [1]_). Dejittering puts
+    some of the noisy pixel back where unlike pixels were mixed (eq. 11 to 14). Total variation then
+    smooths where few similar patches were found (eq. 18 and 23).
+
+    References
+    ----------
+    .. [1] C. Sutour, C.-A. Deledalle and J.-F. Aujol, "Adaptive regularization of the NL-means:
+           application to image and video denoising", IEEE Trans. Image Processing 23(8), 2014.
+           :DOI:`10.1109/TIP.2014.2329448`
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_nonlocal as nl
+    >>> truth = np.kron(np.indices((4, 4)).sum(axis=0) % 2, np.full((16, 16), 100))
+    >>> noisy = np.random.default_rng(0).normal(truth, 10)
+    >>> result = nl.denoise(noisy, nl.RNL(patch_size=5))
+    >>> print(np.std(result.image - truth) < 3)
+    True
+    """
 
     name: ClassVar[str] = "rnl"
     title: ClassVar[str] = "R-NL"
     hint: ClassVar[str] = "Fast and steady in time; its maps show where to trust it."
-    _own_maps: ClassVar[tuple[Map, ...]] = (CONFIDENCE, JITTER, RESIDUAL_NOISE)
-    _search_maps: ClassVar[tuple[Map, ...]] = (CONFIDENCE,)
+    _own_maps: ClassVar[tuple[Map, ...]] = (tv.CONFIDENCE, tv.JITTER, RESIDUAL_NOISE)
 
     dejitter: bool = Field(
         default=True, description="Put some of the noisy pixel back where unlike pixels were mixed."
@@ -49,10 +65,10 @@ class RNL(PatchMethod, SearchMethod):
         description="Total variation where noise is left, everywhere alike, or not at all.",
     )
     fidelity: float = Field(
-        default=FIDELITY,
+        default=tv.FIDELITY,
         ge=0.5,
         le=1000,
-        description="How closely total variation keeps to the average: the paper's γ, over σ.",
+        description="The paper's γ, over σ. Raising it weakens the total variation.",
     )
 
     def _search(self, scene: Scene) -> PatchSearch:
@@ -70,22 +86,34 @@ class RNL(PatchMethod, SearchMethod):
         )
 
     def _searcher(self, scene: Scene) -> Filter:
-        return Dejittered(_PatchAverager(self._search(scene)), scene, self.dejitter)
+        averager = _PatchAverager(self._search(scene))
+        return tv.Dejittered(averager, scene.noise, scene.maps, self.dejitter)
 
-    def _completed(self, searcher: Filter, scene: Scene) -> Filter:
+    def _regulariser(self, scene: Scene) -> tv.Regularisation | None:
         if self.regularisation == "none":
-            return searcher
-        fidelity = self.fidelity / self.strength
-        return Regularised(searcher, scene, fidelity, self.regularisation == "adaptive")
+            return None
+        fidelity, adaptive = self.fidelity / self.strength, self.regularisation == "adaptive"
+        return tv.Regularisation(scene.noise, scene.volumetric, fidelity, adaptive)
+
+    def _prepare(self, scene: Scene) -> Filter:
+        searcher, regulariser = self._searcher(scene), self._regulariser(scene)
+        return tv.Regularised(searcher, regulariser) if regulariser else searcher
+
+    def _last_stage(self, scene: Scene, pixels: Stage) -> Stage:
+        # In a plane, halos are thin. Finding stripes in both steps would cost more than it saves.
+        if not scene.volumetric or self.remove_stripes or scene.channel.variation.apart:
+            return super()._last_stage(scene, pixels)
+        steps = self._searcher(scene), self._regulariser(scene)
+        return with_shared_search(Pipeline.of(self, scene), pixels, *steps)
 
     def _weights_at(self, scene: Scene, block: Block, pixel: Region) -> PixelWeights:
         search = self._search(scene)
         weights = patch_weights(_guide(block, search), pixel, search)
         weights[pixel.start] += 1
-        jitter = self._searcher(scene)(block, pixel)[JITTER.name].item()
+        jitter = self._searcher(scene)(block, pixel)[tv.JITTER.name].item()
         weights *= (1 - jitter) / weights.sum()
         weights[pixel.start] += jitter  # eq. 14
-        return PixelWeights.within(weights, pixel, search.search)
+        return PixelWeights(weights, search.search)
 
 
 def _guide(block: Block, search: PatchSearch) -> Block:
@@ -97,15 +125,15 @@ class _PatchAverager:
     weights: PatchSearch
 
     @property
-    def reach(self) -> Reach:
-        return self.weights.reach.plus(Reach(min(self.weights.patch.depth, 1), 1))
+    def halo(self) -> Halo:
+        return self.weights.halo.plus(Halo(min(self.weights.patch.depth, 1), 1))
 
-    def __call__(self, block: Block, region: Region) -> Average:
+    def __call__(self, block: Block, region: Region) -> tv.Average:
         guide = _guide(block, self.weights)
         sums = sum_candidates(block, guide, region, self.weights, second_moments=True)
         centre_weight = 1 / (1 + sums.weights)
         change = sums.differences * centre_weight
-        return Average(
+        return tv.Average(
             image=region.of(block) + change,  # eq. 4
             squared_weights=(1 + sums.squared_weights) * centre_weight**2,
             centre_weight=centre_weight,

@@ -1,1 +1,1 @@
-"""Noise models, their estimation and checks, and making noise standard and even."""
+"""Noise models, their estimation and checks, and variance stabilisation."""

@@ -2,17 +2,13 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from napari_nonlocal.kernels.region import Block, Region
-from napari_nonlocal.noise.local.evening import Evening
+from napari_nonlocal.kernels.region import Block, Floats, Region
 from napari_nonlocal.noise.local.local_level import local_level
 from napari_nonlocal.noise.models import Correlation, NoiseModel, Variation
-from napari_nonlocal.noise.sample import Floats
-from napari_nonlocal.noise.standard import StandardNoise, is_noiseless, standard_noise, standardise
+from napari_nonlocal.noise.standard import StandardNoise, Unit, is_noiseless, standard_noise
 
 
 @dataclass(frozen=True)
@@ -36,10 +32,13 @@ class ChannelNoise:
         return tuple(map(standard_noise, self.models))
 
     @property
-    def evening(self) -> Evening | None:
-        """None if one law holds everywhere, which methods then use directly."""
-        is_uneven = len(set(self.models)) > 1 or self.variation.frames or self.variation.field
-        return Evening(self.noises, self.variation) if is_uneven and self.colours else None
+    def has_local_level(self) -> bool:
+        return self.variation.frames or self.variation.field
+
+    @property
+    def is_uneven(self) -> bool:
+        """Whether no one noise level function holds everywhere, so that it must be stabilised."""
+        return bool(self.colours) and (len(set(self.models)) > 1 or self.has_local_level)
 
     @property
     def together(self) -> int:
@@ -47,42 +46,28 @@ class ChannelNoise:
         return 1 if self.variation.apart else max(len(self.colours), 1)
 
     @property
-    def needs_frames(self) -> bool:
-        """Whether measuring it as it is denoised draws on neighbouring frames."""
-        return self.variation.frames or self.variation.field or self.variation.pixels
-
-    @property
-    def is_white_gaussian(self) -> bool:
-        """As in a simulation, and unlike a real detector's."""
-        return not self.evening and self.for_methods.law.is_constant and self.for_methods.grain == 1
-
-    @property
     def for_methods(self) -> StandardNoise:
-        if self.evening or not self.colours:
+        if self.is_uneven or not self.colours:
             return StandardNoise(correlation=self.model.correlation or Correlation())
         return self.noises[0]
 
-    def standardise(
-        self, values: NDArray[Any], *, roundly: bool = False
-    ) -> tuple[Block, NDArray[np.float64]]:
-        """Finite values of the noisy colours in standard units, and each colour's unit."""
-        convert = partial(standardise, roundly=roundly)
-        if len(set(self.models)) == 1:  # one origin, so that colours stay comparable
-            standard, unit = convert(values, self.models[0])
-            return standard, np.full((1, 1, 1, 1), unit)
-        colours, units = zip(*map(convert, values, self.models), strict=True)
-        return np.stack(colours), np.reshape(units, (-1, 1, 1, 1))
+    def units_of(self, values: Block, *, rounded: bool = False) -> tuple[Unit, ...]:
+        """Return the unit of each noisy colour, given a block of all the colours."""
+        values = values[list(self.colours)]
+        if len(set(self.models)) == 1:  # one origin, so that the colours stay comparable
+            return (Unit.of(self.models[0], values, rounded=rounded),) * len(values)
+        return tuple(map(partial(Unit.of, rounded=rounded), self.models, values))
 
 
 def local_variance(
     raw: Floats, truth: Floats, model: NoiseModel, anchor: tuple[int, ...]
 ) -> Floats:
-    """Of each pixel of a block that starts at `anchor`, as far as its law and its level go."""
+    """Return the noise's variance at each pixel of a block that starts at `anchor` in the stack."""
     channel, variance = ChannelNoise.of(model, len(raw)), np.zeros(raw.shape)
     whole = replace(Region.whole(raw.shape), anchor=anchor)
     for colour, one in zip(channel.colours, channel.models, strict=True):
         variance[colour] = one.variance(truth[colour])
-        if channel.variation.frames or channel.variation.field:
-            standard = standardise(np.nan_to_num(raw[colour]), one)[0]
+        if channel.has_local_level:
+            standard = Unit.of(one, raw[colour]).standard(np.nan_to_num(raw[colour]))
             variance[colour] *= local_level(standard, standard_noise(one), channel.variation, whole)
     return variance

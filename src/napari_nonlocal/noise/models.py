@@ -11,7 +11,19 @@ from numpy.typing import ArrayLike, NDArray
 
 
 class DataWarning(UserWarning):
-    """The data are doubtful (clipped, striped, already smoothed), so check the result."""
+    """A warning that the data are clipped, striped or already smoothed, so check the result.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> import numpy as np
+    >>> import napari_nonlocal as nl
+    >>> clipped = np.random.default_rng(0).normal(250, 10, (128, 128)).clip(0, 255).astype("uint8")
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     noise = nl.estimate_noise(clipped)
+    >>> caught[0].category is nl.DataWarning
+    True
+    """
 
 
 def _number(name: str, value: Any, *, minimum: float = -math.inf, strict: bool = False) -> float:
@@ -30,9 +42,21 @@ def _number(name: str, value: Any, *, minimum: float = -math.inf, strict: bool =
 
 @dataclass(frozen=True, kw_only=True)
 class Correlation:
-    """The correlation of the noise between pixels 1, 2, ... apart, along Y and along X.
+    """The correlation of the noise between pixels of one frame.
 
     Diagonal neighbours get the product of the two. Frames are independent of each other.
+
+    Parameters
+    ----------
+    y, x : tuple of float
+        The correlation between pixels 1, 2, ... apart along that axis, each between -1 and 1.
+        Raising it makes methods take coarser grain for noise.
+
+    Examples
+    --------
+    >>> import napari_nonlocal as nl
+    >>> print(nl.Gaussian(10, correlation=nl.Correlation(x=(0.5, 0.1))))
+    Gaussian, σ 10; neighbour correlation 0.00 along Y, 0.50 along X
     """
 
     y: tuple[float, ...] = ()
@@ -58,12 +82,12 @@ class Correlation:
 
 @dataclass(frozen=True, kw_only=True)
 class Variation:
-    """How the noise departs from one law for all pixels.
+    """How the noise departs from one noise level function for all pixels.
 
     Only the kinds are recorded. The levels are measured around each pixel as it is denoised, so a
     model suits any part of a stack, and other stacks from the same instrument.
 
-    Attributes
+    Parameters
     ----------
     colours
         A model for each colour of an RGB image, in place of the common one.
@@ -75,6 +99,12 @@ class Variation:
         Its level changes from place to place, smoothly or by stitched tile.
     pixels
         Single pixels are noisier than their neighbours in every frame, as on an sCMOS camera.
+
+    Examples
+    --------
+    >>> import napari_nonlocal as nl
+    >>> print(nl.Poisson(variation=nl.Variation(field=True)))
+    Poisson, gain 1; varies over the field
     """
 
     colours: tuple["NoiseModel", ...] = ()
@@ -108,8 +138,8 @@ class Variation:
             "by pixel": self.pixels,
         }
         varies = ", ".join(kind for kind, applies in kinds.items() if applies)
-        parts = [f"varies {varies}"] * bool(varies) + ["colours denoised apart"] * self.apart
-        return "; ".join(parts)
+        parts = varies and f"varies {varies}", "colours denoised apart" if self.apart else ""
+        return "; ".join(filter(None, parts))
 
 
 @dataclass(frozen=True)
@@ -132,9 +162,25 @@ class NoiseModel(ABC):
             )
 
     def variance(self, intensity: ArrayLike) -> NDArray[np.float64]:
-        """The variance of a pixel whose true value is `intensity`; never negative.
+        """Return the variance of a pixel whose true value is `intensity`.
 
         For noise that varies, it is the typical variance.
+
+        Parameters
+        ----------
+        intensity : array_like
+            In the data's units.
+
+        Returns
+        -------
+        numpy.ndarray
+            It has the shape of `intensity`, and is never negative.
+
+        Examples
+        --------
+        >>> import napari_nonlocal as nl
+        >>> nl.Poisson(gain=2).variance([-1, 0, 50]).tolist()
+        [0.0, 0.0, 100.0]
         """
         return np.maximum(self._variance(np.asarray(intensity, np.float64)), 0.0)
 
@@ -154,7 +200,24 @@ class NoiseModel(ABC):
 
 @dataclass(frozen=True)
 class Gaussian(NoiseModel):
-    """Noise of standard deviation `sigma` at every intensity. With 0, data pass unchanged."""
+    """Noise of the same standard deviation at every intensity.
+
+    Parameters
+    ----------
+    sigma : float
+        The standard deviation, in the data's units. Raising it makes methods smooth more. With 0,
+        the data pass unchanged.
+    correlation : Correlation, optional
+        How the noise of neighbouring pixels goes together. By default it does not.
+    variation : Variation, optional
+        How its level varies with colour, frame or place. By default it does not.
+
+    Examples
+    --------
+    >>> import napari_nonlocal as nl
+    >>> print(nl.Gaussian(20).variance(1000))
+    400.0
+    """
 
     name: ClassVar[str] = "gaussian"
     sigma: float
@@ -172,7 +235,23 @@ class Gaussian(NoiseModel):
 
 @dataclass(frozen=True)
 class Poisson(NoiseModel):
-    """Photon noise, with `gain` counts for each photon: the variance is gain·x."""
+    """Photon noise, whose variance is gain·x.
+
+    Parameters
+    ----------
+    gain : float, default 1
+        The counts for each photon. Raising it makes methods smooth more.
+    correlation : Correlation, optional
+        How the noise of neighbouring pixels goes together. By default it does not.
+    variation : Variation, optional
+        How its level varies with colour, frame or place. By default it does not.
+
+    Examples
+    --------
+    >>> import napari_nonlocal as nl
+    >>> print(nl.Poisson(gain=4).variance(100))
+    400.0
+    """
 
     name: ClassVar[str] = "poisson"
     gain: float = 1.0
@@ -190,7 +269,33 @@ class Poisson(NoiseModel):
 
 @dataclass(frozen=True)
 class PoissonGaussian(NoiseModel):
-    """A camera's photon and read noise: the variance is gain·(x − offset) + read_sigma²."""
+    """A camera's photon and read noise, whose variance is gain·(x − offset) + read_sigma².
+
+    Parameters
+    ----------
+    gain : float
+        The counts for each photon. Raising it makes methods smooth bright areas more.
+    offset : float, default 0
+        The counts without any light. Raising it makes methods smooth less.
+    read_sigma : float, default 0
+        The standard deviation without any light. Raising it makes methods smooth dark areas more.
+    correlation : Correlation, optional
+        How the noise of neighbouring pixels goes together. By default it does not.
+    variation : Variation, optional
+        How its level varies with colour, frame or place. By default it does not.
+
+    References
+    ----------
+    .. [1] A. Foi, M. Trimeche, V. Katkovnik and K. Egiazarian, "Practical Poissonian-Gaussian noise
+           modeling and fitting for single-image raw-data", IEEE Trans. Image Processing 17(10),
+           2008. :DOI:`10.1109/TIP.2008.2001399`
+
+    Examples
+    --------
+    >>> import napari_nonlocal as nl
+    >>> print(nl.PoissonGaussian(gain=2, offset=100, read_sigma=3).variance(150))
+    109.0
+    """
 
     name: ClassVar[str] = "poisson-gaussian"
     gain: float
@@ -215,7 +320,23 @@ class PoissonGaussian(NoiseModel):
 
 @dataclass(frozen=True)
 class Gamma(NoiseModel):
-    """Speckle on intensities, averaged over `looks` exposures: the variance is x² / looks."""
+    """Speckle on intensities, whose variance is x² / looks.
+
+    Parameters
+    ----------
+    looks : float
+        The number of exposures that were averaged. Raising it makes methods smooth less.
+    correlation : Correlation, optional
+        How the noise of neighbouring pixels goes together. By default it does not.
+    variation : Variation, optional
+        How its level varies with colour, frame or place. By default it does not.
+
+    Examples
+    --------
+    >>> import napari_nonlocal as nl
+    >>> print(nl.Gamma(looks=4).variance(10))
+    25.0
+    """
 
     name: ClassVar[str] = "gamma"
     looks: float

@@ -4,14 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
-Floats = NDArray[np.float64]
+from napari_nonlocal.kernels.region import Floats
 
 
 class Corner(NamedTuple):
-    """Where a block starts in the stack."""
+    """Where a crop starts in the stack."""
 
     frame: int = 0
     y: int = 0
@@ -21,21 +18,17 @@ class Corner(NamedTuple):
 
 @dataclass(frozen=True)
 class Sample:
-    blocks: list[Floats]  # each of (colours, consecutive frames, height, width)
+    crops: list[Floats]  # each of (colours, consecutive frames, height, width)
     corners: list[Corner]
     field: tuple[int, int]  # the height and width of the stack
 
     @property
     def frames(self) -> int:
-        """In each block."""
-        return self.blocks[0].shape[1]
-
-    @property
-    def colours(self) -> int:
-        return len(self.blocks[0])
+        """The number of frames in each crop."""
+        return self.crops[0].shape[1]
 
     def map(self, change: Callable[[Floats], Floats]) -> "Sample":
-        return replace(self, blocks=[change(block) for block in self.blocks])
+        return replace(self, crops=[change(crop) for crop in self.crops])
 
     def of_colours(self, colours: list[int]) -> "Sample":
-        return self.map(lambda block: block[colours])
+        return self.map(lambda crop: crop[colours])

@@ -1,12 +1,11 @@
-"""Turning any standard noise into Gaussian noise of σ 1, and back without bias."""
+"""Variance stabilisation: turning any standard noise into Gaussian noise of σ 1, and back."""
 
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
-from napari_nonlocal.kernels.region import Block
+from napari_nonlocal.kernels.region import Block, Floats
 from napari_nonlocal.noise.standard import StandardNoise
 
 _ANSCOMBE_SHIFT = 3 / 8
@@ -14,7 +13,10 @@ _TABLE_PHOTONS = 100  # beyond it, the asymptotic inverse is exact to float32
 
 
 def stabilise(values: Block, noise: StandardNoise, level: Block | float = 1.0) -> Block:
-    """Values whose noise has `level` times the law's variance get the variance `level`."""
+    """Apply the Anscombe transform, or the logarithm for speckle.
+
+    Noise of `level` times the model's variance gets the variance `level`.
+    """
     if noise.family == "poisson":
         return 2 * np.sqrt(np.maximum(values + _ANSCOMBE_SHIFT * level, 0))
     if noise.family == "gamma":
@@ -23,7 +25,7 @@ def stabilise(values: Block, noise: StandardNoise, level: Block | float = 1.0) -
 
 
 def restore(denoised: Block, noise: StandardNoise, level: Block | float = 1.0) -> Block:
-    """The intensity whose stabilised samples average to `denoised` (Mäkitalo and Foi 2013).
+    """Return the intensity whose stabilised samples average to `denoised` (Mäkitalo and Foi 2013).
 
     The algebraic inverse would be too dark, by a quarter of a photon for Poisson noise.
     """
@@ -38,19 +40,18 @@ def restore(denoised: Block, noise: StandardNoise, level: Block | float = 1.0) -
 
 
 def _log_moments(noise: StandardNoise) -> tuple[float, float]:
-    looks = 1 / noise.law.quadratic
+    looks = 1 / noise.nlf.quadratic
     return float(special.digamma(looks) - np.log(looks)), float(special.polygamma(1, looks) ** 0.5)
 
 
 @lru_cache(maxsize=32)
-def _anscombe_table(read_variance: float) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """The mean m of the transform at some intensities, and (m/2)² minus that intensity."""
+def _anscombe_table(read_variance: float) -> tuple[Floats, Floats]:
+    """Tabulate the mean m of the transform, and by how much (m/2)² exceeds the intensity."""
     photons = np.geomspace(1e-4, _TABLE_PHOTONS, 200)[:, None]
     counts = np.arange(2 * _TABLE_PHOTONS)
     chances = np.exp(counts * np.log(photons) - photons - special.gammaln(counts + 1))
     nodes, weights = special.roots_hermitenorm(61)
     readings = counts[:, None] + read_variance + np.sqrt(read_variance) * nodes
-    means = (
-        chances @ (2 * np.sqrt(np.maximum(readings + _ANSCOMBE_SHIFT, 0)) @ weights) / weights.sum()
-    )
+    transformed = 2 * np.sqrt(np.maximum(readings + _ANSCOMBE_SHIFT, 0))
+    means = chances @ (transformed @ weights) / weights.sum()
     return means, (means / 2) ** 2 - (photons[:, 0] + read_variance)

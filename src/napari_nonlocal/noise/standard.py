@@ -2,13 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from napari_nonlocal.kernels.region import Block
-from napari_nonlocal.kernels.total_variation import VarianceLaw
+from napari_nonlocal.kernels.region import Block, Floats
+from napari_nonlocal.kernels.total_variation import NoiseLevelFunction
 from napari_nonlocal.noise.models import (
     Correlation,
     Gamma,
@@ -18,10 +17,12 @@ from napari_nonlocal.noise.models import (
     PoissonGaussian,
 )
 
+NO_DATA = 1e19  # larger values are marks for missing data, and would overflow when squared
+LARGEST = 1e8  # in standard units; float32 cannot resolve the noise beyond it
+
 # Darker than this many photons, the variance is taken as constant, to avoid dividing by zero.
 _FEWEST_PHOTONS = 0.02
-# In standard units. Float32 cannot resolve the noise beyond it, and squares must stay finite.
-_LARGEST = 1e8
+_TYPICAL_RANGE = 1e4  # standard units from the measurements, beyond which a value is a fill
 _ROUND = 1024.0  # float32 still resolves a 10,000th of the noise that far from the origin
 
 
@@ -30,18 +31,26 @@ class StandardNoise:
     """Gaussian noise of σ 1, Poisson noise of gain 1, or gamma noise."""
 
     family: Literal["gaussian", "poisson", "gamma"] = "gaussian"
-    law: VarianceLaw = VarianceLaw()  # noqa: RUF009 - immutable
+    nlf: NoiseLevelFunction = NoiseLevelFunction()  # noqa: RUF009 - immutable
     correlation: Correlation = Correlation()  # noqa: RUF009 - immutable
     read_variance: float = 0.0  # the part of Poisson intensities that stands for read noise
 
     @classmethod
     def of_photons(cls, read_variance: float, correlation: Correlation) -> "StandardNoise":
         # An estimate below the offset is noise, and says nothing of a smaller variance.
-        law = VarianceLaw(max(read_variance, _FEWEST_PHOTONS), 1.0)
-        return cls("poisson", law, correlation, read_variance)
+        nlf = NoiseLevelFunction(max(read_variance, _FEWEST_PHOTONS), 1.0)
+        return cls("poisson", nlf, correlation, read_variance)
+
+    def variance(self, intensity: Block) -> Block:
+        return self.nlf.at(intensity)
 
     @property
-    def grain(self) -> float:
+    def stabilised(self) -> "StandardNoise":
+        """What variance stabilisation makes of it."""
+        return StandardNoise(correlation=self.correlation)
+
+    @property
+    def correlation_area(self) -> float:
         """How many pixels make one independent sample: 1 for white noise."""
         y, x = (max(1 + 2 * sum(lags), 1.0) for lags in (self.correlation.y, self.correlation.x))
         return y * x
@@ -50,7 +59,7 @@ class StandardNoise:
 def standard_noise(model: NoiseModel) -> StandardNoise:
     correlation = model.correlation or Correlation()
     if isinstance(model, Gamma):
-        return StandardNoise("gamma", VarianceLaw(1e-18, 0.0, 1 / model.looks), correlation)
+        return StandardNoise("gamma", NoiseLevelFunction(1e-18, 0.0, 1 / model.looks), correlation)
     if isinstance(model, Gaussian):
         return StandardNoise(correlation=correlation)
     read = (model.read_sigma / model.gain) ** 2 if isinstance(model, PoissonGaussian) else 0.0
@@ -63,42 +72,61 @@ def is_noiseless(model: NoiseModel) -> bool:
     return isinstance(model, Gaussian) and model.sigma == 0
 
 
-def standardise(
-    values: NDArray[Any], model: NoiseModel, *, roundly: bool = False
-) -> tuple[Block, float]:
-    """Finite values as float32 in the model's standard units, and the size of that unit.
+class Unit(NamedTuple):
+    """(values − origin) / size has a model's standard noise."""
 
-    With `roundly`, what is taken from the values is rounded so far that boxes of a stack agree.
+    origin: float
+    size: float
+
+    @classmethod
+    def of(cls, model: NoiseModel, values: Block, *, rounded: bool = False) -> "Unit":
+        """What the model leaves free is taken from `values`, and affects only the rounding.
+
+        If it is `rounded`, different parts of a stack nearly always agree on it.
+        """
+        if isinstance(model, Poisson):
+            return cls(0.0, model.gain)
+        if isinstance(model, PoissonGaussian):
+            # Adding its variance to the read noise makes it look like more photons.
+            return cls(model.offset - model.read_sigma**2 / model.gain, model.gain)
+        if isinstance(model, Gaussian):
+            origin, step = _typical(values, model.sigma), _ROUND * model.sigma
+            return cls(round(origin / step) * step if rounded else origin, model.sigma)
+        size = _typical(values, None) or 1.0
+        return cls(0.0, _ROUND ** round(math.log(size, _ROUND)) if rounded else size)
+
+    def standard(self, values: Block) -> Block:
+        """Convert to float32 in standard units."""
+        standard = np.empty(values.shape, np.float32)
+        for frame in np.ndindex(values.shape[:-2]):  # a whole block in float64 would be large
+            shifted = np.subtract(values[frame], self.origin, dtype=np.float64)
+            shifted.clip(-LARGEST * self.size, LARGEST * self.size, out=shifted)
+            np.divide(shifted, self.size, out=standard[frame])
+        return standard
+
+
+def measurements(values: Block) -> Floats:
+    """Pick some of the values that differ from both neighbours, which those of a fill do not."""
+    for step in (_sampling_step(values), 1):  # the second finds a small specimen in a large fill
+        before, own, after = (values.flat[n : values.size - 2 + n : step] for n in range(3))
+        found = own[(own != before) & (own != after) & (np.abs(own) < np.float64(NO_DATA))]
+        if found.size:
+            break
+    return found.astype(np.float64)
+
+
+def _sampling_step(values: Block) -> int:
+    return max(values.size // 1009, 1)
+
+
+def _typical(values: Block, sigma: float | None) -> float:
+    """Return a median without the fills that lie far from the measurements, however many.
+
+    Speckle has no `sigma`, and only its positive values count.
     """
-    origin, unit = standard_units(model, values)
-    if roundly and isinstance(model, Gaussian):
-        origin = round(origin / (_ROUND * unit)) * _ROUND * unit
-    if roundly and isinstance(model, Gamma):
-        unit = _ROUND ** round(math.log(abs(unit), _ROUND))
-    return in_units(values, origin, unit), unit
-
-
-def in_units(values: NDArray[Any], origin: float, unit: float) -> Block:
-    standard = np.empty(values.shape, np.float32)
-    for frame in np.ndindex(values.shape[:-2]):  # a whole block in float64 would be large
-        shifted = np.subtract(values[frame], origin, dtype=np.float64)
-        shifted.clip(-_LARGEST * unit, _LARGEST * unit, out=shifted)
-        np.divide(shifted, unit, out=standard[frame])
-    return standard
-
-
-def standard_units(model: NoiseModel, values: NDArray[Any]) -> tuple[float, float]:
-    """The origin and unit for which (values − origin) / unit has the model's standard noise.
-
-    What the model leaves free is taken from `values`. It affects only the rounding.
-    """
-    if isinstance(model, Poisson):
-        return 0.0, model.gain
-    if isinstance(model, PoissonGaussian):
-        # Adding its variance to the read noise makes it look like more photons.
-        return model.offset - model.read_sigma**2 / model.gain, model.gain
-    some = values.flat[:: max(values.size // 1009, 1)].astype(np.float64)
-    if isinstance(model, Gaussian):
-        return float(np.median(some)), model.sigma
-    positive = some[some > 0]
-    return 0.0, float(np.median(positive)) if positive.size else float(values.max()) or 1.0
+    some, measured = values.flat[:: _sampling_step(values)].astype(np.float64), measurements(values)
+    if sigma is None:
+        some, measured = some[some > 0], measured[measured > 0]
+    rough = np.median(measured) if measured.size else 0.0
+    near = some[np.abs(some - rough) < _TYPICAL_RANGE * (sigma or rough)]
+    return float(np.median(near) if near.size else rough)

@@ -1,1 +1,12 @@
-"""One module for each figure of quality: its sums over a block, and the figure that they give."""
+"""One module for each figure of quality.
+
+Each figure follows from sums over a block, which tiles add up. NaN pixels are left out.
+"""
+
+from typing import Any
+
+Sums = dict[str, Any]
+
+
+def ratio(numerator: float, denominator: float, power: float = 1) -> float | None:
+    return float(numerator / denominator) ** power if denominator else None

@@ -3,12 +3,11 @@
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from napari_nonlocal.kernels.region import Region
+from napari_nonlocal.kernels.region import Floats, Region
 from napari_nonlocal.noise.channel import local_variance
 from napari_nonlocal.noise.models import NoiseModel
 from napari_nonlocal.noise.standard import standard_noise
-from napari_nonlocal.quality import flicker, lost_structure, residual
-from napari_nonlocal.quality.sums import Floats, Sums
+from napari_nonlocal.quality import Sums, flicker, lost_structure, residual
 
 
 def _figure(title: str, factor: float = 1, **options: Any) -> Any:
@@ -33,6 +32,15 @@ class Comparison:
         The standard deviation from frame to frame where the scene is still, in the data's units.
     psnr, ssim
         Against the reference, if there is one.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_nonlocal as nl
+    >>> truth = np.kron(np.indices((4, 4)).sum(axis=0) % 2, np.full((16, 16), 100))
+    >>> noisy = np.random.default_rng(0).normal(truth, 10)
+    >>> nl.compare(noisy, noisy).noise_removed
+    0.0
     """
 
     noise_removed: float | None = _figure("Noise removed, %", 100)
@@ -54,7 +62,7 @@ def sums(raw: Floats, denoised: Floats, model: NoiseModel, region: Region) -> Su
     return (
         residual.sums(raw, denoised, variance, noise.correlation, region)
         | lost_structure.sums(region.of(lost_structure.scores(raw, denoised, variance, model)))
-        | flicker.sums(raw, denoised, variance, noise.grain, region)
+        | flicker.sums(raw, denoised, variance, noise.correlation_area, region)
     )
 
 

@@ -2,19 +2,21 @@
 
 import numpy as np
 
-from napari_nonlocal.kernels.region import Block, Region
+from napari_nonlocal.kernels.region import Block, Floats, Region
 from napari_nonlocal.kernels.smoothing import gaussian_taps, smooth
-from napari_nonlocal.quality.sums import Floats, Sums, ratio
+from napari_nonlocal.quality import Sums, ratio
 
 _MOTION_WINDOW = gaussian_taps(2.0)
 _STILL_SCORE = 2.5
 
 
-def sums(raw: Floats, denoised: Floats, variance: Floats, grain: float, region: Region) -> Sums:
+def sums(
+    raw: Floats, denoised: Floats, variance: Floats, correlation_area: float, region: Region
+) -> Sums:
     """Changes to the next frame, where those of the raw data are no more than noise."""
     change, raw_change = (np.diff(block, axis=1, append=np.nan) for block in (denoised, raw))
     even: Block = np.nan_to_num(raw_change / np.sqrt(2 * np.where(variance > 0, variance, 1)))
-    by_chance = np.sum(_MOTION_WINDOW**2) * np.sqrt(grain)
+    by_chance = np.sum(_MOTION_WINDOW**2) * np.sqrt(correlation_area)
     is_still = np.abs(smooth(even.clip(-1e6, 1e6), _MOTION_WINDOW)) < _STILL_SCORE * by_chance
     changes = region.of(change)[region.of(is_still & np.isfinite(change))]
     return {"squared_change": np.sum(changes**2), "still": changes.size}

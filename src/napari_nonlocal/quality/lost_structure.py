@@ -4,23 +4,18 @@ from collections.abc import Iterator
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import NDArray
 
-from napari_nonlocal.kernels.region import Block, Region
+from napari_nonlocal.kernels.region import Block, Floats, Region
 from napari_nonlocal.kernels.smoothing import gaussian_taps, smooth
 from napari_nonlocal.noise.covariance import covariance_along_line
 from napari_nonlocal.noise.models import NoiseModel
-from napari_nonlocal.noise.standard import (
-    StandardNoise,
-    is_noiseless,
-    standard_noise,
-    standard_units,
-)
-from napari_nonlocal.quality.sums import Floats, Sums, ratio
+from napari_nonlocal.noise.standard import StandardNoise, Unit, is_noiseless, standard_noise
+from napari_nonlocal.quality import Sums, ratio
 
 SIGNIFICANT_SCORE = 4.5
 SCALES = (0.9, 1.6, 3.0)  # in pixels
-CUT = 2.5
+CUT = 2.5  # σ of each scale's Gaussian
+MARGIN = len(gaussian_taps(SCALES[-1], CUT)) // 2
 
 # The spread of a photomultiplier's or an EMCCD's pulses lengthens Poisson's tail by up to this.
 _EXCESS_SKEW = 1.5
@@ -39,17 +34,14 @@ def scores(raw: Floats, denoised: Floats, variance: Floats, model: NoiseModel) -
     valid = np.isfinite(raw + denoised)
     if is_noiseless(model) or not valid.any():
         return np.where(valid, np.where(raw != denoised, np.inf, 0), np.nan)
+    noise = standard_noise(model)
     if model.variation:
-        even = np.where(valid, raw - denoised, 0) / np.sqrt(
-            np.where(variance > 0, variance, np.inf)
-        )
-        noisy = even.clip(-1e8, 1e8).astype(np.float32)
-        image, noise = 0 * noisy, StandardNoise(correlation=standard_noise(model).correlation)
+        sigma = np.sqrt(np.where(variance > 0, variance, np.inf))
+        noisy = Unit(0, 1).standard(np.where(valid, raw - denoised, 0) / sigma)
+        image, noise = 0 * noisy, noise.stabilised
     else:
-        origin, unit = standard_units(model, raw[valid])
-        blocks = (np.where(valid, (b - origin) / unit, 0).clip(-1e8, 1e8) for b in (raw, denoised))
-        noisy, image = (block.astype(np.float32) for block in blocks)
-        noise = standard_noise(model)
+        unit = Unit.of(model, raw)
+        noisy, image = (np.where(valid, unit.standard(block), 0) for block in (raw, denoised))
     return np.where(valid, np.abs(lost_structure(noisy, image, noise)), np.nan)
 
 
@@ -64,24 +56,25 @@ def share(total: Sums) -> float | None:
 def scores_by_scale(
     noisy: Block, image: Block, noise: StandardNoise
 ) -> Iterator[tuple[float, Block]]:
-    variance = noise.law.at(image)
+    variance = noise.variance(image)
     # Zeros beyond the border, since a mirror would count pixels twice.
-    margin = len(gaussian_taps(SCALES[-1], CUT)) // 2
-    residual = np.pad((noisy - image) / np.sqrt(variance), [(0, 0)] * 2 + [(margin, margin)] * 2)
+    residual = np.pad((noisy - image) / np.sqrt(variance), [(0, 0)] * 2 + [(MARGIN, MARGIN)] * 2)
     depth, height, width = image.shape[1:]
-    inside = Region((0, margin, margin), (depth, margin + height, margin + width))
+    inside = Region((0, MARGIN, MARGIN), (depth, MARGIN + height, MARGIN + width))
     for scale in SCALES:
         taps = gaussian_taps(scale, CUT)
         y = _deviations(taps, height, noise.correlation.y)
         x = _deviations(taps, width, noise.correlation.x)
         score = smooth(residual, taps, region=inside) / np.outer(y, x)
-        if not noise.law.is_constant:
+        if not noise.nlf.is_constant:
             dilution = float(np.sum(taps**3) ** 2 / np.sum(taps**2) ** 3)
-            score = _unskewed(score, dilution * noise.grain**0.5 * _skewness(variance, noise))
+            score = _unskewed(
+                score, dilution * noise.correlation_area**0.5 * _skewness(variance, noise)
+            )
         yield scale, score
 
 
-def _deviations(taps: NDArray[np.float64], length: int, lags: tuple[float, ...]) -> Block:
+def _deviations(taps: Floats, length: int, lags: tuple[float, ...]) -> Block:
     """The standard deviation of filtered unit noise at each pixel of a line."""
     weights = sliding_window_view(np.pad(np.ones(length), len(taps) // 2), len(taps)) * taps
     variance = np.einsum("ia,ab,ib->i", weights, covariance_along_line(len(taps), lags), weights)
@@ -90,7 +83,7 @@ def _deviations(taps: NDArray[np.float64], length: int, lags: tuple[float, ...])
 
 def _skewness(variance: Block, noise: StandardNoise) -> Block | float:
     if noise.family == "gamma":
-        return 2 * noise.law.quadratic**0.5
+        return 2 * noise.nlf.quadratic**0.5
     return _EXCESS_SKEW * np.maximum(1 - noise.read_variance / variance, 0) / np.sqrt(variance)
 
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from napari_nonlocal.kernels.region import Region
-from napari_nonlocal.quality.sums import Floats, Sums
+from napari_nonlocal.kernels.region import Floats, Region
+from napari_nonlocal.quality import Sums
 
 
 def sums(image: Floats, reference: Floats, region: Region) -> Sums:

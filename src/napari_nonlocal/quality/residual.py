@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from napari_nonlocal.kernels.region import Region
+from napari_nonlocal.kernels.region import Floats, Region
 from napari_nonlocal.noise.models import Correlation
-from napari_nonlocal.quality.sums import Floats, Sums, ratio
+from napari_nonlocal.quality import Sums, ratio
 
 
 def sums(

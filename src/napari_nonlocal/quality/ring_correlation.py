@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from napari_nonlocal.quality.sums import Floats, Sums
+from napari_nonlocal.kernels.region import Floats
+from napari_nonlocal.quality import Sums
 
 THRESHOLD = 1 / 7  # Nieuwenhuizen et al. 2013
 

@@ -20,7 +20,7 @@ USUAL_COLOURS, WHITE = tuple(COLOURS.values()), COLOURS["gray"]
 
 
 @dataclass(frozen=True)
-class Look:
+class LookupTable:
     """Of one channel."""
 
     table: bytes  # 256 reds, then the greens and the blues
@@ -33,7 +33,7 @@ class Look:
         limits: tuple[float, float] | None = None,
         *,
         inverted: bool = False,
-    ) -> "Look":
+    ) -> "LookupTable":
         """A ramp from black. A channel that would be black throughout is shown white."""
         ramp = np.linspace(0, colour[:3] if any(colour[:3]) else WHITE, 256).round().T
         return cls(ramp[:, :: -1 if inverted else 1].astype(np.uint8).tobytes(), limits)
@@ -66,7 +66,7 @@ class Playback:
 
 @dataclass(frozen=True)
 class Appearance:
-    looks: tuple[Look, ...] = ()  # one for each channel, or none
+    luts: tuple[LookupTable, ...] = ()  # one for each channel, or none
     mode: str | None = None  # as ImageJ shows channels: composite, color or grayscale
     # For Z, Y and X: where the first pixel lies on the stage, and the unit of that.
     position: dict[str, tuple[float, str | None]] = field(default_factory=dict)

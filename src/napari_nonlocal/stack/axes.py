@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_nonlocal.methods.base.boxes import Box
+from napari_nonlocal.kernels.region import Halo, Region
+from napari_nonlocal.stages.box import Box, grown, region_of, with_span
+from napari_nonlocal.stages.stage import colour_count
 
 LETTERS = "TZCYXS"
 _MOST_SAMPLES = 4
@@ -18,8 +20,6 @@ _NAMES = {
     "X": ("x", "col", "column", "columns"),
     "S": ("s", "rgb", "rgba", "sample", "samples", "color", "colour"),
 }
-
-Index = tuple[slice, ...]
 
 
 def axes_from_names(names: tuple[object, ...]) -> str | None:
@@ -53,9 +53,8 @@ class Layout:
 
     @property
     def colours(self) -> int:
-        """The samples that are denoised together. A second or fourth one is alpha."""
-        samples = self.size("S")
-        return samples - 1 if samples % 2 == 0 else samples
+        """The number of samples that are denoised together."""
+        return colour_count(self.size("S"))
 
     @property
     def across_name(self) -> str:
@@ -67,23 +66,36 @@ class Layout:
         frames = self.across or ("T" if self.size("T") > 1 else "Z")
         return f"{frames}{'TZ'.replace(frames, '')}YX"
 
-    def index_of(self, box: Box, channel: int) -> Index:
-        spans = {letter: slice(s.start, s.stop) for letter, s in zip(self.grid, box, strict=True)}
-        return self.index(C=slice(channel, channel + 1), **spans)
+    def box(self, **spans: range) -> Box:
+        """Return the box with these spans, by their letters, and all of the other axes."""
+        return tuple(spans.get(letter, range(self.size(letter))) for letter in self.axes)
 
-    def box_of(self, index: Index) -> Box:
-        spans = {letter: range(s.start, s.stop) for letter, s in zip(self.axes, index, strict=True)}
+    def from_grid(self, box: Box, channel: int) -> Box:
+        """Turn a box of the stages' grid into one of the stack."""
+        return self.box(C=range(channel, channel + 1), **dict(zip(self.grid, box, strict=True)))
+
+    def to_grid(self, box: Box) -> Box:
+        spans = dict(zip(self.axes, box, strict=True))
         return tuple(spans.get(letter, range(1)) for letter in self.grid)
 
+    def channel_of(self, box: Box) -> int:
+        return box[self.axes.index("C")].start if "C" in self.axes else 0
+
+    def padded(self, box: Box, halo: Halo) -> tuple[Box, Region]:
+        """Add a halo to a box, and say where the box lies in `as_block` of the padded one."""
+        margins = {self.across: halo.depth, "Y": halo.lateral, "X": halo.lateral}
+        padded = grown(box, self.shape, [margins.get(letter, 0) for letter in self.axes])
+        inner, outer = self.to_grid(box), self.to_grid(padded)
+        if not self.across:
+            inner, outer = with_span(inner, 0, 0, 1), with_span(outer, 0, 0, 1)
+        return padded, region_of(inner, outer)
+
     def on_grid(self, piece: NDArray[Any]) -> NDArray[Any]:
-        """A view as (samples, frames, slices, height, width) of a piece of one channel."""
+        """View a piece of one channel as (samples, frames, slices, height, width)."""
         return self._viewed(piece, ("S", *self.grid))
 
-    def index(self, **slices: slice) -> Index:
-        return tuple(slices.get(letter, slice(0, self.size(letter))) for letter in self.axes)
-
     def as_block(self, piece: NDArray[Any]) -> NDArray[Any]:
-        """A view as (samples, depth, height, width) of a piece whose other axes have length 1."""
+        """View a piece as (samples, depth, height, width). Its other axes have length 1."""
         return self._viewed(piece, ("S", self.across or "-", "Y", "X"))
 
     def _viewed(self, piece: NDArray[Any], letters: tuple[str, ...]) -> NDArray[Any]:

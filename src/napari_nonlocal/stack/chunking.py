@@ -2,18 +2,19 @@
 
 import bisect
 import itertools
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
 
 from napari_nonlocal.kernels.region import Block
-from napari_nonlocal.methods.base.boxes import Box, hull, overlap, volume, whole
-from napari_nonlocal.methods.base.stage import Pixels, Stage, assembled, in_order
 from napari_nonlocal.stack.axes import Layout
 from napari_nonlocal.stack.tasks import Node, Read, Task
+from napari_nonlocal.stages.box import Box, extent, hull, overlap, volume
+from napari_nonlocal.stages.chain import needed_work
+from napari_nonlocal.stages.stage import Pixels, Stage, each_field, part
 
 _READ_PIXELS = 8_000_000
 _SHORTEST_SPLIT = 128  # a lone chunk this tall is halved, so that a small image uses two cores
@@ -35,62 +36,56 @@ class Chunking:
         The next tile then needs one more chunk of each stage, and nothing is computed far ahead.
         Chunks that cannot be trimmed also end with the needs of `sections`, along Y and X.
         """
-        needed, *others = (
-            _needed(last, box, lambda _, box: box) for box in (first_tile, *sections)
-        )
-        edges = {stage: _edges(stage, box) for stage, box in needed.items()}
-        for stage, other in itertools.product(edges, others):
-            if stage.whole_chunks:
-                lateral = map(_cut_at, edges[stage][2:], other[stage][2:])
-                edges[stage] = *edges[stage][:2], *lateral
+        edges = {stage: _edges(stage, box) for stage, box in needed_work(last, first_tile).items()}
+        for section in sections:
+            for stage, box in needed_work(last, section).items():
+                if stage.whole_chunks:
+                    lateral = map(_cut_at, edges[stage][2:], box[2:])
+                    edges[stage] = *edges[stage][:2], *lateral
         return cls(last, edges)
 
-    @lru_cache(maxsize=1)  # noqa: B019 - a run starts with the section that sized its scratch space
+    def shared_out(self, strip: Box) -> "Chunking":
+        """Also cut the stages where a strip's needs end, so that a preview keeps threads busy."""
+        edges = dict(self.edges)
+        for stage, box in needed_work(self.last, strip).items():
+            if not stage.whole_chunks and stage.covers(box) == box:  # or rounding would change
+                frames, slices, rows, columns = edges[stage]
+                edges[stage] = frames, slices, tuple(sorted({*rows, box[2].stop})), columns
+        return replace(self, edges=edges)
+
+    # A run starts with the section that sized its scratch space. Stages hold no pixels.
+    @lru_cache(maxsize=1)  # noqa: B019
     def tasks(self, boxes: tuple[Box, ...], layout: Layout, channel: int) -> list[Task]:
-        """For boxes of the last stage. Chunks are trimmed to what these need."""
-        needed = _needed(self.last, hull(boxes), self._rounded)
+        """Make the tasks for boxes of the last stage. Chunks are trimmed to what these need."""
+        needed = needed_work(self.last, hull(boxes), widen=self._to_whole_chunks)
         numbers = {stage: number for number, stage in enumerate(needed)}
-        edges = self.edges | {
-            s: _read_edges(box) for s, box in needed.items() if isinstance(s, Pixels)
-        }
+        reads = {s: _read_edges(box) for s, box in needed.items() if isinstance(s, Pixels)}
+        edges = self.edges | reads
 
         @cache
         def piece(stage: Stage, chunk: Box) -> tuple[Node, Box]:
-            """What gives a chunk, and the box that its result covers."""
+            """Return what gives a chunk, and the box that its result covers."""
             box = overlap(chunk, needed[stage])
             return node(stage, box), stage.covers(box)
 
         def node(stage: Stage, box: Box) -> Any:
             if isinstance(stage, Pixels):
-                return Read(layout.index_of(box, channel))
+                return Read(layout.from_grid(box, channel))
             inputs, pieces = list[Node](), []
             for earlier, wanted in zip(stage.inputs, stage.needs(box), strict=True):
-                under = _chunks_under(earlier.owners(wanted), edges[earlier])
+                under = chunks_under(earlier.owners(wanted), edges[earlier])
                 nodes, held = zip(*(piece(earlier, chunk) for chunk in under), strict=True)
                 inputs += nodes
                 pieces.append((wanted, held))
             compute = partial(_computed, layout, stage, box, pieces)
-            size = 0 if stage is self.last else 4 * stage.planes * volume(stage.covers(box))
-            name = f"{channel} {numbers[stage]} {box}"
-            return Task(name, compute, tuple(inputs), stage.cost * volume(box), size)
+            size = 4 * stage.colours * stage.field_count * volume(stage.covers(box))
+            name, cost = f"{channel} {numbers[stage]} {box}", stage.cost * volume(box)
+            return Task(name, compute, tuple(inputs), cost, 0 if stage is self.last else size)
 
         return [node(self.last, box) for box in boxes]
 
-    def chunks(self, stage: Stage) -> list[Box]:
-        return _chunks_under(whole(stage.shape), self.edges[stage])
-
-    def _rounded(self, stage: Stage, box: Box) -> Box:
-        return hull(_chunks_under(box, self.edges[stage])) if stage.whole_chunks else box
-
-
-def _needed(last: Stage, box: Box, rounded: Callable[[Stage, Box], Box]) -> dict[Stage, Box]:
-    """The work of each stage that `box` of the last one needs."""
-    wanted, work = {last: [box]}, {}
-    for stage in reversed(in_order(last)):
-        work[stage] = rounded(stage, stage.owners(hull(wanted[stage])))
-        for earlier, part in zip(stage.inputs, stage.needs(work[stage]), strict=True):
-            wanted.setdefault(earlier, []).append(part)
-    return work
+    def _to_whole_chunks(self, stage: Stage, box: Box) -> Box:
+        return hull(chunks_under(box, self.edges[stage])) if stage.whole_chunks else box
 
 
 def _edges(stage: Stage, first: Box) -> Edges:
@@ -113,18 +108,18 @@ def _cut_at(edge: tuple[int, ...], span: range) -> tuple[int, ...]:
 
 
 def _read_edges(box: Box) -> Edges:
-    """Whole planes, as files hold them, and several at once."""
+    """Reads take whole planes, as files hold them, and several at once."""
     frames, *others = box
     count = max(_READ_PIXELS // volume(box[1:]), 1)
     return (*frames[::count], frames.stop), *((span.start, span.stop) for span in others)
 
 
-def numbers_under(span: range | slice, edge: tuple[int, ...]) -> range:
-    """Of the chunks between `edge` that a span touches."""
+def numbers_under(span: range, edge: tuple[int, ...]) -> range:
+    """Return the numbers of the chunks that a span touches."""
     return range(bisect.bisect_right(edge, span.start) - 1, bisect.bisect_left(edge, span.stop))
 
 
-def _chunks_under(box: Box, edges: Edges) -> list[Box]:
+def chunks_under(box: Box, edges: Edges) -> list[Box]:
     spans = (
         [range(edge[n], edge[n + 1]) for n in numbers_under(span, edge)]
         for span, edge in zip(box, edges, strict=True)
@@ -132,16 +127,33 @@ def _chunks_under(box: Box, edges: Edges) -> list[Box]:
     return list(itertools.product(*spans))
 
 
+def assembled(box: Box, held: Sequence[Box], *pieces: Block) -> Block:
+    """Put `box` together from the pieces that cover `held`. It may be a view of a lone piece."""
+    if len(pieces) == 1:
+        return part(pieces[0], held[0], box)
+    total = np.empty((*pieces[0].shape[: -len(box)], *extent(box)), pieces[0].dtype)
+    overlaps = [overlap(box, its) for its in held]
+    targets = [part(total, box, common) for common in overlaps]
+    views = list(zip(overlaps, targets, map(part, pieces, held, overlaps), strict=True))
+    if sum(map(volume, overlaps)) == volume(box):
+        for _, target, source in views:
+            target[...] = source
+        return total
+    for frame in box[0]:  # overlaps add up a frame at a time, which stays in the cache
+        total[:, frame - box[0].start] = 0
+        for (frames, *_), target, source in views:
+            if frame in frames:
+                target[:, frame - frames.start] += source[:, frame - frames.start]
+    return total
+
+
 def _computed(
-    layout: Layout,
-    stage: Stage,
-    box: Box,
-    pieces: list[tuple[Box, tuple[Box, ...]]],
-    *results: Block,
+    layout: Layout, stage: Stage, box: Box, pieces: Sequence[tuple[Box, Any]], *results: Any
 ) -> Any:
     given, blocks = iter(results), []
     for earlier, (wanted, held) in zip(stage.inputs, pieces, strict=True):
-        view = layout.on_grid if isinstance(earlier, Pixels) else np.asarray
-        blocks.append(assembled(wanted, [(one, view(next(given))) for one in held]))
-    result = stage.compute(box, *blocks)
-    return np.ascontiguousarray(result) if isinstance(result, np.ndarray) else result
+        own = list(itertools.islice(given, len(held)))
+        if isinstance(earlier, Pixels):
+            own = [layout.on_grid(piece) for piece in own]
+        blocks.append(each_field(partial(assembled, wanted, held), *own))
+    return each_field(np.ascontiguousarray, stage.compute(box, *blocks))

@@ -12,12 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from napari_nonlocal.kernels.machine.interrupt import Cancelled
-from napari_nonlocal.stack.agenda import Agenda
-from napari_nonlocal.stack.axes import Index
 from napari_nonlocal.stack.run import Control, Sink
 from napari_nonlocal.stack.source import Array
-from napari_nonlocal.stack.tasks import Node, Outputs, Read, Work, sections
+from napari_nonlocal.stack.task_queue import TaskQueue
+from napari_nonlocal.stack.tasks import Node, Read, Work, sections
 from napari_nonlocal.stack.tiles import Position
+from napari_nonlocal.stages.box import Index, index_of
+from napari_nonlocal.stages.stage import Fields
 
 _TASKS_PER_THREAD = 8
 _POLL_SECONDS = 0.05
@@ -35,22 +36,20 @@ def run_on_cluster(
         raise ValueError("A cluster needs the 'distributed' extra of napari-nonlocal.") from None
 
     # Each task carries all that it needs, so a worker that dies takes nothing unique with it.
-    stack, sink = (
-        cloudpickle.dumps(None if isinstance(array, np.ndarray) else array),
-        cloudpickle.dumps(write),
-    )
-    agenda, finished = Agenda(sections(work, 0, done)), len(done)
+    stack = cloudpickle.dumps(None if isinstance(array, np.ndarray) else array)
+    sink = cloudpickle.dumps(write)
+    queue, finished = TaskQueue(sections(work, 0, done)), len(done)
     futures: dict[Node, Any] = {}  # while another task may need them
     running: list[Node] = []
 
     def submit(node: Node) -> Any:
         if isinstance(node, Read):
             if isinstance(array, np.ndarray):
-                return client.submit(np.asarray, array[node.index], pure=False)
-            return client.submit(partial(_read, stack, node.index), pure=False)
+                return client.submit(np.asarray, array[index_of(node.box)], pure=False)
+            return client.submit(partial(_read, stack, index_of(node.box)), pure=False)
         compute = node.compute
-        if node in agenda.positions:
-            compute = partial(_write, sink, agenda.positions[node], compute)
+        if node in queue.positions:
+            compute = partial(_write, sink, queue.positions[node], compute)
         return client.submit(compute, *(futures[one] for one in node.inputs), pure=False)
 
     with ExitStack() as cleanup:
@@ -64,9 +63,9 @@ def run_on_cluster(
         control.report(finished, len(work.plan))
         while finished < len(work.plan):
             room = _TASKS_PER_THREAD * max(sum(client.nthreads().values()), 1) - len(running)
-            for node in agenda.upcoming(max(room, 0)):
+            for node in queue.upcoming(max(room, 0)):
                 futures[node] = submit(node)
-                agenda.start(node)
+                queue.start(node)
                 running.append(node)
             time.sleep(_POLL_SECONDS)
             if control.cancelled():
@@ -75,13 +74,13 @@ def run_on_cluster(
                 if futures[node].status != "finished":
                     futures[node].result()
                 running.remove(node)
-                if node in agenda.positions:
+                if node in queue.positions:
                     del futures[node]
                     control.report(finished := finished + 1, len(work.plan))
-                for spent in agenda.finish(node):
+                for spent in queue.finish(node):
                     if spent not in running:
                         del futures[spent]
-            control.advance(min((len(done) + agenda.progress) / len(work.plan), 1))
+            control.advance(min((len(done) + queue.progress) / len(work.plan), 1))
 
 
 def _read(stack: bytes, index: Index) -> NDArray[Any]:
@@ -91,5 +90,5 @@ def _read(stack: bytes, index: Index) -> NDArray[Any]:
     return np.asarray(piece)
 
 
-def _write(sink: bytes, position: Position, compute: Callable[..., Outputs], *inputs: Any) -> None:
+def _write(sink: bytes, position: Position, compute: Callable[..., Fields], *inputs: Any) -> None:
     pickle.loads(sink)(position, compute(*inputs))

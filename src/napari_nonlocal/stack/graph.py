@@ -12,14 +12,14 @@ import dask.array as da
 import numpy as np
 from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph, Layer, MaterializedLayer
-from numpy.typing import NDArray
 
-from napari_nonlocal.stack.axes import Index
-from napari_nonlocal.stack.chunking import Edges, numbers_under
+from napari_nonlocal.stack.chunking import Edges, assembled, chunks_under, numbers_under
 from napari_nonlocal.stack.job import Job
-from napari_nonlocal.stack.source import Array
-from napari_nonlocal.stack.tasks import Node, Read, in_order, inputs_of
-from napari_nonlocal.stack.tiles import Position, relative, shape_of
+from napari_nonlocal.stack.source import Array, read
+from napari_nonlocal.stack.tasks import Node, Read
+from napari_nonlocal.stack.tiles import Position
+from napari_nonlocal.stages.box import Box, whole
+from napari_nonlocal.stages.chain import in_order
 
 
 def lazy_outputs(job: Job, array: Array) -> dict[str, da.Array]:
@@ -49,7 +49,7 @@ class _Tiles(Layer):
         return False
 
     def get_output_keys(self) -> Set[Any]:
-        return {(self._name, *tile) for tile in itertools.product(*self._job.plan.everything)}
+        return {(self._name, *tile) for tile in itertools.product(*whole(self._job.plan.counts))}
 
     def cull(
         self, keys: set[Any], all_hlg_keys: Collection[Any]
@@ -69,7 +69,7 @@ class _Tiles(Layer):
 
     @cached_property
     def _everything(self) -> dict[Any, Any]:
-        return self._graph(itertools.product(*self._job.plan.everything))[0]
+        return self._graph(itertools.product(*whole(self._job.plan.counts)))[0]
 
     def _graph(self, positions: Iterable[Position]) -> tuple[dict[Any, Any], dict[Any, set[Any]]]:
         """The tasks, and the keys that each needs."""
@@ -79,47 +79,26 @@ class _Tiles(Layer):
         graph, needs = {}, {}
         for section in sections.values():
             last = job.tasks([*map(job.plan.tile, section)])
-            keys: dict[Node, Any] = {
-                task: (self._name, *position) for task, position in zip(last, section, strict=True)
-            }
+            keys: dict[Node, Any] = dict(
+                zip(last, ((self._name, *at) for at in section), strict=True)
+            )
             for node in in_order(last):
-                label = str(node.index) if isinstance(node, Read) else node.name
+                label = str(node.box) if isinstance(node, Read) else node.name
                 key = keys.setdefault(node, (f"stage-{self._name}", label))
-                inputs = [keys[earlier] for earlier in inputs_of(node)]
-                compute, inputs = (
-                    self._reading(node.index) if isinstance(node, Read) else (node.compute, inputs)
-                )
+                if isinstance(node, Read):
+                    compute, inputs = self._reading(node.box)
+                else:
+                    compute, inputs = node.compute, [keys[earlier] for earlier in node.inputs]
                 graph[key], needs[key] = (compute, *inputs), set(inputs)
         return graph, needs
 
-    def _reading(self, index: Index) -> tuple[Any, list[Any]]:
+    def _reading(self, box: Box) -> tuple[Any, list[Any]]:
         if not isinstance(self._array, da.Array):
-            return partial(_read, self._array, index), []
-        chunks = _chunks_under(index, self._edges)
-        return partial(_joined, index, self._edges), [
-            (self._array.name, *chunk) for chunk in chunks
-        ]
+            return partial(read, self._array, box), []
+        numbers = itertools.product(*map(numbers_under, box, self._edges))
+        keys = [(self._array.name, *number) for number in numbers]
+        return partial(assembled, box, chunks_under(box, self._edges)), keys
 
     @cached_property
     def _edges(self) -> Edges:
         return tuple((0, *itertools.accumulate(sizes)) for sizes in self._array.chunks)
-
-
-def _read(array: Array, index: Index) -> NDArray[Any]:
-    return np.asarray(array[index])
-
-
-def _chunks_under(index: Index, edges: Edges) -> list[Position]:
-    return list(itertools.product(*map(numbers_under, index, edges)))
-
-
-def _joined(index: Index, edges: Edges, *chunks: NDArray[Any]) -> NDArray[Any]:
-    piece = np.empty(shape_of(index), chunks[0].dtype)
-    for place, chunk in zip(_chunks_under(index, edges), chunks, strict=True):
-        covered = tuple(slice(edge[n], edge[n + 1]) for edge, n in zip(edges, place, strict=True))
-        overlap = tuple(
-            slice(max(a.start, b.start), min(a.stop, b.stop))
-            for a, b in zip(covered, index, strict=True)
-        )
-        piece[relative(overlap, index)] = chunk[relative(overlap, covered)]
-    return piece

@@ -10,15 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_nonlocal.methods.base.boxes import Box
-from napari_nonlocal.methods.base.method import ALPHA, IMAGE
-from napari_nonlocal.methods.base.stage import Pixels, Stage
-from napari_nonlocal.methods.steps.pipeline import Pipeline
 from napari_nonlocal.stack.axes import Layout
 from napari_nonlocal.stack.chunking import Chunking
-from napari_nonlocal.stack.source import Array
-from napari_nonlocal.stack.tasks import Outputs, Task, TileByTile
-from napari_nonlocal.stack.tiles import Tile, TilePlan, relative, shape_of
+from napari_nonlocal.stack.source import Array, read
+from napari_nonlocal.stack.tasks import Task, TileByTile
+from napari_nonlocal.stack.tiles import TilePlan
+from napari_nonlocal.stages.box import Box, Shape, extent, hull
+from napari_nonlocal.stages.stage import IMAGE, Fields, Pixels, Stage
 
 Dtypes = dict[str, np.dtype[Any]]  # of the image and of each map
 
@@ -28,99 +26,76 @@ _MOST_TILES_IN_A_SECTION = 1024
 
 
 @dataclass(frozen=True)
-class FilterJob(TileByTile):
-    plan: TilePlan
-    pipelines: tuple[Pipeline, ...]  # one for each channel
-    dtypes: Dtypes
-
-    def __call__(self, piece: NDArray[Any], tile: Tile) -> Outputs:
-        """The image and maps on the tile's core, from the pixels of its padded box."""
-        layout = self.plan.layout
-        blocks = self.pipelines[tile.channel](layout.as_block(piece)[: layout.colours], tile.region)
-        alpha = layout.as_block(piece[relative(tile.core, tile.padded)])[layout.colours :]
-        return _outputs(blocks | {ALPHA: alpha}, layout.as_block, tile, layout.colours, self.dtypes)
-
-
-@dataclass(frozen=True)
-class StagedJob:
+class Job:
     plan: TilePlan
     chunkings: tuple[Chunking, ...]  # one for each channel
     dtypes: Dtypes
 
     @classmethod
     def of(
-        cls, plan: TilePlan, chains: Sequence[Callable[[Stage], Stage]], dtypes: Dtypes
-    ) -> "StagedJob":
-        """Each channel's chain gives its last stage, from its pixels."""
-        layout = plan.layout
-        first = layout.box_of(plan.tile((0,) * len(layout.axes)).core)
-        pixels = Pixels(tuple(map(layout.size, layout.grid)), plan.stage_chunk, layout.size("S"))
-        diagonal = list(_diagonal_sections(plan))
-        return cls(
-            plan, tuple(Chunking.of(chain(pixels), first, diagonal) for chain in chains), dtypes
-        )
+        cls, layout: Layout, chains: Sequence[Callable[[Stage], Stage]], dtypes: Dtypes
+    ) -> "Job":
+        """Each channel's chain is given its pixels, and returns its last stage."""
+        shape = tuple(map(layout.size, layout.grid))
+        pixels = Pixels(shape, TilePlan.make(layout).stage_chunk, layout.size("S"))
+        stages = [chain(pixels) for chain in chains]
+        plan = TilePlan.make(layout, max(stage.recomputed.lateral for stage in stages))
+        first, diagonal = plan.tile((0,) * len(layout.axes)), list(_diagonal_sections(plan))
+        chunkings = (Chunking.of(stage, layout.to_grid(first), diagonal) for stage in stages)
+        return cls(plan, tuple(chunkings), dtypes)
 
-    def section(self, threads: int) -> tuple[int, ...]:
-        """Always the same, since it is the stages that a section's tiles share."""
-        layout, counts = (
-            self.plan.layout,
-            dict(zip(self.plan.layout.axes, self.plan.counts, strict=True)),
-        )
+    def section(self, threads: int) -> Shape:
+        """Count the tiles, along each axis, that are planned at once and share their stages."""
+        layout = self.plan.layout
+        counts = dict(zip(layout.axes, self.plan.counts, strict=True))
         wide = "YX" + (layout.also_across or "")
         lengths = {letter: min(counts[letter], _TILES_ACROSS_A_SECTION) for letter in wide}
         lengths[layout.grid[0]] = _MOST_TILES_IN_A_SECTION // max(math.prod(lengths.values()), 4)
         return tuple(lengths.get(letter, 1) for letter in layout.axes)
 
-    def tasks(self, tiles: Sequence[Tile]) -> list[Task]:
-        layout, channel = self.plan.layout, tiles[0].channel
-
-        boxes = tuple(layout.box_of(tile.core) for tile in tiles)
-        tasks = self.chunkings[channel].tasks(boxes, layout, channel)
+    def tasks(self, tiles: Sequence[Box], *, share_out: bool = False) -> list[Task]:
+        """With `share_out`, the tiles are strips of a preview, which each get a thread."""
+        layout = self.plan.layout
+        channel, boxes = layout.channel_of(tiles[0]), tuple(map(layout.to_grid, tiles))
+        chunking = self.chunkings[channel]
+        for strip in boxes[:-1] if share_out else ():
+            chunking = chunking.shared_out(strip)
         return [
             replace(task, compute=partial(_delivered, task.compute, layout, tile, self.dtypes))
-            for task, tile in zip(tasks, tiles, strict=True)
+            for task, tile in zip(chunking.tasks(boxes, layout, channel), tiles, strict=True)
         ]
 
 
-Job = FilterJob | StagedJob
-
-
 def _diagonal_sections(plan: TilePlan) -> Iterator[Box]:
-    """Enough of them to show where each one starts and ends along Y and X."""
-    counts, step = dict(zip(plan.layout.axes, plan.counts, strict=True)), _TILES_ACROSS_A_SECTION
-    starts = (range(0, counts[axis], step) for axis in "YX")
+    """Yield enough sections to show where each one starts and ends along Y and X."""
+    axes, step = plan.layout.axes, _TILES_ACROSS_A_SECTION
+    starts = (range(0, plan.counts[axes.index(letter)], step) for letter in "YX")
     for y, x in itertools.zip_longest(*starts, fillvalue=0):
-        tiles = {"Y": range(y, y + step), "X": range(x, x + step)}
-        yield plan.layout.box_of(plan.core(tuple(tiles.get(axis, range(1)) for axis in counts)))
+        corners = ({"Y": y + n, "X": x + n} for n in (0, step - 1))
+        tiles = (plan.tile(tuple(corner.get(a, 0) for a in axes)) for corner in corners)
+        yield plan.layout.to_grid(hull(tiles))
 
 
 def _delivered(
-    compute: Callable[..., Outputs], layout: Layout, tile: Tile, dtypes: Dtypes, *inputs: Any
-) -> Outputs:
-    return _outputs(compute(*inputs), layout.on_grid, tile, layout.colours, dtypes)
-
-
-def _outputs(
-    blocks: Outputs, view: Callable[..., NDArray[Any]], tile: Tile, colours: int, dtypes: Dtypes
-) -> Outputs:
-    """With the stack's own axes and the wanted types. `view` shows an output as a block."""
-    outputs = {name: np.zeros(shape_of(tile.core), dtype) for name, dtype in dtypes.items()}
-    for name, output in outputs.items():
-        view(output)[:colours] = _cast(blocks[name], output.dtype)
-    view(outputs[IMAGE])[colours:] = _cast(blocks[ALPHA], dtypes[IMAGE])
+    compute: Callable[..., Fields], layout: Layout, tile: Box, dtypes: Dtypes, *inputs: Any
+) -> Fields:
+    """Give the last stage's fields the stack's own axes, and the types that were asked for."""
+    blocks, outputs = compute(*inputs), {}
+    for name, dtype in dtypes.items():
+        outputs[name] = np.empty(extent(tile), dtype)
+        layout.on_grid(outputs[name])[...] = _cast(blocks[name], dtype)
     return outputs
 
 
 @dataclass(frozen=True)
 class Copy(TileByTile):
-    """A job that changes nothing, to write out an image and maps that exist already."""
+    """Work that changes nothing, to write out an image and maps that exist already."""
 
-    plan: TilePlan
     dtypes: Dtypes
     maps: dict[str, Array]
 
-    def __call__(self, piece: NDArray[Any], tile: Tile) -> Outputs:
-        maps = {name: np.asarray(array[tile.core]) for name, array in self.maps.items()}
+    def __call__(self, piece: NDArray[Any], tile: Box) -> Fields:
+        maps = {name: read(array, tile) for name, array in self.maps.items()}
         return {IMAGE: _cast(piece, self.dtypes[IMAGE]), **maps}
 
 

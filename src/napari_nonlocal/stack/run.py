@@ -1,4 +1,8 @@
-"""Running a job on this machine's threads, with progress and cancel."""
+"""Running a job on this machine's threads, with progress and cancel.
+
+dask's threaded scheduler is not used, because it cannot spill to disk, and orders every task before
+it starts. docs/architecture.md has the figures.
+"""
 
 import math
 import threading
@@ -17,18 +21,18 @@ import psutil
 
 from napari_nonlocal.kernels.machine.interrupt import stopping_when
 from napari_nonlocal.noise.models import DataWarning
-from napari_nonlocal.stack.agenda import Agenda
-from napari_nonlocal.stack.axes import Index
 from napari_nonlocal.stack.job import Job
-from napari_nonlocal.stack.scratch import memory_budget
 from napari_nonlocal.stack.source import Array, read
-from napari_nonlocal.stack.store import Store
-from napari_nonlocal.stack.tasks import Node, Outputs, Read, Task, Work, sections
+from napari_nonlocal.stack.spill import SpillBuffer
+from napari_nonlocal.stack.task_queue import TaskQueue
+from napari_nonlocal.stack.tasks import Node, Read, Task, Work, sections
 from napari_nonlocal.stack.tiles import Position
+from napari_nonlocal.stages.box import Box, index_of
+from napari_nonlocal.stages.stage import Fields
 
 _LOOK_AHEAD = 12  # tasks for each thread
 
-Sink = Callable[[Position, Outputs], None]
+Sink = Callable[[Position, Fields], None]
 
 
 class Event(Protocol):
@@ -56,9 +60,8 @@ class Control:
     scratch: Path | None = None  # where scratch files go; by default, the temporary folder
 
     def __post_init__(self) -> None:
-        if self.workers is not None and not (
-            isinstance(self.workers, Integral) and self.workers > 0
-        ):
+        workers = 1 if self.workers is None else self.workers
+        if not (isinstance(workers, Integral) and workers > 0):
             raise ValueError(f"workers must be a whole number from 1 up, not {self.workers!r}.")
         if self.progress is not None and not callable(self.progress):
             raise TypeError(f"progress must be a function (done, total), not {self.progress!r}.")
@@ -91,25 +94,24 @@ def require_memory(needed: int) -> None:
         )
 
 
-def run_in_memory(job: Job, array: Array, control: Control) -> Outputs:
+def run_in_memory(job: Job, array: Array, control: Control) -> Fields:
     shape = job.plan.layout.shape
     require_memory(output_bytes(shape, job.dtypes))
     outputs = {name: np.empty(shape, dtype) for name, dtype in job.dtypes.items()}
 
-    def keep(position: Position, pieces: Outputs) -> None:
-        core = job.plan.tile(position).core
+    def keep(position: Position, pieces: Fields) -> None:
         for name, piece in pieces.items():
-            outputs[name][core] = piece
+            outputs[name][index_of(job.plan.tile(position))] = piece
 
     run(job, array, keep, control)
     return outputs
 
 
-def run_boxes(work: Work, array: Array, boxes: list[Index], control: Control) -> list[Outputs]:
+def run_strips(job: Job, array: Array, boxes: list[Box], control: Control) -> list[Fields]:
     """Denoise neighbouring boxes side by side, whatever the tile plan."""
-    tasks, outputs = work.tasks([*map(work.plan.tile_around, boxes)]), dict[Position, Outputs]()
-    agenda = Agenda(iter([{task: (number,) for number, task in enumerate(tasks)}]))
-    _Run(agenda, array, outputs.__setitem__, control).until_done(0, len(boxes))
+    tasks, outputs = job.tasks(boxes, share_out=True), dict[Position, Fields]()
+    queue = TaskQueue(iter([{task: (number,) for number, task in enumerate(tasks)}]))
+    _Run(queue, array, outputs.__setitem__, control).until_done(0, len(boxes))
     return [outputs[number,] for number in range(len(boxes))]
 
 
@@ -117,8 +119,8 @@ def run(
     work: Work, array: Array, write: Sink, control: Control, skip: Set[Position] = frozenset()
 ) -> None:
     """Hand every tile but those in `skip` to `write`, which is called from several threads."""
-    agenda = Agenda(sections(work, control.threads, skip))
-    _Run(agenda, array, write, control).until_done(len(skip), len(work.plan))
+    queue = TaskQueue(sections(work, control.threads, skip))
+    _Run(queue, array, write, control).until_done(len(skip), len(work.plan))
 
 
 class _Run:
@@ -127,9 +129,9 @@ class _Run:
     Reading and writing mostly wait for a disk, so with several workers they run beside those.
     """
 
-    def __init__(self, agenda: Agenda, array: Array, write: Sink, control: Control) -> None:
-        self._agenda, self._array, self._write, self._control = agenda, array, write, control
-        self._store = Store(memory_budget(control.threads), control.scratch)
+    def __init__(self, queue: TaskQueue, array: Array, write: Sink, control: Control) -> None:
+        self._queue, self._array, self._write, self._control = queue, array, write, control
+        self._results = SpillBuffer(control.threads, control.scratch)
         self._running: dict[Future[Any], Node] = {}
         self._writing: dict[Future[Any], Node] = {}
         self._unused_read: Node | None = None
@@ -142,9 +144,9 @@ class _Run:
         # Leaving the pools waits for their threads, so nothing is written after an error or Ctrl-C.
         # The allocator keeps what a thread frees for that thread, so computing has its own few.
         with (
-            closing(self._store),
-            ThreadPoolExecutor(control.threads) as self._computers,
-            ThreadPoolExecutor(control.threads + 1) as self._carriers,
+            closing(self._results),
+            ThreadPoolExecutor(control.threads) as self._compute_threads,
+            ThreadPoolExecutor(control.threads + 1) as self._io_threads,
         ):
             try:
                 while self._fill():
@@ -155,38 +157,35 @@ class _Run:
                             future.result()
                             self._release(self._writing.pop(future))
                             control.report(done := done + 1, total)
-                    control.advance(min((skipped + self._agenda.progress) / total, 1))
+                    control.advance(min((skipped + self._queue.progress) / total, 1))
             finally:
                 self._failed.set()
 
     def _fill(self) -> bool:
-        for node in self._agenda.upcoming(_LOOK_AHEAD * self._control.threads):
+        for node in self._queue.upcoming(_LOOK_AHEAD * self._control.threads):
             if self._may_start(node):
-                self._agenda.start(node)
+                self._queue.start(node)
                 if isinstance(node, Read):
                     self._unused_read = node
-                    future = self._submit(self._carriers, self._read, [node.index])
+                    arguments = [self._array, node.box, self._control.threads]
+                    future = self._submit(self._io_threads, read, arguments)
                 else:
-                    self._unused_read = (
-                        None if self._unused_read in node.inputs else self._unused_read
-                    )
-                    future = self._submit(
-                        self._computers, node.compute, [self._store[one] for one in node.inputs]
-                    )
+                    if self._unused_read in node.inputs:
+                        self._unused_read = None
+                    arguments = [self._results[one] for one in node.inputs]
+                    future = self._submit(self._compute_threads, node.compute, arguments)
                 self._running[future] = node
-        self._store.make_room(lambda node: self._agenda.wait_for(node) - self._control.threads)
+        self._results.make_room(lambda node: self._queue.wait_for(node) - self._control.threads)
         return bool(self._running or self._writing)
 
     def _may_start(self, node: Node) -> bool:
-        threads, reads = (
-            self._control.threads,
-            sum(isinstance(n, Read) for n in self._running.values()),
-        )
+        threads = self._control.threads
+        reads = sum(isinstance(running, Read) for running in self._running.values())
         busy = len(self._running) + len(self._writing)
         if self._overlaps:
             busy = len(self._running) - reads + max(len(self._writing) - threads + 1, 0)
         if isinstance(node, Task):
-            return busy < threads and all(earlier in self._store for earlier in node.inputs)
+            return busy < threads and all(earlier in self._results for earlier in node.inputs)
         # One at a time, and one ahead, or reads would fill the memory.
         return not reads and (busy < threads or (self._overlaps and self._unused_read is None))
 
@@ -202,19 +201,15 @@ class _Run:
 
         return pool.submit(call)
 
-    def _read(self, index: Index) -> Any:
-        return read(self._array, [index], self._control.threads)[0]
-
     def _keep(self, node: Node, result: Any) -> None:
-        if node in self._agenda.positions:
-            self._writing[
-                self._submit(self._carriers, self._write, [self._agenda.positions[node], result])
-            ] = node
+        if node in self._queue.positions:
+            arguments = [self._queue.positions[node], result]
+            self._writing[self._submit(self._io_threads, self._write, arguments)] = node
         else:
             is_view = isinstance(node, Read) and isinstance(self._array, np.ndarray)
-            self._store.put(node, result, is_borrowed=is_view)
+            self._results.put(node, result, is_borrowed=is_view)
             self._release(node)
 
     def _release(self, node: Node) -> None:
-        for spent in self._agenda.finish(node):
-            self._store.drop(spent)
+        for spent in self._queue.finish(node):
+            self._results.drop(spent)

@@ -5,12 +5,12 @@ import math
 from typing import TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
-from napari_nonlocal.methods.base.boxes import GOLDEN, spread_order
+from napari_nonlocal.kernels.region import Floats
 from napari_nonlocal.noise.sample import Corner, Sample
-from napari_nonlocal.stack.axes import Index, Layout
-from napari_nonlocal.stack.source import Array, read
+from napari_nonlocal.stack.axes import Layout
+from napari_nonlocal.stack.source import Array, read_all
+from napari_nonlocal.stages.box import GOLDEN, Box, spread_order, volume
 
 _NOISE_PIXELS = 1_200_000  # from single planes; frames are cheaper to come by, and get twice that
 _LONGEST_RUN = 32
@@ -19,30 +19,30 @@ _PLACES = 8  # each may cost a slow chunk
 
 
 Item = TypeVar("Item")
-Blocks = list[list[NDArray[np.float64]]]  # for each channel, some blocks
+ChannelCrops = list[list[Floats]]  # some crops of each channel
 
 
 def noise_sample(array: Array, layout: Layout) -> list[Sample]:
     """For each channel, runs of frames from the first to the last, in crops all over the field."""
     layout = Layout.resolve(layout.shape, layout.axes)
     samples = _noise_sample(array, layout, _NOISE_PIXELS)
-    if all(any(map(_varies, sample.blocks)) for sample in samples):
+    if all(any(map(_varies, sample.crops)) for sample in samples):
         return samples
     # A mask can hide all but a small specimen, so look once more, harder.
     wider = _noise_sample(array, layout, 8 * _NOISE_PIXELS)
     return [
-        sample if any(map(_varies, sample.blocks)) else _unmasked(more, len(sample.blocks))
+        sample if any(map(_varies, sample.crops)) else _unmasked(more, len(sample.crops))
         for sample, more in zip(samples, wider, strict=True)
     ]
 
 
-def _varies(block: NDArray[np.float64]) -> bool:
-    return bool(np.fmax.reduce(block, None) > np.fmin.reduce(block, None))
+def _varies(crop: Floats) -> bool:
+    return bool(np.fmax.reduce(crop, None) > np.fmin.reduce(crop, None))
 
 
 def _unmasked(sample: Sample, most: int) -> Sample:
-    kept = [n for n, block in enumerate(sample.blocks) if _varies(block)][:most] or [0]
-    return Sample([sample.blocks[n] for n in kept], [sample.corners[n] for n in kept], sample.field)
+    kept = [n for n, crop in enumerate(sample.crops) if _varies(crop)][:most] or [0]
+    return Sample([sample.crops[n] for n in kept], [sample.corners[n] for n in kept], sample.field)
 
 
 def _noise_sample(array: Array, layout: Layout, pixels: int) -> list[Sample]:
@@ -50,7 +50,7 @@ def _noise_sample(array: Array, layout: Layout, pixels: int) -> list[Sample]:
     budget = pixels * min(frames, 2) // layout.colours // min(layout.size("C"), 3)
     side = 256 if frames < _SHORTEST_NOISE_RUN or math.prod(field) < 32_000 else 128
     crops = _spread([(y, x) for y in _grid(field[0], side) for x in _grid(field[1], side)])
-    crop_pixels = math.prod(span.stop - span.start for span in crops[0])
+    crop_pixels = volume(crops[0])
 
     run = int(np.clip(budget // (_PLACES * math.prod(field)), _SHORTEST_NOISE_RUN, _LONGEST_RUN))
     runs = max(frames // run, 1)
@@ -64,46 +64,47 @@ def _noise_sample(array: Array, layout: Layout, pixels: int) -> list[Sample]:
     common = crops[: crops_per_place > 1]
     roving = itertools.cycle(crops[len(common) :])
 
-    indices, corners = [], []
+    boxes, corners = [], []
     planes = _spread(list(np.linspace(0, layout.size(other) - 1, places).round().astype(int)))
     for first, plane in zip(np.linspace(0, frames - run, places).astype(int), planes, strict=True):
-        fixed = {"S": slice(0, layout.colours), other or "-": slice(plane, plane + 1)}
-        fixed[layout.across or "-"] = slice(first, first + run)
+        fixed = {"S": range(layout.colours), other or "-": range(plane, plane + 1)}
+        fixed[layout.across or "-"] = range(first, first + run)
         for y, x in [*common, *itertools.islice(roving, crops_per_place - len(common))]:
-            indices.append(layout.index(Y=y, X=x, **fixed))
+            boxes.append(layout.box(Y=y, X=x, **fixed))
             corners.append(Corner(int(first), y.start, x.start, int(plane)))
-    return [Sample(blocks, corners, field) for blocks in _read_blocks(array, layout, indices)]
+    return [Sample(found, corners, field) for found in _read_crops(array, layout, boxes)]
 
 
-def _grid(size: int, longest: int) -> list[slice]:
+def _grid(size: int, longest: int) -> list[range]:
     """Spans that start at multiples of 8, as the blocks of a codec do."""
     side = math.ceil(size / math.ceil(size / longest) / 8) * 8
-    return [slice(start, min(start + side, size)) for start in range(0, max(size - 15, 1), side)]
+    return [range(start, min(start + side, size)) for start in range(0, max(size - 15, 1), side)]
 
 
 def _spread(items: list[Item]) -> list[Item]:
     return [items[n] for n in spread_order(len(items))]
 
 
-def tuning_sample(array: Array, layout: Layout) -> Blocks:
-    """Fewer pixels, since they are denoised many times, in blocks such as the method will see."""
+def tuning_sample(array: Array, layout: Layout) -> ChannelCrops:
+    """Fewer pixels, since they are denoised many times, in crops such as the method will see."""
     if layout.across:
         return _sample(array, layout, 300_000, 80, 12)
-    sample = _sample(array, Layout.resolve(layout.shape, layout.axes), 270_000, 256, 1)
-    return [[block[:, :1] for block in blocks] for blocks in sample]
+    return fingerprint_sample(array, layout)
 
 
-def fingerprint_sample(array: Array, layout: Layout) -> Blocks:
+def fingerprint_sample(array: Array, layout: Layout) -> ChannelCrops:
     """Interrupted runs recognise their input by these pixels, so they must never change."""
     sample = _sample(array, Layout.resolve(layout.shape, layout.axes), 270_000, 256, 1)
-    return [[block[:, :1] for block in blocks] for blocks in sample]
+    return [[crop[:, :1] for crop in crops] for crops in sample]
 
 
-def _sample(array: Array, layout: Layout, pixels: int, side: int, shortest_run: int) -> Blocks:
+def _sample(
+    array: Array, layout: Layout, pixels: int, side: int, shortest_run: int
+) -> ChannelCrops:
     channels = layout.size("C")
     budget = pixels // layout.colours // min(channels, 3)
     crops = [(y, x) for y in _spans(layout.size("Y"), side) for x in _spans(layout.size("X"), side)]
-    crop_pixels = math.prod(span.stop - span.start for span in crops[0])
+    crop_pixels = volume(crops[0])
 
     frames = layout.size(layout.across)
     run = min(frames, max(shortest_run, min(_LONGEST_RUN, budget // (_PLACES * crop_pixels))))
@@ -113,23 +114,23 @@ def _sample(array: Array, layout: Layout, pixels: int, side: int, shortest_run: 
     crops_per_place = min(wanted // places, len(crops))
     crops = _spread(crops)
 
-    indices = []
+    boxes = []
     for place in range(places):
-        fixed = {"S": slice(0, layout.colours)}
+        fixed = {"S": range(layout.colours)}
         if layout.across:
             first = int((place + 0.5) / places * (frames // run)) * run
-            fixed[layout.across] = slice(first, first + run)
+            fixed[layout.across] = range(first, first + run)
         if other:
             plane = int((0.5 + place * GOLDEN) % 1 * layout.size(other))
-            fixed[other] = slice(plane, plane + 1)
+            fixed[other] = range(plane, plane + 1)
         for number in range(place * crops_per_place, (place + 1) * crops_per_place):
             y, x = crops[number % len(crops)]
-            indices.append(layout.index(Y=y, X=x, **fixed))
-    return _read_blocks(array, layout, indices)
+            boxes.append(layout.box(Y=y, X=x, **fixed))
+    return _read_crops(array, layout, boxes)
 
 
-def _read_blocks(array: Array, layout: Layout, indices: list[Index]) -> Blocks:
-    channels, pieces = layout.size("C"), read(array, indices)
+def _read_crops(array: Array, layout: Layout, boxes: list[Box]) -> ChannelCrops:
+    channels, pieces = layout.size("C"), read_all(array, boxes)
     axis = layout.axes.find("C")
     by_channel = [np.split(piece, channels, axis) if axis >= 0 else [piece] for piece in pieces]
     return [
@@ -138,6 +139,6 @@ def _read_blocks(array: Array, layout: Layout, indices: list[Index]) -> Blocks:
     ]
 
 
-def _spans(size: int, longest: int) -> list[slice]:
+def _spans(size: int, longest: int) -> list[range]:
     side = size // math.ceil(size / longest)
-    return [slice(start, start + side) for start in range(0, size - side + 1, side)]
+    return [range(start, start + side) for start in range(0, size - side + 1, side)]

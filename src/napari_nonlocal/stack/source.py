@@ -11,7 +11,8 @@ from numpy.typing import NDArray
 
 from napari_nonlocal.kernels.machine.interrupt import checkpoint
 from napari_nonlocal.stack.appearance import Appearance
-from napari_nonlocal.stack.axes import Index, Layout, axes_from_names
+from napari_nonlocal.stack.axes import Layout, axes_from_names
+from napari_nonlocal.stages.box import Box, index_of
 
 # NumPy, dask, zarr, or anything else with a shape, a dtype and slicing.
 Array: TypeAlias = Any
@@ -29,10 +30,29 @@ class Origin(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Stack:
-    """Lazy pixels with their axes and calibration.
+    """Pixels with their axes and calibration. `denoise` treats them as lazy.
 
-    `scale` and `units` have one entry for each axis: the pixel size or frame interval and its
-    unit, or 1.0 and None where unknown.
+    Parameters
+    ----------
+    data : array_like
+        A NumPy, dask or zarr array.
+    axes : str
+        One letter for each axis, as in `denoise`.
+    scale : tuple of float, optional
+        The pixel size or frame interval along each axis, or 1.0 where it is unknown.
+    units : tuple of str, optional
+        The unit of each scale, or None where it is unknown.
+    channel_names : tuple of str, optional
+        One for each channel.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_nonlocal as nl
+    >>> pixels = np.ones((3, 8, 8), "uint16")
+    >>> stack = nl.Stack(pixels, "ZYX", scale=(2, 0.5, 0.5), units=("µm", "µm", "µm"))
+    >>> nl.denoise(stack, "tv", noise=nl.Poisson()).recipe.across
+    'Z'
     """
 
     data: Array
@@ -101,11 +121,14 @@ def _check(data: Any) -> None:
         raise ValueError(f"The data are empty: their shape is {data.shape}.")
 
 
-def read(array: Array, indices: Sequence[Index], workers: int | None = None) -> list[NDArray[Any]]:
-    """Read several pieces at once, so that a chunk that they share is computed once."""
+def read(array: Array, box: Box, workers: int | None = None) -> NDArray[Any]:
+    return read_all(array, [box], workers)[0]
+
+
+def read_all(array: Array, boxes: Sequence[Box], workers: int | None = None) -> list[NDArray[Any]]:
+    """Read several boxes at once, so that a chunk that they share is computed once."""
+    pieces = [array[index_of(box)] for box in boxes]
     if dask.is_dask_collection(array):
         between_chunks = (None, None, lambda *_: checkpoint(), None, None)
-        pieces = [array[index] for index in indices]
-        computed = dask.compute(*pieces, callbacks=[between_chunks], num_workers=workers)
-        return [np.asarray(piece) for piece in computed]
-    return [np.asarray(array[index]) for index in indices]
+        pieces = dask.compute(*pieces, callbacks=[between_chunks], num_workers=workers)
+    return [np.asarray(piece) for piece in pieces]

@@ -2,25 +2,25 @@
 
 import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence, Set
+from collections.abc import Callable, Iterator, Sequence, Set
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Protocol
 
 from numpy.typing import NDArray
 
-from napari_nonlocal.methods.base.stage import after_inputs
-from napari_nonlocal.stack.axes import Index
-from napari_nonlocal.stack.tiles import Position, Tile, TilePlan, relative
-
-Outputs = dict[str, NDArray[Any]]
+from napari_nonlocal.stack.tiles import Position, TilePlan
+from napari_nonlocal.stages.box import Box, Shape, hull, index_of
+from napari_nonlocal.stages.stage import Fields
 
 
 @dataclass(frozen=True, eq=False)
 class Read:
-    """A box of the stack, which each way of running fetches in its own way."""
+    """A box of the stack, which each scheduler fetches in its own way."""
 
-    index: Index
+    box: Box
+    inputs: tuple[()] = ()
+    cost: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,60 +41,49 @@ class Work(Protocol):
     @property
     def plan(self) -> TilePlan: ...
 
-    def section(self, threads: int) -> tuple[int, ...]:
-        """How many tiles share their reads and stages, along each axis.
+    def section(self, threads: int) -> Shape:
+        """Say how many tiles share their reads and stages, along each axis."""
 
-        With 0 threads, reads are shared only if stages are.
-        """
-
-    def tasks(self, tiles: Sequence[Tile]) -> list[Task]:
-        """One that gives the `Outputs` of each of these tiles of a section."""
+    def tasks(self, tiles: Sequence[Box]) -> list[Task]:
+        """Make the task that gives the outputs of each of these tiles of a section."""
 
 
+@dataclass(frozen=True)
 class TileByTile(ABC):
-    """Work in which a tile needs only its own pixels and their halo."""
+    """Work that is no denoising, such as copying or measuring: one function of each tile."""
 
     plan: TilePlan
 
     @abstractmethod
-    def __call__(self, piece: NDArray[Any], tile: Tile) -> Outputs: ...
+    def __call__(self, piece: NDArray[Any], tile: Box) -> Fields:
+        """Return a tile's outputs, given the pixels of `padded(tile)`."""
 
-    def section(self, threads: int) -> tuple[int, ...]:
+    def padded(self, tile: Box) -> Box:
+        return tile
+
+    def section(self, threads: int) -> Shape:
         return self.plan.batch(threads)
 
-    def tasks(self, tiles: Sequence[Tile]) -> list[Task]:
-        spans = zip(*(tile.padded for tile in tiles), strict=True)
-        read = Read(
-            tuple(slice(min(s.start for s in one), max(s.stop for s in one)) for one in spans)
-        )
-        return [Task(str(t.core), partial(self._within, t, read.index), (read,)) for t in tiles]
+    def tasks(self, tiles: Sequence[Box]) -> list[Task]:
+        read = Read(hull(map(self.padded, tiles)))
+        return [Task(str(tile), partial(self._within, tile, read.box), (read,)) for tile in tiles]
 
-    def _within(self, tile: Tile, covered: Index, pixels: NDArray[Any]) -> Outputs:
-        return self(pixels[relative(tile.padded, covered)], tile)
+    def _within(self, tile: Box, held: Box, pixels: NDArray[Any]) -> Fields:
+        return self(pixels[index_of(self.padded(tile), held)], tile)
 
 
 def sections(
     work: Work, threads: int, skip: Set[Position] = frozenset()
 ) -> Iterator[dict[Task, Position]]:
-    """The tiles' tasks, a section at a time, so that a huge stack starts at once."""
-    plan = work.plan
+    """Make the tiles' tasks a section at a time, so that a huge stack starts at once."""
+    plan, axes = work.plan, work.plan.layout.axes
     spans = (
         [range(first, min(first + length, count)) for first in range(0, count, length)]
         for length, count in zip(work.section(threads), plan.counts, strict=True)
     )
-    slowest_first = sorted(
-        range(len(plan.counts)), key=lambda n: "TZCSYX".index(plan.layout.axes[n])
-    )
+    slowest_first = [axes.index(letter) for letter in "TZCSYX" if letter in axes]
     for box in itertools.product(*spans):
         positions = [position for position in itertools.product(*box) if position not in skip]
         positions.sort(key=lambda position: [position[n] for n in slowest_first])
         if positions:
             yield dict(zip(work.tasks([*map(plan.tile, positions)]), positions, strict=True))
-
-
-def in_order(last: Iterable[Node]) -> list[Node]:
-    return after_inputs(last, inputs_of)
-
-
-def inputs_of(node: Node) -> tuple[Node, ...]:
-    return node.inputs if isinstance(node, Task) else ()

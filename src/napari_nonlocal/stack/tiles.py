@@ -1,11 +1,10 @@
-"""The tile plan. It follows from the shape and the reach alone, never from chunks or workers."""
+"""The tile plan. It follows from the shape and the method alone, never from chunks or workers."""
 
 import math
 from dataclasses import dataclass
 
-from napari_nonlocal.kernels.region import Reach, Region
-from napari_nonlocal.methods.base.boxes import Box
-from napari_nonlocal.stack.axes import Index, Layout
+from napari_nonlocal.stack.axes import Layout
+from napari_nonlocal.stages.box import Box, Shape
 
 _PLANE_SIDE = 512
 _VOLUME_SIDE = 256
@@ -14,37 +13,24 @@ _SIDE_PER_HALO = 4
 _BATCH_PIXELS_PER_THREAD = 12_000_000
 _SHORTEST_SPLIT = 128  # a lone tile this tall is halved, so that a small image uses two cores
 
-Position = tuple[int, ...]
-
-
-@dataclass(frozen=True)
-class Tile:
-    channel: int
-    core: Index  # where its result goes
-    padded: Index  # what it reads: the core and its halo
-    region: Region  # the core, within the block that `padded` gives
+Position = tuple[int, ...]  # the number of a tile along each axis
 
 
 @dataclass(frozen=True)
 class TilePlan:
     layout: Layout
-    sides: tuple[int, ...]
-    halos: tuple[int, ...]
+    sides: Shape
 
     @classmethod
-    def make(cls, layout: Layout, reach: Reach, costly_halo: int = 0) -> "TilePlan":
+    def make(cls, layout: Layout, costly_halo: int = 0) -> "TilePlan":
         """Tiles grow with the part of their halo that is computed, not with what is only read."""
         lateral = max(_VOLUME_SIDE if layout.across else _PLANE_SIDE, _SIDE_PER_HALO * costly_halo)
         longest = {"Y": lateral, "X": lateral, "S": layout.size("S")}
-        halos = {"Y": reach.lateral, "X": reach.lateral}
         if layout.across:
-            longest[layout.across], halos[layout.across] = _VOLUME_DEPTH, reach.depth
+            longest[layout.across] = _VOLUME_DEPTH
         if layout.across and layout.also_across:
-            longest |= {
-                "Y": lateral // 2,
-                "X": lateral // 2,
-                layout.also_across: _VOLUME_DEPTH // 2,
-            }
+            longest["Y"] = longest["X"] = lateral // 2
+            longest[layout.also_across] = _VOLUME_DEPTH // 2
             longest[layout.across] = max(_VOLUME_DEPTH // 4, 1)
         counts = {axis: math.ceil(layout.size(axis) / side) for axis, side in longest.items()}
         if math.prod(counts.values()) == 1 and layout.size("Y") >= _SHORTEST_SPLIT:
@@ -52,90 +38,36 @@ class TilePlan:
         sides = {axis: math.ceil(layout.size(axis) / count) for axis, count in counts.items()}
         if layout.across:  # full depth, so that memory is the same for a short stack and a long one
             sides[layout.across] = min(longest[layout.across], layout.size(layout.across))
-        return cls(
-            layout,
-            tuple(sides.get(axis, 1) for axis in layout.axes),
-            tuple(halos.get(axis, 0) for axis in layout.axes),
-        )
+        return cls(layout, tuple(sides.get(axis, 1) for axis in layout.axes))
 
     @property
-    def counts(self) -> tuple[int, ...]:
+    def counts(self) -> Shape:
         return tuple(-(-n // side) for n, side in zip(self.layout.shape, self.sides, strict=True))
 
     @property
-    def stage_chunk(self) -> tuple[int, ...]:
-        """On the stages' grid. A coarser stage has fewer pixels, so this may exceed a tile."""
+    def stage_chunk(self) -> Shape:
+        """The usual chunk of the stages. Along Y and X it does not follow a small image's tiles."""
         sides = dict(zip(self.layout.axes, self.sides, strict=True))
         lateral = _VOLUME_SIDE // 2 if self.layout.also_across else _VOLUME_SIDE
         frames, slices = (sides.get(letter, 1) for letter in self.layout.grid[:2])
         return frames, slices, lateral, lateral
 
-    @property
-    def everything(self) -> Box:
-        return tuple(map(range, self.counts))
-
     def __len__(self) -> int:
         return math.prod(self.counts)
 
-    def core(self, box: Box) -> Index:
+    def tile(self, position: Position) -> Box:
         return tuple(
-            slice(tiles.start * side, min(tiles.stop * side, size))
-            for tiles, side, size in zip(box, self.sides, self.layout.shape, strict=True)
+            range(number * side, min((number + 1) * side, size))
+            for number, side, size in zip(position, self.sides, self.layout.shape, strict=True)
         )
 
-    def padded(self, core: Index) -> Index:
-        return tuple(
-            slice(max(span.start - halo, 0), min(span.stop + halo, size))
-            for span, halo, size in zip(core, self.halos, self.layout.shape, strict=True)
-        )
-
-    def tile(self, position: Position) -> Tile:
-        return self.tile_around(self.core(tuple(range(n, n + 1) for n in position)))
-
-    def tile_around(self, core: Index) -> Tile:
-        padded = self.padded(core)
-        spans = dict(zip(self.layout.axes, zip(core, padded, strict=True), strict=True))
-        one_plane = slice(0, 1), slice(0, 1)
-        inner, outer = zip(
-            spans.get(self.layout.across or "", one_plane), spans["Y"], spans["X"], strict=True
-        )
-        starts, stops = zip(
-            *((span.start, span.stop) for span in relative(inner, outer)), strict=True
-        )
-        region = Region(starts, stops, anchor=tuple(span.start for span in outer))
-        channel = core[self.layout.axes.index("C")].start if "C" in self.layout.axes else 0
-        return Tile(channel, core, padded, region)
-
-    def batch(self, threads: int) -> tuple[int, ...]:
-        """How many tiles to read at once, along each axis; whole planes come first.
+    def batch(self, threads: int) -> Shape:
+        """Choose how many tiles to read at once along each axis, with whole planes first.
 
         They keep that many threads busy, and are otherwise bounded in pixels.
         """
-        pixels = _BATCH_PIXELS_PER_THREAD * threads
+        wanted = max(_BATCH_PIXELS_PER_THREAD * threads // math.prod(self.sides), threads)
         lengths = [1] * len(self.sides)
-        fastest_first = sorted(
-            range(len(lengths)), key=lambda n: "XYSCZT".index(self.layout.axes[n])
-        )
-        for axis in fastest_first:
-            spans = [
-                min(length * side + 2 * halo, size)
-                for length, side, halo, size in zip(
-                    lengths, self.sides, self.halos, self.layout.shape, strict=True
-                )
-            ]
-            room = pixels // (math.prod(spans) // spans[axis]) - 2 * self.halos[axis]
-            wanted = max(room // self.sides[axis], math.ceil(threads / math.prod(lengths)), 1)
-            lengths[axis] = min(wanted, self.counts[axis])
+        for axis in (self.layout.axes.index(a) for a in "XYSCZT" if a in self.layout.axes):
+            lengths[axis] = max(min(wanted // math.prod(lengths), self.counts[axis]), 1)
         return tuple(lengths)
-
-
-def relative(index: Index, outer: Index) -> Index:
-    """`index` as seen from an array that holds only `outer`."""
-    return tuple(
-        slice(span.start - origin.start, span.stop - origin.start)
-        for span, origin in zip(index, outer, strict=True)
-    )
-
-
-def shape_of(index: Index) -> tuple[int, ...]:
-    return tuple(span.stop - span.start for span in index)

@@ -48,14 +48,14 @@ def test_a_warning_is_one_line_and_its_button_is_the_remedy(viewer, open_dock, w
     data[:, rows, columns] = 0
     viewer.add_image(np.repeat(data, 2, axis=0))
     dock = open_dock()
-    doubts = dock.denoise.doubts
-    wait(lambda: doubts.buttons)
-    click(doubts.buttons["Hot pixels will be kept"])
-    click(doubts.buttons["Some frames are repeated"])
+    warnings = dock.denoise.warnings
+    wait(lambda: warnings.buttons)
+    click(warnings.buttons["Hot pixels will be kept"])
+    click(warnings.buttons["Some frames are repeated"])
     recipe = dock.denoise.form.recipe
     assert (recipe.method.remove_hot_pixels, recipe.across) == (True, "none")
-    assert list(doubts.buttons) == ["The data are clipped"]
-    click(doubts.buttons["The data are clipped"])
+    assert list(warnings.buttons) == ["The data are clipped"]
+    click(warnings.buttons["The data are clipped"])
     assert dock.noise.native.isVisible()
     assert "clipped at 175" in dock.noise.warnings.value
 

@@ -29,8 +29,8 @@ def test_channels_calibration_maps_and_recipe_are_saved(
     np.testing.assert_array_equal(
         nl.open_stack(tmp_path / f"a_residual{ending}").data, again.maps["residual"]
     )
-    looks = read_contents(tmp_path / f"a{ending}").appearance.looks
-    assert [look.colour for look in looks] == [(255, 0, 255), (0, 255, 0)]
+    luts = read_contents(tmp_path / f"a{ending}").appearance.luts
+    assert [lut.colour for lut in luts] == [(255, 0, 255), (0, 255, 0)]
 
 
 def test_nothing_is_replaced_unasked(split, open_dock, run, answer, tmp_path, monkeypatch):

@@ -123,7 +123,7 @@ def test_lif_with_padded_colour_an_upright_scan_and_a_stopped_movie(tmp_path):
         assert (found.stack.axes, "left out: line" in found.said) == (axes, True)
         np.testing.assert_array_equal(found.pixels, expected)
     assert seen(path, series=1).step("Y") == 3
-    assert seen(path, series=1).appearance.looks[0].colour == (255, 0, 255)
+    assert seen(path, series=1).appearance.luts[0].colour == (255, 0, 255)
 
 
 def test_a_stopped_nd2_has_no_frames_of_zeros(instruments, tmp_path):
@@ -174,7 +174,7 @@ def test_imaris_drops_the_padding_of_its_chunks(tmp_path):
     found = seen(tmp_path / "a.ims")
     np.testing.assert_array_equal(found.pixels, data.swapaxes(0, 1))
     assert (found.step("X"), found.stack.channel_names) == (0.5, ("dye 0", "dye 1"))
-    assert [look.colour for look in found.appearance.looks] == [(0, 255, 0), (255, 255, 0)]
+    assert [lut.colour for lut in found.appearance.luts] == [(0, 255, 0), (255, 255, 0)]
 
 
 def test_zipped_nifti_of_rgb(tmp_path):

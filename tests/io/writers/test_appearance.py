@@ -1,4 +1,4 @@
-"""What goes in comes out: colours, position and display sense, and a video's own traits."""
+"""What goes in comes out: colours, position, photometric interpretation, a video's traits."""
 
 import os
 import shutil
@@ -37,8 +37,8 @@ def test_colours_and_position(instruments, tmp_path, quick_run, name, colours, e
     image, residual = (
         seen(tmp_path / f"{stem}{ending}").appearance for stem in ("o", "o_residual")
     )
-    assert [look.colour for look in image.looks] == colours
-    assert {look.colour for look in residual.looks} <= {(255, 255, 255)}
+    assert [lut.colour for lut in image.luts] == colours
+    assert {lut.colour for lut in residual.luts} <= {(255, 255, 255)}
     for letter in set(before.appearance.position) & set(before.stack.axes):
         for one in (image, residual):
             assert one.position[letter] == (
@@ -67,7 +67,7 @@ def test_other_programs_find_them(instruments, tmp_path, quick_run):
 def test_white_stays_zero(instruments, tmp_path, quick_run, ending, dtype):
     source, target = instruments / "made_white_is_zero.tif", tmp_path / f"o{ending}"
     quick_run(source, "-o", target, "--dtype", dtype)
-    assert seen(target).appearance.looks[0].inverted
+    assert seen(target).appearance.luts[0].inverted
     assert seen(target).pixels.mean() == pytest.approx(seen(source).pixels.mean(), abs=0.5)
 
 

@@ -5,17 +5,24 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from napari_nonlocal.methods.base.boxes import part, whole
-from napari_nonlocal.methods.base.stage import Pixels, evaluate
-from napari_nonlocal.methods.multiscale import grids, trust
-from napari_nonlocal.methods.multiscale.alignment import Moved, Shifts
-from napari_nonlocal.methods.multiscale.amplitudes import Refitted
-from napari_nonlocal.methods.multiscale.grids import Binning, Reduction, Regridded
-from napari_nonlocal.methods.multiscale.levels import Estimators
-from napari_nonlocal.methods.multiscale.means import LostMeans
-from napari_nonlocal.methods.multiscale.mixing import mixed, usual_table
+from napari_nonlocal.methods.multiscale import trust
+from napari_nonlocal.methods.multiscale.aggregation import aggregated, usual_table
+from napari_nonlocal.methods.multiscale.debiasing import Debiased
+from napari_nonlocal.methods.multiscale.pyramid import Estimators
+from napari_nonlocal.methods.multiscale.registration import Registered, Shifts
+from napari_nonlocal.methods.multiscale.resampling import (
+    Binning,
+    Downsampling,
+    Resampled,
+    downsampled_noise,
+)
 from napari_nonlocal.methods.multiscale.transients import TransientChanges
+from napari_nonlocal.methods.shared.means import WithLocalMeans, with_coarse_means
+from napari_nonlocal.methods.shared.postprocessing import NoiseVariance
 from napari_nonlocal.noise.standard import StandardNoise
+from napari_nonlocal.stages.box import whole
+from napari_nonlocal.stages.chain import evaluate
+from napari_nonlocal.stages.stage import Pixels, each_field, part
 from tests.scenes import movie, noisy, rms
 
 NOISE = StandardNoise()
@@ -26,24 +33,25 @@ KNOWN = {PIXELS: BLOCK}
 
 def stages():
     fine, coarse = Estimators(2).pyramid(PIXELS, NOISE, 2)
-    slow = mixed(coarse, None, ())
+    slow = aggregated(coarse, None, ())
     table = np.random.default_rng(0).uniform(0, 0.1, (6, 6)) + usual_table(fine, True)
-    joined, field = (
-        mixed(fine, slow, (table,)),
-        (None, None, Reduction(30, 1.5), Reduction(43, 1.5)),
-    )
-    shifts = Shifts(PIXELS, NOISE, 3)
+    estimate = aggregated(fine, slow, (table,))
+    field = None, None, Downsampling(30, 1.5), Downsampling(43, 1.5)
     return {
-        "cosines": fine.estimates[2],
-        "groups": fine.last_groups,
-        "binned": coarse.estimates[3],
-        "mixed": joined,
-        "weighed": joined.both.fast,
-        "joined": joined.both,
-        "refitted": Refitted(PIXELS, joined, NOISE, True),
-        "transients": TransientChanges(PIXELS, joined, slow, NOISE, False),
-        "enlarged": Regridded(Regridded(PIXELS, field), field, back=True),
-        "aligned": Moved(PIXELS, shifts, 3),
+        "DCT thresholding": fine.stages["dct"],
+        "collaborative filtering": fine.stages["second"],
+        "binning": coarse.noisy,
+        "aggregation": estimate,
+        "weighting": estimate.weighted.fast,
+        "slow part": estimate.weighted,
+        "debiasing": Debiased(PIXELS, estimate, NOISE, True),
+        "transients": TransientChanges(PIXELS, estimate, slow, NOISE, False),
+        "upsampling": Resampled(Resampled(PIXELS, field), field, back=True),
+        "registration": Registered(PIXELS, Shifts(PIXELS, NOISE, 3), 3),
+        "local means": WithLocalMeans(PIXELS, estimate, (NOISE,)),
+        "coarse means": with_coarse_means(
+            PIXELS, estimate, NoiseVariance(estimate, (NOISE,), None), NOISE
+        ),
     }
 
 
@@ -59,24 +67,23 @@ def test_a_box_is_a_part_of_the_whole(name, data):
     work, expected = stage.owners(box), evaluate(stage, KNOWN)
     needs = zip(stage.inputs, stage.needs(work), strict=True)
     result = stage.compute(work, *(part(KNOWN[one], whole(one.shape), need) for one, need in needs))
-    np.testing.assert_array_equal(
-        part(result, stage.covers(work), box), part(expected, whole(stage.shape), box)
-    )
+    found, expected = part(result, stage.covers(work), box), part(expected, whole(stage.shape), box)
+    each_field(np.testing.assert_array_equal, found, expected)
 
 
-def test_aligned_frames_go_back_exactly():
-    aligned = STAGES["aligned"]
+def test_registered_frames_go_back_exactly():
+    aligned = STAGES["registration"]
     assert evaluate(aligned.shifts, KNOWN).any()
     np.testing.assert_array_equal(
-        evaluate(Moved(aligned, aligned.shifts, 3, back=True), KNOWN), BLOCK
+        evaluate(Registered(aligned, aligned.shifts, 3, back=True), KNOWN), BLOCK
     )
 
 
 @pytest.mark.parametrize("scale", [1.25, 2, 3])
-def test_reduced_noise_is_standard_up_to_the_borders(scale):
+def test_downsampled_noise_is_standard_up_to_the_borders(scale):
     pixels = Pixels((400, 1, 50, 61), (1,) * 4)
-    noise, gain = grids.reduced(NOISE, scale)
-    stage = Regridded(pixels, (None, None, Reduction(50, scale), Reduction(61, scale)), gain)
+    noise, gain = downsampled_noise(NOISE, scale)
+    stage = Resampled(pixels, (None, None, Downsampling(50, scale), Downsampling(61, scale)), gain)
     reduced = evaluate(stage, {pixels: noisy(np.zeros((1, *pixels.shape)), 1).astype("f4")})
     assert noise == NOISE
     for edge in (reduced, reduced[..., 0], reduced[..., -1], reduced[..., -1, :]):
@@ -92,11 +99,10 @@ def test_every_bin_is_the_mean_of_four_different_frames(size):
 
 @pytest.mark.parametrize("field", [(5, 9), (100, 171)])
 def test_what_is_given_back_is_what_each_frame_lost(field):
-    block = np.random.default_rng(0).uniform(1, 9, (3, 2, 1, *field)).astype("f4")
-    pixels = Pixels(block.shape[1:], block.shape[1:])
-    means = LostMeans(pixels, counts_photons=False)
-    given = block[2:] * means.spread(whole(pixels.shape), evaluate(means, {pixels: block}))
-    np.testing.assert_allclose(given.sum((3, 4))[0], (block[1] - block[0]).sum((2, 3)), atol=0.05)
+    blocks = np.random.default_rng(0).uniform(1, 9, (3, 1, 2, 1, *field)).astype("f4")
+    known = {Pixels.of(block): block for block in blocks}  # the data, the image and the variance
+    kept = evaluate(with_coarse_means(*known, NOISE), known)
+    np.testing.assert_allclose(kept.mean((3, 4)), blocks[0].mean((3, 4)), atol=1e-5)
 
 
 @pytest.mark.parametrize(

@@ -32,7 +32,7 @@ def test_each_kind_is_named_and_helps_every_method(method, kind):
     one_law = nl.denoise(data, method, noise=replace(blind.recipe.noise, variation=None))
     assert one_law.recipe.noise.variation is None
     assert rms(blind.image - clean) < 0.4 * rms(data - clean)
-    # NFPR hardly depends on the noise's level, and evening makes a still scene change in time.
+    # NFPR hardly depends on the noise's level, and stabilising makes a still scene flicker.
     if method != "nfpr" and (method, kind) != ("multiscale", "frames"):
         most = 1 if (method, kind) == ("auto", "frames") else 0.9
         assert rms(blind.image - clean) < most * rms(one_law.image - clean)

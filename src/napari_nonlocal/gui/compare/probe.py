@@ -7,10 +7,11 @@ from numpy.typing import NDArray
 from scipy import ndimage
 from skimage.draw import polygon2mask
 
-from napari_nonlocal.gui.layers.sources import Step
+from napari_nonlocal.gui.layers.selection import Step
 from napari_nonlocal.kernels.machine.interrupt import checkpoint
-from napari_nonlocal.stack.axes import Index, Layout
+from napari_nonlocal.stack.axes import Layout
 from napari_nonlocal.stack.source import Array, read
+from napari_nonlocal.stages.box import Box
 
 _PIXELS_PER_READ = 4_000_000
 
@@ -20,7 +21,7 @@ class Probe:
     kind: str  # "point", or a napari shape type
     corners: NDArray[np.float64]  # (vertex, 2), as Y and X in pixels
     layout: Layout
-    plane: Index
+    plane: Box
 
     @property
     def is_line(self) -> bool:
@@ -49,7 +50,7 @@ class Probe:
         if (high <= low).any():
             raise ValueError("The mark lies outside the image.")
         spans = dict(zip(self.layout.axes, self.plane, strict=True))
-        spans |= {"Y": slice(low[0], high[0]), "X": slice(low[1], high[1])}
+        spans |= {"Y": range(low[0], high[0]), "X": range(low[1], high[1])}
         if self.is_line:
             return _profile(self._grey(array, spans)[0], self.corners - low)
         if self.layout.across is None:
@@ -60,16 +61,16 @@ class Probe:
             max(min(_PIXELS_PER_READ // mask.size, 64), 1),
         )
         runs = (
-            {self.layout.across: slice(first, min(first + step, frames))}
+            {self.layout.across: range(first, min(first + step, frames))}
             for first in range(0, frames, step)
         )
         return np.concatenate(
             [self._grey(array, spans | run)[:, mask].mean(axis=1) for run in runs]
         )
 
-    def _grey(self, array: Array, spans: dict[str, slice]) -> NDArray[np.float64]:
+    def _grey(self, array: Array, spans: dict[str, range]) -> NDArray[np.float64]:
         checkpoint()
-        (piece,) = read(array, [self.layout.index(**spans)])
+        piece = read(array, self.layout.box(**spans))
         return self.layout.as_block(piece)[: self.layout.colours].mean(axis=0, dtype=float)
 
 

@@ -9,21 +9,21 @@ from magicgui.widgets import PushButton
 
 from napari_nonlocal.api.comparing import fourier_ring_correlation
 from napari_nonlocal.api.planning import plan
-from napari_nonlocal.gui.layers.notes import finest_level
-from napari_nonlocal.gui.layers.sources import Step
+from napari_nonlocal.gui.layers.metadata import finest_level
+from napari_nonlocal.gui.layers.selection import Step
 from napari_nonlocal.gui.layers.view_box import current_plane, require_plane
-from napari_nonlocal.gui.parts.background import Task, Worker
+from napari_nonlocal.gui.parts.background import Worker, WorkerLink
 from napari_nonlocal.gui.parts.controls import Choice, Fold, Note, group
 from napari_nonlocal.gui.parts.plot import BLUE, ORANGE, Plot
 from napari_nonlocal.gui.parts.source_picker import SourcePicker
-from napari_nonlocal.methods.base.method import IMAGE
 from napari_nonlocal.methods.registry import METHODS
 from napari_nonlocal.quality.ring_correlation import THRESHOLD, cutoff
 from napari_nonlocal.recipe import Recipe
-from napari_nonlocal.stack.axes import Index, Layout
+from napari_nonlocal.stack.axes import Layout
 from napari_nonlocal.stack.run import Control, run_in_memory
 from napari_nonlocal.stack.source import Array, Source, read
-from napari_nonlocal.stack.virtual import with_span
+from napari_nonlocal.stages.box import Box, with_span
+from napari_nonlocal.stages.stage import IMAGE
 
 _HELP = (
     "How well two acquisitions of one scene agree at each fineness of detail. Filtering can itself "
@@ -54,7 +54,7 @@ class RingSection(Fold):
         self.worker = Worker(self.native)
         self.measure_button.clicked.connect(self.status.guarding(self._measure))
 
-    def _planes(self) -> list[tuple[Array, Index]]:
+    def _planes(self) -> list[tuple[Array, Box]]:
         first, second, axes = self._source.layer.value, self._second.value, self._source.axes.value
         require_plane(self._viewer, first, axes)
         array, plane = finest_level(first), current_plane(self._viewer, first)
@@ -69,15 +69,15 @@ class RingSection(Fold):
         return [(array, with_span(plane, axis, n, n + 1)) for n in (start, start + 1)]
 
     def _measure(self) -> None:
-        subject, planes = self._source.required(), self._planes()
-        axes, method = subject.layer_axes, self.method.value()
-        steps = subject.chosen.steps(axes)
+        selection, planes = self._source.required(), self._planes()
+        axes, method = selection.layer_axes, self.method.value()
+        steps = selection.chosen.steps(axes)
         # Rings are round in pixels, so they have one size only if pixels are square.
         (height, unit), (width, _) = steps["Y"], steps["X"]
         pixel = steps["X"] if unit and math.isclose(height, width, rel_tol=0.01) else (1.0, "pixel")
 
-        def work(task: Task) -> dict[str, Any]:
-            raw = [read(array, [box])[0] for array, box in planes]
+        def work(task: WorkerLink) -> dict[str, Any]:
+            raw = [read(array, box) for array, box in planes]
             jobs = [plan(Source.of(image, axes), Recipe(method=method)).job for image in raw]
             denoised = [
                 run_in_memory(job, image, Control(cancel=task.cancel))[IMAGE]

@@ -8,9 +8,9 @@ from qtpy.QtWidgets import QStyledItemDelegate
 
 from napari_nonlocal.api.comparing import compare
 from napari_nonlocal.gui.layers.family import images, results_of
-from napari_nonlocal.gui.layers.notes import finest_level, is_result
-from napari_nonlocal.gui.layers.sources import LayerSnapshot
-from napari_nonlocal.gui.parts.background import Task, Worker
+from napari_nonlocal.gui.layers.metadata import finest_level, is_result
+from napari_nonlocal.gui.layers.selection import LayerSnapshot
+from napari_nonlocal.gui.parts.background import Worker, WorkerLink
 from napari_nonlocal.gui.parts.controls import Choice, Fold, Note, group, short
 from napari_nonlocal.gui.parts.export import export_csv
 from napari_nonlocal.gui.parts.source_picker import SourcePicker
@@ -52,7 +52,7 @@ class FiguresSection(Fold):
 
     def _measure(self) -> None:
         self.table.visible = self.export_button.enabled = False
-        subject, entry, second = self._source.required(), self._source.entry, self._second.value
+        selection, entry, second = self._source.required(), self._source.entry, self._second.value
         layers = results_of(self._viewer, self._source.layer.value)
         if second is not None and second not in layers:
             layers.insert(0, second)
@@ -60,24 +60,24 @@ class FiguresSection(Fold):
             raise ValueError("Run first, or open a second image to compare with.")
         compared = [(LayerSnapshot.of(layer), is_result(layer)) for layer in layers]
         noise = entry.noise if entry else None
-        if entry and subject.channel_axis is not None:
-            noise = entry.models[subject.channel]
+        if entry and selection.channel_axis is not None:
+            noise = entry.models[selection.channel]
         truth = None if self.reference.value is None else finest_level(self.reference.value)
 
-        def work(task: Task) -> list[Row]:
+        def work(task: WorkerLink) -> list[Row]:
             rows = []
             for one, is_own in compared:
                 task.post(self.status.say, f"Measuring {one.name}…")
                 figures = compare(
-                    subject.chosen.data,
+                    selection.chosen.data,
                     one.data,
                     reference=truth,
-                    axes=subject.layer_axes,
+                    axes=selection.layer_axes,
                     noise=noise,
                     cancel=task.cancel,
                 )
-                method = one.notes["recipe"].method.title if is_own else None
-                seconds = one.notes["seconds"] if is_own else None
+                method = one.metadata["recipe"].method.title if is_own else None
+                seconds = one.metadata["seconds"] if is_own else None
                 rows.append(
                     {"Layer": one.name, "Method": method, "Time, s": seconds} | figures._by_title()
                 )

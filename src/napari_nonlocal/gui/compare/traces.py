@@ -10,9 +10,9 @@ from napari.layers import Image, Points, Shapes
 from numpy.typing import NDArray
 
 from napari_nonlocal.gui.compare.probe import Probe
-from napari_nonlocal.gui.layers.notes import finest_level
+from napari_nonlocal.gui.layers.metadata import finest_level
 from napari_nonlocal.gui.layers.outline import Outline, around
-from napari_nonlocal.gui.layers.sources import Step
+from napari_nonlocal.gui.layers.selection import Step
 from napari_nonlocal.gui.layers.view_box import (
     box_between,
     current_plane,
@@ -127,8 +127,8 @@ class TraceSection(Fold):
         if (mark := self._mark(layer, plane)) is None:
             self.status.say(_HINT)
             return
-        subject = self._source.required()
-        layout = Layout.resolve(subject.chosen.data.shape, subject.layer_axes)
+        selection = self._source.required()
+        layout = Layout.resolve(selection.chosen.data.shape, selection.layer_axes)
         probe = Probe(*mark, layout, current_plane(self._viewer, layer))
         spans = zip(layout.axes, probe.plane, strict=True)
         fixed = [span for letter, span in spans if probe.is_line or letter != layout.across]
@@ -138,7 +138,7 @@ class TraceSection(Fold):
         arrays = {x.name: finest_level(x) for x in (layer, self._second.value) if x is not None}
         self.worker.start(
             lambda _: {name: probe.measure(array) for name, array in arrays.items()},
-            partial(self._draw, probe, subject.chosen.steps(layout.axes)),
+            partial(self._draw, probe, selection.chosen.steps(layout.axes)),
             self._fail,
         )
 

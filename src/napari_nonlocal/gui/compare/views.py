@@ -10,9 +10,8 @@ from napari.layers import Image
 from numpy.typing import NDArray
 from qtpy.QtWidgets import QWidget
 
-from napari_nonlocal.gui.layers.deferred import Deferred
 from napari_nonlocal.gui.layers.family import channels_of
-from napari_nonlocal.gui.layers.notes import finest_level, levels_of
+from napari_nonlocal.gui.layers.metadata import finest_level, levels_of
 from napari_nonlocal.gui.layers.overlay import Overlay
 from napari_nonlocal.gui.layers.placing import discarding_together, reorder
 from napari_nonlocal.gui.layers.results import fitting_limits
@@ -20,9 +19,9 @@ from napari_nonlocal.gui.layers.stand_in import StandIn
 from napari_nonlocal.gui.layers.view_box import current_plane
 from napari_nonlocal.gui.parts.curtain import CurtainLine
 from napari_nonlocal.gui.parts.subscriptions import Subscriptions
-from napari_nonlocal.stack.axes import Index
 from napari_nonlocal.stack.source import read
-from napari_nonlocal.stack.virtual import everything
+from napari_nonlocal.stack.virtual import Deferred
+from napari_nonlocal.stages.box import Box, Index, box_of, whole
 
 FLIP_KEY = "B"
 
@@ -143,9 +142,9 @@ class _Removed:
         self._arrays, self._rgb = (finest_level(first), finest_level(second)), first.rgb
         self.shape = tuple(self._arrays[0].shape[: first.ndim])
 
-    def __getitem__(self, box: Index) -> NDArray[np.float32]:
-        box = (*box[: len(self.shape)], *[slice(0, 3)] * self._rgb)
-        first, second = (read(array, [box])[0] for array in self._arrays)
+    def __getitem__(self, index: Index) -> NDArray[np.float32]:
+        box = box_of(index[: len(self.shape)]) + ((range(3),) if self._rgb else ())
+        first, second = (read(array, box) for array in self._arrays)
         with np.errstate(invalid="ignore"):
             difference = np.subtract(first, second, dtype=float).astype(np.float32)
         return difference.mean(axis=-1) if self._rgb else difference
@@ -158,11 +157,9 @@ class Difference(View):
 
     def _enter(self) -> None:
         removed, overlay = _Removed(self.first, self.second), Overlay(self.viewer, self.title)
-        limits = fitting_limits(removed[current_plane(self.viewer, self.first)], signed=True)
+        limits = fitting_limits(read(removed, current_plane(self.viewer, self.first)), signed=True)
         self._undo.callback(overlay.remove)
-        overlay.show(
-            self.first, everything(removed.shape), Deferred(removed), contrast_limits=limits
-        )
+        overlay.show(self.first, whole(removed.shape), Deferred(removed), contrast_limits=limits)
         for layer in (*self.firsts, *self.seconds):
             layer.visible = False
 
@@ -173,7 +170,7 @@ class Curtain(View):
     needs_plane = True
 
     def _enter(self) -> None:
-        self._whole = everything(finest_level(self.first).shape)
+        self._whole = whole(finest_level(self.first).shape)
         self._stand_ins = [StandIn(self.viewer, layer, self.title) for layer in self.firsts]
         self._line = CurtainLine(self.viewer, self._owner, self._uncover)
         self._undo.callback(self._line.remove)
@@ -188,7 +185,7 @@ class Curtain(View):
         if self.viewer.dims.ndisplay == 2:
             self._uncover(self._line.hang(self.first, self._whole))
 
-    def _uncover(self, box: Index) -> None:
+    def _uncover(self, box: Box) -> None:
         for stand_in in self._stand_ins:
             stand_in.uncover(box)
 

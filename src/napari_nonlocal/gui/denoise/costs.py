@@ -6,7 +6,7 @@ from typing import NamedTuple
 from magicgui.widgets import Container
 from qtpy.QtCore import QTimer
 
-from napari_nonlocal.api.parts import compile_ahead, expected_seconds, seconds_by_effort
+from napari_nonlocal.api.parts import compile_ahead, expected_seconds
 from napari_nonlocal.gui.denoise.runs import fits_in_memory, result_bytes
 from napari_nonlocal.gui.denoise.settings_form import RecipeForm
 from napari_nonlocal.gui.parts.background import Worker
@@ -14,31 +14,22 @@ from napari_nonlocal.gui.parts.controls import Note
 from napari_nonlocal.gui.parts.job_bar import duration
 from napari_nonlocal.gui.parts.request import Request
 from napari_nonlocal.stack.run import Control
-from napari_nonlocal.stack.scratch import scratch_bytes, scratch_note
+from napari_nonlocal.stack.spill import scratch_bytes, scratch_note
 
 _COMPILING_AFTER_MILLISECONDS = 1200
 _COMPILING = "Compiling and measuring in the background; a method's first use takes longest."
 
 
 class _Costs(NamedTuple):
-    seconds: float
-    by_effort: dict[str, float]
+    seconds: dict[str, float]  # as planned under "", and by effort
     scratch: int
     choices: str
 
 
 def _costs(request: Request) -> _Costs:
     planned, control = request.planned, Control()
-    by_effort = seconds_by_effort(planned, control)
-    seconds = by_effort.get(getattr(planned.recipe.method, "effort", "")) or expected_seconds(
-        planned, control
-    )
-    return _Costs(
-        seconds,
-        by_effort,
-        scratch_bytes(planned.job, planned.source.array, control.threads),
-        planned.choices,
-    )
+    scratch = scratch_bytes(planned.job, planned.source.array, control.threads)
+    return _Costs(expected_seconds(planned, control), scratch, planned.choices)
 
 
 class CostNotes(Container):
@@ -72,6 +63,8 @@ class CostNotes(Container):
         amount = f"{size / 1e9:.1f} GB" if size > 1e9 else f"{max(size / 1e6, 1):.0f} MB"
         place = "" if fits_in_memory(request) else ", so it goes to disk"
         self.choices.say(costs.choices)
-        self._form.effort.show_times({name: duration(one) for name, one in costs.by_effort.items()})
-        text = f"Takes about {duration(costs.seconds)}. The result is {amount}{place}."
+        times = {effort: duration(seconds) for effort, seconds in costs.seconds.items()}
+        planned = times.pop("")
+        self._form.effort.show_times(times)
+        text = f"Takes about {planned}. The result is {amount}{place}."
         self.cost.say(f"{text} {scratch_note(costs.scratch)}".rstrip())

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from magicgui.widgets import CheckBox, Container, PushButton, TextEdit
 
+from napari_nonlocal.api import explained
 from napari_nonlocal.api.batch import Batch, save_planned
-from napari_nonlocal.api.errors import explained
 from napari_nonlocal.gui.parts import dialogs
-from napari_nonlocal.gui.parts.background import Task
+from napari_nonlocal.gui.parts.background import WorkerLink
 from napari_nonlocal.gui.parts.controls import Choice, group
 from napari_nonlocal.gui.parts.job_bar import JobBar
 from napari_nonlocal.kernels.machine.interrupt import Cancelled
@@ -45,10 +45,10 @@ class FolderRuns(Container):
 
     def _work(
         self, folder: Path, output: Path, recipe: Recipe, axes: str | None
-    ) -> Callable[[Task], str]:
+    ) -> Callable[[WorkerLink], str]:
         overwrite, recursive, every = self.existing.value, self.subfolders.value, self.series.value
 
-        def work(task: Task) -> str:
+        def work(task: WorkerLink) -> str:
             batch, counts = Batch.of([folder], output, recursive=recursive), Counter[str]()
             for step in batch.steps(recipe, every=every):
                 if step.target.exists() and not overwrite:

@@ -9,20 +9,21 @@ from qtpy.QtCore import QSize, Qt
 from qtpy.QtGui import QIcon
 from qtpy.QtWidgets import QComboBox, QDialog, QGridLayout, QLabel, QToolButton, QWidget
 
-from napari_nonlocal.api.errors import explained
+from napari_nonlocal.api import explained
 from napari_nonlocal.api.parts import preview
 from napari_nonlocal.api.scoring import relative_error
 from napari_nonlocal.gui.denoise.settings_form import RecipeForm
-from napari_nonlocal.gui.parts.background import Task, Worker
+from napari_nonlocal.gui.parts.background import Worker, WorkerLink
 from napari_nonlocal.gui.parts.plot import BLUE, pixmap
 from napari_nonlocal.gui.parts.request import Request
 from napari_nonlocal.methods.auto.method import Auto
 from napari_nonlocal.methods.base.method import Method
 from napari_nonlocal.methods.multiscale.method import Multiscale
 from napari_nonlocal.methods.registry import METHODS
-from napari_nonlocal.stack.axes import Index, checked_across
+from napari_nonlocal.stack.axes import checked_across
 from napari_nonlocal.stack.run import Control
 from napari_nonlocal.stack.source import Source, read
+from napari_nonlocal.stages.box import Box
 
 LONGEST_SIDE = 180
 
@@ -34,11 +35,11 @@ _HELP = "Click the picture that you want. Errors are estimates, as shares of the
 
 class Gallery(QDialog):
     def __init__(
-        self, parent: QWidget, layer: Image, request: Request, box: Index, form: RecipeForm
+        self, parent: QWidget, layer: Image, request: Request, box: Box, form: RecipeForm
     ) -> None:
         super().__init__(parent, windowTitle="Try all")
         self._request = request.with_recipe(maps=(), dtype="float32")
-        self._box, self._form = request.subject.in_stack(box), form
+        self._box, self._form = request.selection.in_stack(box), form
         self._limits, self._gamma = layer.contrast_limits, layer.gamma
         self._colormap = layer.colormap
         self._methods: list[Method] = []
@@ -79,9 +80,9 @@ class Gallery(QDialog):
         self._label()
         requests = [*map(self._request_for, self._methods)]
 
-        def work(task: Task) -> None:
+        def work(task: WorkerLink) -> None:
             control, pictures = Control(cancel=task.cancel), []
-            task.post(self._show, 0, read(self._request.subject.stack.data, [self._box])[0])
+            task.post(self._show, 0, read(self._request.selection.stack.data, self._box))
             for number, request in enumerate(requests, start=1):
                 pictures.append(preview(request.planned, self._box, control))
                 task.post(self._show, number, pictures[-1])
@@ -98,7 +99,9 @@ class Gallery(QDialog):
         return self._request.with_recipe(method=method, across="auto" if is_beyond_it else across)
 
     def _show(self, number: int, pixels: Any) -> None:
-        block = Source.of(pixels, self._request.subject.axes).layout("none").as_block(pixels)[:3, 0]
+        block = (
+            Source.of(pixels, self._request.selection.axes).layout("none").as_block(pixels)[:3, 0]
+        )
         low, high = self._limits
         levels = np.nan_to_num((block.astype(float) - low) / (high - low)).clip(0, 1) ** self._gamma
         if len(levels) == 3:

@@ -11,13 +11,13 @@ from napari.layers import Image
 from numpy.typing import NDArray
 from qtpy.QtCore import QTimer
 
-from napari_nonlocal.api.errors import explained
+from napari_nonlocal.api import explained
 from napari_nonlocal.api.parts import preview
-from napari_nonlocal.gui.denoise.region import Region
+from napari_nonlocal.gui.denoise.region import PreviewRegion
 from napari_nonlocal.gui.layers.placing import discarding_together
 from napari_nonlocal.gui.layers.stand_in import StandIn
 from napari_nonlocal.gui.layers.view_box import current_place, turn_sliders
-from napari_nonlocal.gui.parts.background import Task, Worker
+from napari_nonlocal.gui.parts.background import Worker, WorkerLink
 from napari_nonlocal.gui.parts.controls import Note, Toggle, group
 from napari_nonlocal.gui.parts.curtain import CurtainLine
 from napari_nonlocal.gui.parts.request import Request
@@ -26,10 +26,9 @@ from napari_nonlocal.gui.parts.subscriptions import Subscriptions
 from napari_nonlocal.methods.auto.method import Auto
 from napari_nonlocal.methods.base.method import Method
 from napari_nonlocal.methods.multiscale.method import Multiscale
-from napari_nonlocal.stack.axes import Index, Layout
+from napari_nonlocal.stack.axes import Layout
 from napari_nonlocal.stack.run import Control
-from napari_nonlocal.stack.tiles import shape_of
-from napari_nonlocal.stack.virtual import with_span
+from napari_nonlocal.stages.box import Box, extent, with_span
 
 EXACT, SKETCH, STALE = "Preview", "Preview (sketch)", "Preview (out of date)"
 
@@ -48,7 +47,7 @@ class LivePreview(Container):
             text="Curtain", value=True, tooltip="Raw on the left. Drag the line, or Shift-drag."
         )
         self.loop = CheckBox(text="Loop", tooltip=f"Play {_LOOP_FRAMES} frames, to see flicker.")
-        self.region, self.note = Region(viewer, source, self._schedule), Note()
+        self.region, self.note = PreviewRegion(viewer, source, self._schedule), Note()
         options = group(self.curtain, self.loop, self.region.button, layout="horizontal")
         super().__init__(widgets=[options, self.note], labels=False)
         self.margins = (0, 0, 0, 0)
@@ -63,8 +62,8 @@ class LivePreview(Container):
         self._player.timeout.connect(self._step)
         self._stand_in: StandIn | None = None
         self._request: Request | None = None
-        self._wanted: Index | None = None  # on its way, or shown
-        self._shown: Index | None = None
+        self._wanted: Box | None = None  # on its way, or shown
+        self._shown: Box | None = None
         self.curtain.changed.connect(self._draw_curtain)
         self.loop.changed.connect(self._start_over)
 
@@ -126,7 +125,7 @@ class LivePreview(Container):
         self.note.say("Updating the preview…")
         show = partial(self._show, request, box, capped)
 
-        def work(task: Task) -> NDArray[Any]:
+        def work(task: WorkerLink) -> NDArray[Any]:
             control = Control(cancel=task.cancel)
             if sketch := _sketch_of(request):
                 task.post(show, _denoised(sketch, box, control), SKETCH)
@@ -134,10 +133,10 @@ class LivePreview(Container):
 
         self.worker.start(work, show, self._fail)
 
-    def _box_for(self, layer: Image, request: Request) -> tuple[Index, bool]:
-        subject = request.subject
+    def _box_for(self, layer: Image, request: Request) -> tuple[Box, bool]:
+        selection = request.selection
         layout = Layout.resolve(
-            subject.chosen.data.shape, subject.layer_axes, request.recipe.across
+            selection.chosen.data.shape, selection.layer_axes, request.recipe.across
         )
         longest = _LONGEST_IN_3D if layout.across else _LONGEST_IN_2D
         box, capped = self.region.box(layer, layout.axes, longest)
@@ -151,7 +150,7 @@ class LivePreview(Container):
         return with_span(box, axis, first, min(first + _LOOP_FRAMES, frames)), capped
 
     def _show(
-        self, request: Request, box: Index, capped: bool, pixels: NDArray[Any], name: str = EXACT
+        self, request: Request, box: Box, capped: bool, pixels: NDArray[Any], name: str = EXACT
     ) -> None:
         if self._stand_in is None or self._viewer.dims.ndisplay != 2:
             self._wanted = None
@@ -165,7 +164,7 @@ class LivePreview(Container):
             self._stand_in.show([pixels], box, self._hang(self._stand_in.source, box))
         if self.loop.value:
             self._player.start()
-        height, width = (shape_of(box)[request.subject.layer_axes.index(a)] for a in "YX")
+        height, width = (extent(box)[request.selection.layer_axes.index(a)] for a in "YX")
         text = f"Preview of {'the central ' * capped}{width} × {height} pixels."
         if any(self._viewer.dims.thickness[axis] for axis in self._viewer.dims.not_displayed):
             text += " The thick slice mixes in raw frames."
@@ -176,7 +175,7 @@ class LivePreview(Container):
             self._stand_in.caption()
             self._uncover(self._hang(self._stand_in.source, self._shown))
 
-    def _hang(self, layer: Image, box: Index) -> Index:
+    def _hang(self, layer: Image, box: Box) -> Box:
         """Returns the part of the box to show."""
         if self.curtain.value:
             with suppress(ValueError):  # the view has just been turned, and an update is due
@@ -184,7 +183,7 @@ class LivePreview(Container):
         self._line.remove()
         return box
 
-    def _uncover(self, box: Index) -> None:
+    def _uncover(self, box: Box) -> None:
         if self._stand_in:
             self._stand_in.uncover(box)
 
@@ -203,18 +202,20 @@ class LivePreview(Container):
 
 
 def _loop_axis(request: Request) -> int | None:
-    axes = request.subject.layer_axes
-    letter = Layout.resolve(request.subject.chosen.data.shape, axes).across
+    axes = request.selection.layer_axes
+    letter = Layout.resolve(request.selection.chosen.data.shape, axes).across
     return axes.index(letter) if letter else None
 
 
-def _denoised(request: Request, box: Index, control: Control) -> NDArray[Any]:
+def _denoised(request: Request, box: Box, control: Control) -> NDArray[Any]:
     """A box of the chosen layer. Frames that do not help each other are denoised one by one."""
-    subject, planned, axis = request.subject, request.planned, _loop_axis(request)
+    selection, planned, axis = request.selection, request.planned, _loop_axis(request)
     boxes = [box]
-    if axis is not None and subject.layer_axes[axis] != planned.job.plan.layout.across:
+    if axis is not None and selection.layer_axes[axis] != planned.job.plan.layout.across:
         boxes = [with_span(box, axis, n, n + 1) for n in range(box[axis].start, box[axis].stop)]
-    pieces = [subject.parted(preview(planned, subject.in_stack(one), control))[0] for one in boxes]
+    pieces = [
+        selection.parted(preview(planned, selection.in_stack(one), control))[0] for one in boxes
+    ]
     return np.concatenate(pieces, axis or 0)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from napari.layers import Image
 from numpy.typing import NDArray
 
-from napari_nonlocal.gui.layers.notes import finest_level
+from napari_nonlocal.gui.layers.metadata import finest_level
 from napari_nonlocal.gui.layers.outline import Outline, around
 from napari_nonlocal.gui.layers.view_box import (
     box_between,
@@ -19,12 +19,12 @@ from napari_nonlocal.gui.layers.view_box import (
 )
 from napari_nonlocal.gui.parts.drawing import DrawButton
 from napari_nonlocal.gui.parts.source_picker import SourcePicker
-from napari_nonlocal.stack.axes import Index
+from napari_nonlocal.stages.box import Box
 
 _SMALLEST_SIDE = 4
 
 
-class Region:
+class PreviewRegion:
     def __init__(
         self, viewer: napari.Viewer, source: SourcePicker, on_change: Callable[[], object]
     ) -> None:
@@ -39,7 +39,7 @@ class Region:
         self._corners: NDArray[np.float64] | None = None
         self._shape: tuple[int, ...] = ()
 
-    def box(self, layer: Image, axes: str, longest: int) -> tuple[Index, bool]:
+    def box(self, layer: Image, axes: str, longest: int) -> tuple[Box, bool]:
         """In the current plane; and whether it had to be cut to its middle."""
         require_plane(self._viewer, layer, axes)
         if (

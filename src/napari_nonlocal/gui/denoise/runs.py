@@ -12,31 +12,31 @@ from qtpy.QtCore import QTimer
 
 from napari_nonlocal.api.batch import save_planned
 from napari_nonlocal.api.planning import output_dtypes
-from napari_nonlocal.gui.layers.deferred import Deferred
 from napari_nonlocal.gui.layers.family import images
-from napari_nonlocal.gui.layers.notes import identity_of
+from napari_nonlocal.gui.layers.metadata import identity_of
 from napari_nonlocal.gui.layers.opened import channel_levels
 from napari_nonlocal.gui.layers.results import Output, Run
-from napari_nonlocal.gui.layers.sources import Subject
+from napari_nonlocal.gui.layers.selection import Selection
 from napari_nonlocal.gui.layers.stand_in import StandIn
 from napari_nonlocal.gui.parts import dialogs
-from napari_nonlocal.gui.parts.background import Task
+from napari_nonlocal.gui.parts.background import WorkerLink
 from napari_nonlocal.gui.parts.job_bar import JobBar, duration
 from napari_nonlocal.gui.parts.request import Request
 from napari_nonlocal.io import names
 from napari_nonlocal.io.opening import open_file, pyramid_of
 from napari_nonlocal.io.saving import output_paths
-from napari_nonlocal.methods.base.method import IMAGE
 from napari_nonlocal.stack.run import output_bytes, run_in_memory
 from napari_nonlocal.stack.source import Array, Source
-from napari_nonlocal.stack.virtual import everything
+from napari_nonlocal.stack.virtual import Deferred
+from napari_nonlocal.stages.box import whole
+from napari_nonlocal.stages.stage import IMAGE
 
 _MEMORY_SHARE = 0.5
 _REFRESH_MILLISECONDS = 1000
 
 
 def result_bytes(request: Request) -> int:
-    source = Source.of(request.subject.stack, None)
+    source = Source.of(request.selection.stack, None)
     return output_bytes(source.array.shape, output_dtypes(source, request.recipe))
 
 
@@ -63,7 +63,7 @@ class Runner:
             store = None
             if not fits_in_memory(request):
                 title = "The result is too large for memory: choose where to keep it"
-                suggested = request.subject.output_path(".ome.zarr")
+                suggested = request.selection.output_path(".ome.zarr")
                 store = dialogs.ask_output(
                     self._jobs.native, title, suggested, request.recipe.maps, names.ZARR
                 )
@@ -71,7 +71,7 @@ class Runner:
                     return
             orders.append((request, store))
 
-        def work(task: Task) -> str:
+        def work(task: WorkerLink) -> str:
             start, warnings = time.perf_counter(), list[str]()
             for request, store in orders:
                 self._deliver(task, *self._denoise(request, store, task))
@@ -81,41 +81,43 @@ class Runner:
         self._jobs.start(work)
 
     def _denoise(
-        self, request: Request, store: Path | None, task: Task
+        self, request: Request, store: Path | None, task: WorkerLink
     ) -> tuple[Run, list[Output]]:
-        subject, start = request.subject, time.perf_counter()
+        selection, start = request.selection, time.perf_counter()
         control, planned = (
-            self._jobs.control(task, f"Denoising {subject.chosen.name}"),
+            self._jobs.control(task, f"Denoising {selection.chosen.name}"),
             request.planned,
         )
         if store is None:
             arrays = run_in_memory(planned.job, planned.source.array, control)
-            by_layer = {name: [[one] for one in subject.parted(a)] for name, a in arrays.items()}
+            by_layer = {name: [[one] for one in selection.parted(a)] for name, a in arrays.items()}
         else:
 
             def watch(writers: dict[str, Any]) -> None:
-                task.post(self._show_filling, subject, _by_layer(subject, [writers[IMAGE].view()]))
+                task.post(
+                    self._show_filling, selection, _by_layer(selection, [writers[IMAGE].view()])
+                )
 
             save_planned(planned, store, control, on_start=watch, overwrite=True)
             by_layer = {
-                name: _by_layer(subject, pyramid_of(open_file(path).stack))
+                name: _by_layer(selection, pyramid_of(open_file(path).stack))
                 for name, path in output_paths(store, planned.recipe.maps).items()
             }
         run = Run(
-            subject, request.recipe.method, planned.recipe, time.perf_counter() - start, store
+            selection, request.recipe.method, planned.recipe, time.perf_counter() - start, store
         )
         return run, [
-            Output.of(name, channel, levels, subject, planned.recipe.method)
+            Output.of(name, channel, levels, selection, planned.recipe.method)
             for name in (IMAGE, *planned.recipe.maps)
             for channel, levels in enumerate(by_layer[name])
         ]
 
-    def _deliver(self, task: Task, run: Run, outputs: list[Output]) -> None:
+    def _deliver(self, task: WorkerLink, run: Run, outputs: list[Output]) -> None:
         """A layer at a time, since napari is slow to add them."""
         added: list[Image] = []
 
         def finish() -> None:
-            self._viewer.layers.selection.active = added[run.subject.channel]
+            self._viewer.layers.selection.active = added[run.selection.channel]
             self.arrived.emit()
 
         task.post(self._drop_filling)
@@ -124,10 +126,10 @@ class Runner:
             task.post(lambda one: added.append(run.add(self._viewer, one)), output)
         task.post(finish)
 
-    def _show_filling(self, subject: Subject, channels: list[list[Array]]) -> None:
+    def _show_filling(self, selection: Selection, channels: list[list[Array]]) -> None:
         self.arriving.emit()
         live = {identity_of(one): one for one in images(self._viewer)}
-        for known, (pixels,) in zip(subject.layers, channels, strict=True):
+        for known, (pixels,) in zip(selection.layers, channels, strict=True):
             # A pyramid's coarse levels would each read a whole plane of the store, every second.
             if (layer := live.get(known.identity)) is not None and not layer.multiscale:
                 stand_in = StandIn(self._viewer, layer, f"{layer.name} (in progress)")
@@ -137,7 +139,7 @@ class Runner:
 
     def _refresh_filling(self) -> None:
         for stand_in, pixels in self._filling:
-            stand_in.show([pixels], everything(pixels.shape))
+            stand_in.show([pixels], whole(pixels.shape))
 
     def _drop_filling(self) -> None:
         self._refresher.stop()
@@ -145,8 +147,8 @@ class Runner:
             self._filling.pop()[0].remove()
 
 
-def _by_layer(subject: Subject, pyramid: list[Array]) -> list[list[Array]]:
+def _by_layer(selection: Selection, pyramid: list[Array]) -> list[list[Array]]:
     return [
-        [*map(Deferred, channel_levels(pyramid, subject.axes, subject.layer_axes, channel))]
-        for channel in range(len(subject.layers))
+        [*map(Deferred, channel_levels(pyramid, selection.axes, selection.layer_axes, channel))]
+        for channel in range(len(selection.layers))
     ]

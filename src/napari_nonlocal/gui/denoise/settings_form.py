@@ -8,8 +8,8 @@ from psygnal import Signal
 from napari_nonlocal.gui.parts.controls import Choice, Fold, Note, group, make_unobtrusive
 from napari_nonlocal.methods.base.method import Method
 from napari_nonlocal.methods.base.settings import from_text
-from napari_nonlocal.methods.multiscale.levels import Effort
-from napari_nonlocal.methods.multiscale.method import EFFORT_HELP
+from napari_nonlocal.methods.multiscale.method import Multiscale
+from napari_nonlocal.methods.multiscale.pyramid import Effort
 from napari_nonlocal.methods.registry import METHODS
 from napari_nonlocal.recipe import Recipe
 from napari_nonlocal.stack.axes import checked_across
@@ -28,7 +28,8 @@ _DTYPES = [("Float, 32 bits", "float32"), ("Same as input (rounds)", "same")]
 class EffortChoice(Choice):
     def __init__(self) -> None:
         choices = [(_title(name), name) for name in get_args(Effort)]
-        super().__init__(label="Effort", choices=choices, value="normal", tooltip=EFFORT_HELP)
+        tooltip = Multiscale.model_fields["effort"].description
+        super().__init__(label="Effort", choices=choices, value="normal", tooltip=tooltip)
 
     def show_times(self, times: dict[str, str]) -> None:
         """Beside each effort, how long it would take."""

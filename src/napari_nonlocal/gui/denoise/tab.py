@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QApplication
 from napari_nonlocal.api.measuring import describe
 from napari_nonlocal.gui.denoise import gallery, recipe_tools
 from napari_nonlocal.gui.denoise.costs import CostNotes
-from napari_nonlocal.gui.denoise.doubts import DoubtList
+from napari_nonlocal.gui.denoise.data_warnings import WarningList
 from napari_nonlocal.gui.denoise.folders import FolderRuns
 from napari_nonlocal.gui.denoise.live_preview import LivePreview
 from napari_nonlocal.gui.denoise.runs import Runner
@@ -37,14 +37,14 @@ class DenoiseTab(Page):
         self._viewer, self._source, self._jobs = viewer, source, jobs
         self.noise, self.form = Note(), RecipeForm()
         self.noise.tooltip = "The Noise tab shows how it was measured, and lets you edit it."
-        self.doubts, self.costs = DoubtList(self.form, show_noise), CostNotes(self.form)
+        self.warnings, self.costs = WarningList(self.form, show_noise), CostNotes(self.form)
         self.preview, self.folders = LivePreview(viewer, source), FolderRuns(jobs)
         self.try_button = PushButton(
             text="Try all…", tooltip="Every method or strength, side by side."
         )
         self.tools = recipe_tools.RecipeTools(self.folders)
         buttons = group(self.preview.button, self.try_button, layout="horizontal")
-        upper = self.noise, self.doubts, self.form, self.costs, buttons, self.preview
+        upper = self.noise, self.warnings, self.form, self.costs, buttons, self.preview
         self.fill(*upper, *self.form.folds, self.tools)
 
         self.runner = Runner(viewer, jobs)
@@ -83,7 +83,7 @@ class DenoiseTab(Page):
         """For other data: their own noise, unless this one is to be used."""
         recipe = (
             self._request().recipe
-            if self._source.subject
+            if self._source.selection
             else replace(self.form.recipe, noise=self._loaded.noise)
         )
         entry = self._source.entry
@@ -96,9 +96,9 @@ class DenoiseTab(Page):
             "From the recipe" if fixed else "Edited noise" if entry and entry.is_edited else "Noise"
         )
         noise = fixed or (entry.noise if entry else None)
-        subject = self._source.subject
-        if entry and not fixed and subject and subject.channel_axis is not None:
-            origin, noise = f"{origin} of this channel", entry.models[subject.channel]
+        selection = self._source.selection
+        if entry and not fixed and selection and selection.channel_axis is not None:
+            origin, noise = f"{origin} of this channel", entry.models[selection.channel]
         summary = describe(noise) if noise else ""
         separator = ":\n" if "\n" in summary else ": "
         self.noise.say(origin + separator + summary if noise else self._source.waiting_note)
@@ -106,8 +106,8 @@ class DenoiseTab(Page):
         if entry is None:
             self._latest = None  # its plan may be for pixels that have changed
         try:
-            self.doubts.show_doubts(entry.report if entry else None, self.form.recipe)
-            if subject is None:
+            self.warnings.show_warnings(entry.report if entry else None, self.form.recipe)
+            if selection is None:
                 self.costs.compile_meanwhile()
             elif noise:
                 self.costs.estimate(self._request())
@@ -122,7 +122,7 @@ class DenoiseTab(Page):
             self._refresh_preview()
 
     def _refresh_preview(self) -> None:
-        is_ready = self._source.subject and (self._loaded.noise or self._source.entry)
+        is_ready = self._source.selection and (self._loaded.noise or self._source.entry)
         if not (is_ready and self.preview.button.is_on):
             self.preview.stop()
             return
@@ -137,11 +137,13 @@ class DenoiseTab(Page):
 
     def _run_selected(self) -> None:
         recipe, selected = self._portable_recipe(), self._viewer.layers.selection
-        subjects = [self._source.subject_of(one) for one in images(self._viewer) if one in selected]
-        if not subjects:
+        selections = [
+            self._source.selection_of(one) for one in images(self._viewer) if one in selected
+        ]
+        if not selections:
             raise ValueError("Select image layers in the layer list first.")
-        stacks = {subject.key: subject for subject in subjects}.values()
-        self.runner.run([Request.of(subject, recipe) for subject in stacks])
+        stacks = {selection.key: selection for selection in selections}.values()
+        self.runner.run([Request.of(selection, recipe) for selection in stacks])
 
     def _run_folder(self) -> None:
         recipe = self._portable_recipe()
@@ -149,7 +151,7 @@ class DenoiseTab(Page):
 
     def _try_all(self) -> None:
         request, layer = self._request(), self._source.layer.value
-        box, _ = self.preview.region.box(layer, request.subject.layer_axes, gallery.LONGEST_SIDE)
+        box, _ = self.preview.region.box(layer, request.selection.layer_axes, gallery.LONGEST_SIDE)
         if self.gallery is not None:
             self.gallery.reject()
             self.gallery.deleteLater()

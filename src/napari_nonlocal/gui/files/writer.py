@@ -8,10 +8,10 @@ from napari.layers import Image
 
 from napari_nonlocal.gui.layers.axes import axes_options
 from napari_nonlocal.gui.layers.family import images
-from napari_nonlocal.gui.layers.notes import identity_of, plain
-from napari_nonlocal.gui.layers.sources import Subject
+from napari_nonlocal.gui.layers.metadata import identity_of, plain
+from napari_nonlocal.gui.layers.selection import Selection
 from napari_nonlocal.gui.layers.writing import write
-from napari_nonlocal.gui.parts.noise_book import BOOK
+from napari_nonlocal.gui.parts.noise_cache import NOISE_CACHE
 from napari_nonlocal.io import names
 from napari_nonlocal.stack.run import Control
 
@@ -21,10 +21,10 @@ def write_layer(path: str, data: Any, state: dict[str, Any]) -> list[str]:
     try:
         if not (options := [axes for _, axes in axes_options(layer)]):
             raise ValueError(f"A layer can have 5 axes at most, but {layer.name} has {layer.ndim}.")
-        chosen, target = BOOK.axes.get(identity_of(layer), ""), names.with_ending(Path(path))
-        subject = Subject.of(layer, chosen if chosen in options else options[0])
+        chosen, target = NOISE_CACHE.axes.get(identity_of(layer), ""), names.with_ending(Path(path))
+        selection = Selection.of(layer, chosen if chosen in options else options[0])
         # The dialog has asked about the name as it was typed, and no other.
-        write(subject, {}, target, Control(), overwrite=target == Path(path))
+        write(selection, {}, target, Control(), overwrite=target == Path(path))
     except ValueError as error:  # napari would hide it behind "not a valid writer"
         raise OSError(str(error)) from error
     return [str(target)]

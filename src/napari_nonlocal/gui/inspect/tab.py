@@ -11,7 +11,7 @@ from napari.layers import Image
 
 from napari_nonlocal.api.parts import Inspection, inspect_pixel
 from napari_nonlocal.gui.layers.family import results_of
-from napari_nonlocal.gui.layers.notes import notes_of
+from napari_nonlocal.gui.layers.metadata import metadata_of
 from napari_nonlocal.gui.layers.overlay import Overlay
 from napari_nonlocal.gui.layers.view_box import current_plane, in_data, require_plane
 from napari_nonlocal.gui.parts.background import Worker
@@ -58,10 +58,10 @@ class InspectTab(Page):
         self.overlay.remove()
 
     def _list_recipes(self) -> None:
-        layer, subject = self._source.layer.value, self._source.subject
-        results = results_of(self._viewer, layer)[::-1] if subject else []
-        recipes = [(one.name, notes_of(one)["recipe"]) for one in results]
-        fitting = [pair for pair in recipes if subject and pair[1].axes == subject.axes]
+        layer, selection = self._source.layer.value, self._source.selection
+        results = results_of(self._viewer, layer)[::-1] if selection else []
+        recipes = [(one.name, metadata_of(one)["recipe"]) for one in results]
+        fitting = [pair for pair in recipes if selection and pair[1].axes == selection.axes]
         defaults = [(method.title, Recipe(method=method())) for method in METHODS.values()]
         self.recipe.offer(fitting + defaults)
 
@@ -74,8 +74,8 @@ class InspectTab(Page):
             self.status.guarding(partial(self._inspect, position))()
 
     def _inspect(self, position: Any) -> None:
-        subject, layer = self._source.required(), self._source.layer.value
-        axes = subject.layer_axes
+        selection, layer = self._source.required(), self._source.layer.value
+        axes = selection.layer_axes
         require_plane(self._viewer, layer, axes)
         box, place = (
             list(current_plane(self._viewer, layer)),
@@ -84,8 +84,8 @@ class InspectTab(Page):
         for axis in map(axes.index, "YX"):
             if not 0 <= place[axis] < box[axis].stop:
                 raise ValueError("That is outside the image.")
-            box[axis] = slice(int(place[axis]), int(place[axis]) + 1)
-        request = Request.of(subject, replace(self.recipe.value, maps=()))
+            box[axis] = range(int(place[axis]), int(place[axis]) + 1)
+        request = Request.of(selection, replace(self.recipe.value, maps=()))
         where = ", ".join(
             f"{letter} {span.start}"
             for letter, span in zip(axes, box, strict=True)
@@ -93,23 +93,23 @@ class InspectTab(Page):
         )
         self.status.say(f"Weighing the neighbours of {where}…")
         self.worker.start(
-            lambda _: inspect_pixel(request.planned, subject.in_stack(tuple(box))),
+            lambda _: inspect_pixel(request.planned, selection.in_stack(tuple(box))),
             partial(self._show, layer, request, where),
             self.status.warn,
         )
 
     def _show(self, layer: Image, request: Request, where: str, found: Inspection) -> None:
-        weights = request.subject.parted(found.weights)[0]
+        weights = request.selection.parted(found.weights)[0]
         weights = weights[..., 0] if layer.rgb else weights
         # The pixel's own weight would outshine all the others.
         top = float(np.sort(weights, axis=None)[-2:][0]) or 1.0
-        look = {
+        display = {
             "colormap": "green",
             "blending": "additive",
             "opacity": 0.6,
             "contrast_limits": (0, top),
         }
-        self.overlay.show(layer, request.subject.in_layer(found.box), weights, **look)
+        self.overlay.show(layer, request.selection.in_layer(found.box), weights, **display)
 
         order = np.argsort(found.candidate_weights)
         points = found.patch_distances[order], found.centre_differences[order]

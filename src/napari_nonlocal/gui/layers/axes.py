@@ -4,7 +4,7 @@ import itertools
 
 from napari.layers import Image
 
-from napari_nonlocal.gui.layers.notes import finest_level
+from napari_nonlocal.gui.layers.metadata import finest_level
 from napari_nonlocal.gui.layers.provenance import provenance_of
 from napari_nonlocal.stack.axes import axes_from_names
 

@@ -5,13 +5,13 @@ import re
 import napari
 from napari.layers import Image, Layer
 
-from napari_nonlocal.gui.layers.notes import (
+from napari_nonlocal.gui.layers.metadata import (
     finest_level,
     identity_of,
     is_output,
     is_result,
     is_temporary,
-    notes_of,
+    metadata_of,
 )
 
 _SPLIT_NAME = re.compile(r"(.*?)(?: \[(\d+)\])?", re.S)
@@ -28,16 +28,16 @@ def channels_of(viewer: napari.Viewer, layer: Image) -> list[Image]:
     alike = [one for one in images(viewer) if _kind_of(one) == kind]
     if layer.rgb or layer not in alike:
         return [layer]
-    if "stack" not in notes_of(layer):
+    if "stack" not in metadata_of(layer):
         return _split_by_napari(alike, layer)
     # Of a channel and its duplicate, the one that is asked for, or else the lower.
-    by_number = {notes_of(one)["channel"]: one for one in (*reversed(alike), layer)}
+    by_number = {metadata_of(one)["channel"]: one for one in (*reversed(alike), layer)}
     return [by_number[number] for number in sorted(by_number)]
 
 
 def _kind_of(layer: Image) -> tuple[object, ...]:
-    notes, data = notes_of(layer), finest_level(layer)
-    origin = notes.get("stack") or layer.source.path, notes.get("map"), is_output(layer)
+    metadata, data = metadata_of(layer), finest_level(layer)
+    origin = metadata.get("stack") or layer.source.path, metadata.get("map"), is_output(layer)
     return *origin, tuple(data.shape), data.dtype, tuple(layer.scale), tuple(layer.translate)
 
 
@@ -58,26 +58,26 @@ def _split_by_napari(alike: list[Image], layer: Image) -> list[Image]:
 def outputs_of(viewer: napari.Viewer, layer: Image) -> list[Image]:
     """Its results and their maps."""
     outputs = filter(is_output, images(viewer))
-    return [one for one in outputs if notes_of(one)["source"] == identity_of(layer)]
+    return [one for one in outputs if metadata_of(one)["source"] == identity_of(layer)]
 
 
 def results_of(viewer: napari.Viewer, layer: Image) -> list[Image]:
     """The latest last."""
     results = filter(is_result, outputs_of(viewer, layer))
-    return sorted(results, key=lambda one: notes_of(one)["number"])
+    return sorted(results, key=lambda one: metadata_of(one)["number"])
 
 
 def source_of(viewer: napari.Viewer, layer: Layer) -> Image | None:
     """What a result or a map was made from, if that is still there."""
-    wanted = notes_of(layer)["source"] if is_output(layer) else None
+    wanted = metadata_of(layer)["source"] if is_output(layer) else None
     return next((one for one in images(viewer) if identity_of(one) == wanted), None)
 
 
 def of_same_run(viewer: napari.Viewer, layer: Image, map_name: str | None) -> Image | None:
     """The map, or the result, that was made with this output and of the same channel."""
-    own = notes_of(layer)
+    own = metadata_of(layer)
     for one in filter(is_output, images(viewer)):
-        its = notes_of(one)
+        its = metadata_of(one)
         if (its["stack"], its["channel"], its.get("map")) == (
             own["stack"],
             own["channel"],

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from napari_nonlocal.gui.layers.colours import colormaps
-from napari_nonlocal.gui.layers.notes import METADATA_KEY
+from napari_nonlocal.gui.layers.metadata import METADATA_KEY
 from napari_nonlocal.gui.layers.provenance import Provenance
 from napari_nonlocal.io import names
 from napari_nonlocal.io.opening import as_dask, pyramid_of
 from napari_nonlocal.io.readers.pixels.lazy import View
 from napari_nonlocal.io.units import FULL_NAMES
-from napari_nonlocal.stack.source import Array, Stack, read
+from napari_nonlocal.stack.source import Array, Stack, read_all
 
 LayerData = tuple[Any, dict[str, Any], str]
 
@@ -30,7 +30,7 @@ def stack_layers(stack: Stack, path: Path) -> list[LayerData]:
     is_split = not rgb and 0 < sizes.get("C", 0) <= _MOST_CHANNEL_LAYERS
     letters = stack.axes.replace("S" if rgb else "C" if is_split else "-", "")
     axes, count = letters + "S" * rgb, sizes["C"] if is_split else 1
-    looks = known.appearance.looks if len(known.appearance.looks) == count else ()
+    luts = known.appearance.luts if len(known.appearance.luts) == count else ()
     known = known.of_one_channel() if is_split else known
     shared = {
         "rgb": rgb,
@@ -38,19 +38,19 @@ def stack_layers(stack: Stack, path: Path) -> list[LayerData]:
         "units": [FULL_NAMES.get(known.calibration[a][1] or "", "pixel") for a in letters],
         "axis_labels": list(letters.replace("S", "C")),
     }
-    notes = {
+    metadata = {
         "stack": uuid.uuid4().hex,
         "provenance": replace(known, axes=axes, shape=tuple(sizes[a] for a in axes)),
     }
     layers, pyramid = [], pyramid_of(stack)
-    for number, colormap in enumerate(colormaps(looks, count)):
+    for number, colormap in enumerate(colormaps(luts, count)):
         direct = channel_levels(pyramid, stack.axes, axes, number)
         levels = [as_dask(level, axes) for level in direct]
         channel = stack.channel_names[number] if stack.channel_names and is_split else ""
-        limits = looks[number].limits if looks else None
+        limits = luts[number].limits if luts else None
         if not limits or limits[0] >= limits[1]:
             limits = (0, 255) if rgb and stack.data.dtype == np.uint8 else _range(direct[-1], axes)
-        blend = "minimum" if looks and looks[number].inverted else "additive"
+        blend = "minimum" if luts and luts[number].inverted else "additive"
         own = {"channel": number, "channel_name": channel, "direct": (levels[0].name, direct)}
         state = shared | {
             "name": names.stem_of(path) + f" {channel or f'channel {number}'}" * (count > 1),
@@ -58,7 +58,7 @@ def stack_layers(stack: Stack, path: Path) -> list[LayerData]:
             "colormap": colormap,
             "contrast_limits": limits,
             "blending": blend if number else "translucent_no_depth" if count > 1 else "translucent",
-            "metadata": {METADATA_KEY: notes | own},
+            "metadata": {METADATA_KEY: metadata | own},
         }
         layers.append((levels if len(levels) > 1 else levels[0], state, "image"))
     return layers
@@ -80,12 +80,12 @@ def some_values(array: Array, axes: str) -> Array:
     """The finite ones of the first and the middle plane, which napari reads in any case."""
     boxes = [
         tuple(
-            slice(max((size - _SAMPLED_SIDE) // 2, 0), min((size + _SAMPLED_SIDE) // 2, size))
+            range(max((size - _SAMPLED_SIDE) // 2, 0), min((size + _SAMPLED_SIDE) // 2, size))
             if letter in "YXS"
-            else slice(first := (size - 1) // 2 * middle, first + 1)
+            else range(first := (size - 1) // 2 * middle, first + 1)
             for letter, size in zip(axes, array.shape, strict=True)
         )
         for middle in (0, 1)
     ]
-    values = np.concatenate([piece.ravel() for piece in read(array, boxes)])
+    values = np.concatenate([piece.ravel() for piece in read_all(array, boxes)])
     return values[np.isfinite(values)]

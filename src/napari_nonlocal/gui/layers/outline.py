@@ -7,16 +7,16 @@ import numpy as np
 from napari.layers import Image, Vectors
 from numpy.typing import ArrayLike, NDArray
 
-from napari_nonlocal.gui.layers.notes import TEMPORARY
+from napari_nonlocal.gui.layers.metadata import TEMPORARY
 from napari_nonlocal.gui.layers.placing import discard, insert
-from napari_nonlocal.gui.layers.sources import LayerSnapshot
+from napari_nonlocal.gui.layers.selection import LayerSnapshot
 from napari_nonlocal.gui.layers.view_box import current_place, pixel_on_screen
-from napari_nonlocal.stack.axes import Index
+from napari_nonlocal.stages.box import Box
 
 _WIDTH_ON_SCREEN = 2
 
 
-def around(box: Index, axes: list[int]) -> NDArray[np.float64]:
+def around(box: Box, axes: list[int]) -> NDArray[np.float64]:
     """A closed path along the outer edges of a box's pixels."""
     (top, bottom), (left, right) = ((box[n].start - 0.5, box[n].stop - 0.5) for n in axes)
     return np.array([(top, left), (top, right), (bottom, right), (bottom, left), (top, left)])
@@ -28,7 +28,7 @@ class Outline:
         self._owner: Image | None = None
         self.layer: Vectors | None = None
 
-    def show(self, owner: Image, axes: list[int], path: ArrayLike, plane: Index = ()) -> None:
+    def show(self, owner: Image, axes: list[int], path: ArrayLike, plane: Box = ()) -> None:
         """`path` is in the owner's pixels along two of its `axes`; in `plane`, or in every one."""
         if owner is not self._owner or self.layer not in self._viewer.layers:
             self.remove()

@@ -6,11 +6,11 @@ import napari
 import numpy as np
 from napari.layers import Image
 
-from napari_nonlocal.gui.layers.notes import TEMPORARY
+from napari_nonlocal.gui.layers.metadata import TEMPORARY
 from napari_nonlocal.gui.layers.placing import discard, insert
-from napari_nonlocal.gui.layers.sources import LayerSnapshot
-from napari_nonlocal.stack.axes import Index
+from napari_nonlocal.gui.layers.selection import LayerSnapshot
 from napari_nonlocal.stack.source import Array
+from napari_nonlocal.stages.box import Box
 
 
 class Overlay:
@@ -19,7 +19,7 @@ class Overlay:
         self._owner: Image | None = None
         self.layer: Image | None = None
 
-    def show(self, owner: Image, box: Index, pixels: Array, **look: Any) -> None:
+    def show(self, owner: Image, box: Box, pixels: Array, **display: Any) -> None:
         geometry = LayerSnapshot.of(owner).geometry
         corner = [span.start for span in box[: owner.ndim]]
         affine = np.array(geometry.pop("affine"), float)
@@ -28,12 +28,12 @@ class Overlay:
         )
         if self.layer is not None and self.layer in self._viewer.layers and owner is self._owner:
             self.layer.data, self.layer.affine = pixels, affine
-            self.layer.contrast_limits = look["contrast_limits"]
+            self.layer.contrast_limits = display["contrast_limits"]
             return
         self.remove()
         self._owner = owner
         state = {"name": self._name, "metadata": TEMPORARY, "rgb": False, "multiscale": False}
-        self.layer = Image(pixels, affine=affine, **state, **geometry, **look)
+        self.layer = Image(pixels, affine=affine, **state, **geometry, **display)
         insert(self._viewer, self.layer)
 
     def remove(self) -> None:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from napari.layers import Image
 
-from napari_nonlocal.gui.layers.notes import finest_level, notes_of
+from napari_nonlocal.gui.layers.metadata import finest_level, metadata_of
 from napari_nonlocal.io import names
 from napari_nonlocal.io.opening import open_file
 from napari_nonlocal.io.readers.base import Calibration
@@ -40,7 +40,7 @@ class Provenance:
 
 
 def provenance_of(layer: Image) -> Provenance:
-    known = notes_of(layer).get("provenance") or _of_file(layer.source.path)
+    known = metadata_of(layer).get("provenance") or _of_file(layer.source.path)
     shape = tuple(finest_level(layer).shape)
     fitting = (one for one in (known, known.of_one_channel()) if one.shape == shape)
     return next(fitting, Provenance(files=known.files))

@@ -10,21 +10,22 @@ import numpy as np
 from napari.layers import Image
 
 from napari_nonlocal.gui.layers.family import images, results_of
-from napari_nonlocal.gui.layers.notes import METADATA_KEY, identity_of, notes_of
+from napari_nonlocal.gui.layers.metadata import METADATA_KEY, identity_of, metadata_of
 from napari_nonlocal.gui.layers.opened import some_values
 from napari_nonlocal.gui.layers.placing import above, insert, put_in_place_of
-from napari_nonlocal.gui.layers.sources import LayerSnapshot, Subject
+from napari_nonlocal.gui.layers.selection import LayerSnapshot, Selection
 from napari_nonlocal.io.opening import as_dask
-from napari_nonlocal.methods.base.method import IMAGE, Method
+from napari_nonlocal.methods.base.method import Method
 from napari_nonlocal.recipe import Recipe
 from napari_nonlocal.stack.source import Array
+from napari_nonlocal.stages.stage import IMAGE
 
 _MOST_NAMED_SETTINGS = 2
 
 
 @dataclass(frozen=True)
 class Output:
-    """The image or a map, of one of the subject's layers."""
+    """The image or a map, of one of the selection's layers."""
 
     name: str
     channel: int
@@ -34,26 +35,26 @@ class Output:
 
     @classmethod
     def of(
-        cls, name: str, channel: int, levels: list[Array], subject: Subject, method: Method
+        cls, name: str, channel: int, levels: list[Array], selection: Selection, method: Method
     ) -> "Output":
         """This reads pixels, so it is for a worker."""
         if name == IMAGE:
             return cls(name, channel, levels)
         entry = method._maps()[name]
         limits = entry.limits or fitting_limits(
-            some_values(levels[0], subject.layer_axes), signed=entry.signed
+            some_values(levels[0], selection.layer_axes), signed=entry.signed
         )
-        if not subject.chosen.state["rgb"]:
+        if not selection.chosen.state["rgb"]:
             return cls(name, channel, levels, limits)
         arrays = (
-            a if isinstance(a, np.ndarray) else as_dask(a, subject.layer_axes) for a in levels
+            a if isinstance(a, np.ndarray) else as_dask(a, selection.layer_axes) for a in levels
         )
         return cls(name, channel, [one[..., :3].mean(axis=-1) for one in arrays], limits, levels[0])
 
 
 @dataclass(frozen=True)
 class Run:
-    subject: Subject
+    selection: Selection
     asked: Method
     recipe: Recipe
     seconds: float
@@ -63,13 +64,13 @@ class Run:
     def add(self, viewer: napari.Viewer, output: Output) -> Image:
         """Images come first, so that maps can lie above them all."""
         live = {identity_of(one): one for one in images(viewer)}
-        known = self.subject.layers[output.channel]
+        known = self.selection.layers[output.channel]
         source = live.get(known.identity)
         now = known if source is None else LayerSnapshot.of(source)
-        number = self._number(viewer, [live[i] for i in self.subject.key[0] if i in live])
-        notes = self._notes(known, output) | {"number": number}
+        number = self._number(viewer, [live[i] for i in self.selection.key[0] if i in live])
+        metadata = self._metadata(known, output) | {"number": number}
         if output.name == IMAGE:
-            title, state = _title(self.asked), now.look
+            title, state = _title(self.asked), now.display
         else:
             colormap = self.recipe.method._maps()[output.name].colormap
             title = output.name.replace("_", " ")
@@ -79,13 +80,13 @@ class Run:
             output.levels if len(output.levels) > 1 else output.levels[0],
             multiscale=len(output.levels) > 1,
             name=f"{now.name} {title} #{number}",  # the layer list cuts out a long name's middle
-            metadata=now.state["metadata"] | {METADATA_KEY: notes},
+            metadata=now.state["metadata"] | {METADATA_KEY: metadata},
             **state,
             **now.geometry,
         )
-        notes["identity"] = identity_of(layer)
+        metadata["identity"] = identity_of(layer)
         if output.name != IMAGE:
-            own = [one for one in images(viewer) if notes_of(one).get("stack") == self.token]
+            own = [one for one in images(viewer) if metadata_of(one).get("stack") == self.token]
             insert(viewer, layer, above(viewer, own))
             return layer
         layer.contrast_limits_range = now.contrast_range
@@ -98,31 +99,31 @@ class Run:
         return layer
 
     def _number(self, viewer: napari.Viewer, sources: list[Image]) -> int:
-        earlier = [notes_of(one) for source in sources for one in results_of(viewer, source)]
+        earlier = [metadata_of(one) for source in sources for one in results_of(viewer, source)]
         return 1 + max((one["number"] for one in earlier if one["stack"] != self.token), default=0)
 
-    def _notes(self, source: LayerSnapshot, output: Output) -> dict[str, Any]:
-        axes, names = self.subject.layer_axes, self.subject.stack.channel_names
-        is_named = "C" not in axes and len(names) == len(self.subject.layers)
+    def _metadata(self, source: LayerSnapshot, output: Output) -> dict[str, Any]:
+        axes, names = self.selection.layer_axes, self.selection.stack.channel_names
+        is_named = "C" not in axes and len(names) == len(self.selection.layers)
         provenance = replace(
             source.provenance,
             shape=tuple(output.levels[0].shape),
             axes=axes if output.colours is None else axes.replace("S", ""),
             files=(*source.provenance.files, *filter(None, [self.store])),
         )
-        notes = {
+        metadata = {
             "source": source.identity,
             "source_name": source.name,
             "stack": self.token,
             "channel": output.channel,
-            "channels": len(self.subject.layers),
+            "channels": len(self.selection.layers),
             "channel_name": names[output.channel] if is_named else "",
             "provenance": provenance,
         }
         if output.name != IMAGE:
-            return notes | {"map": output.name, "colours": output.colours}
+            return metadata | {"map": output.name, "colours": output.colours}
         dtype = np.dtype(source.data.dtype).name
-        return notes | {"recipe": self.recipe, "seconds": self.seconds, "source_dtype": dtype}
+        return metadata | {"recipe": self.recipe, "seconds": self.seconds, "source_dtype": dtype}
 
 
 def _pin_thumbnail(layer: Image, picture: Array) -> None:

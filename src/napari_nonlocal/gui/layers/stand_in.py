@@ -4,22 +4,23 @@ A patch on top would not do: where channels add up, it could not take the raw pi
 """
 
 from collections.abc import Sequence
+from functools import lru_cache, partial
 from typing import Any
 
 import napari
 import numpy as np
 from napari.layers import Image
+from numpy.typing import NDArray
 
-from napari_nonlocal.gui.layers.deferred import Deferred, Remembered, Thinned
-from napari_nonlocal.gui.layers.notes import TEMPORARY, levels_of
+from napari_nonlocal.gui.layers.metadata import TEMPORARY, levels_of
 from napari_nonlocal.gui.layers.placing import discard, put_in_place_of
-from napari_nonlocal.gui.layers.sources import LOOK, LayerSnapshot
-from napari_nonlocal.stack.axes import Index
-from napari_nonlocal.stack.source import Array
-from napari_nonlocal.stack.tiles import shape_of
-from napari_nonlocal.stack.virtual import Spliced
+from napari_nonlocal.gui.layers.selection import DISPLAY, LayerSnapshot
+from napari_nonlocal.stack.source import Array, read
+from napari_nonlocal.stack.virtual import Deferred, Spliced
+from napari_nonlocal.stages.box import Box, Index, box_of, extent
 
-_FOLLOWED = (*LOOK, "scale", "translate", "units")
+_REMEMBERED_READS = 2  # the plane, and a pyramid's thumbnail
+_FOLLOWED = (*DISPLAY, "scale", "translate", "units")
 
 
 class StandIn:
@@ -31,7 +32,7 @@ class StandIn:
         self._hidden: list[Image] = []
         self.layer: Image | None = None
 
-    def show(self, pyramid: Sequence[Array], place: Index, shown: Index | None = None) -> None:
+    def show(self, pyramid: Sequence[Array], place: Box, shown: Box | None = None) -> None:
         """`pyramid` holds the pixels for `place`, of which only those in `shown` are seen."""
         # napari shows RGB by its type, and only its usual ones in thumbnails.
         dtype = self._under[0].dtype
@@ -39,8 +40,8 @@ class StandIn:
         levels = []
         for under in self._under:
             box = self._scaled(place, under.shape)
-            fitting = (level for level in pyramid if tuple(level.shape) == shape_of(box))
-            over = next(fitting, Thinned(pyramid[0], shape_of(box)))
+            fitting = (level for level in pyramid if tuple(level.shape) == extent(box))
+            over = next(fitting, Thinned(pyramid[0], extent(box)))
             levels.append(Spliced(under, Remembered(over), box, dtype))
         self._levels = levels
         # Giving the layer new data would make napari reset its extent and its pyramid's level.
@@ -52,7 +53,7 @@ class StandIn:
         else:
             self.uncover(shown or place)
 
-    def uncover(self, shown: Index) -> None:
+    def uncover(self, shown: Box) -> None:
         self._crop(shown)
         if self.layer is not None:
             self.layer.refresh(extent=False)
@@ -83,7 +84,7 @@ class StandIn:
             multiscale=len(levels) > 1,
             name=self._name,
             metadata=TEMPORARY,
-            **known.look,
+            **known.display,
             **known.geometry,
         )
         self.layer.contrast_limits_range = known.contrast_range
@@ -94,12 +95,38 @@ class StandIn:
     def _follow(self, event: Any) -> None:
         setattr(self.layer, event.type, getattr(self.source, event.type))
 
-    def _crop(self, shown: Index) -> None:
+    def _crop(self, shown: Box) -> None:
         for level in self._levels:
             level.shown = self._scaled(shown, level.shape)
 
-    def _scaled(self, box: Index, shape: tuple[int, ...]) -> Index:
+    def _scaled(self, box: Box, shape: tuple[int, ...]) -> Box:
         return tuple(
-            slice(span.start * size // full, -(-span.stop * size // full))
+            range(span.start * size // full, -(-span.stop * size // full))
             for span, size, full in zip(box, shape, self._under[0].shape, strict=True)
         )
+
+
+class Remembered:
+    """Keeps its last reads, so that dragging a curtain does not touch the disk."""
+
+    def __init__(self, array: Array) -> None:
+        self.shape, self.dtype = tuple(array.shape), np.dtype(array.dtype)
+        self._read = lru_cache(_REMEMBERED_READS)(partial(read, array))
+
+    def __getitem__(self, index: Index) -> NDArray[Any]:
+        return self._read(box_of(index))
+
+
+class Thinned:
+    """The nearest pixels of an array, for a pyramid's level that it lacks."""
+
+    def __init__(self, array: Array, shape: tuple[int, ...]) -> None:
+        self._array, self.shape, self.dtype = array, shape, array.dtype
+
+    def __getitem__(self, index: Index) -> NDArray[Any]:
+        places = [
+            (2 * np.arange(span.start, span.stop) + 1) * full // (2 * size)
+            for span, full, size in zip(index, self._array.shape, self.shape, strict=True)
+        ]
+        held = read(self._array, tuple(range(p[0], p[-1] + 1) for p in places))
+        return held[np.ix_(*(p - p[0] for p in places))]

@@ -7,9 +7,8 @@ import numpy as np
 from napari.layers import Image, Layer
 from numpy.typing import NDArray
 
-from napari_nonlocal.gui.layers.notes import finest_level
-from napari_nonlocal.stack.axes import Index
-from napari_nonlocal.stack.virtual import everything, with_span
+from napari_nonlocal.gui.layers.metadata import finest_level
+from napari_nonlocal.stages.box import Box, whole, with_span
 
 
 def _to_viewer_units(viewer: napari.Viewer, layer: Layer) -> NDArray[np.float64]:
@@ -54,8 +53,8 @@ def current_place(viewer: napari.Viewer, layer: Image) -> list[int]:
     return np.rint(in_data(viewer, layer, viewer.dims.point)).clip(0, last).astype(int).tolist()
 
 
-def current_plane(viewer: napari.Viewer, layer: Image) -> Index:
-    box, shown = everything(finest_level(layer).shape), shown_axes(viewer, layer)
+def current_plane(viewer: napari.Viewer, layer: Image) -> Box:
+    box, shown = whole(finest_level(layer).shape), shown_axes(viewer, layer)
     for axis, place in enumerate(current_place(viewer, layer)):
         if axis not in shown:
             box = with_span(box, axis, place, place + 1)
@@ -77,7 +76,7 @@ def view_corners(layer: Image) -> NDArray[Any]:
 
 def box_between(
     viewer: napari.Viewer, layer: Image, corners: NDArray[Any], longest: int
-) -> tuple[Index, bool]:
+) -> tuple[Box, bool]:
     """In the current plane; and whether it had to be cut to its middle."""
     box, capped = current_plane(viewer, layer), False
     for axis in shown_axes(viewer, layer):

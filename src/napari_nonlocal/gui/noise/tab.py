@@ -88,12 +88,12 @@ class NoiseTab(Page):
             box.changed.connect(self._apply_edits)
 
     def _follow(self) -> None:
-        subject, entry = self._source.subject, self._source.entry
+        selection, entry = self._source.selection, self._source.entry
         numbers = range(len(entry.models) if entry else 1)
-        names = subject.stack.channel_names if subject and entry else ()
+        names = selection.stack.channel_names if selection and entry else ()
         names = names if len(names) == len(numbers) else ()
         # Sibling layers are told apart by the selection, and their names are in the layer list.
-        own = subject.channel if subject and entry and len(subject.layers) > 1 else None
+        own = selection.channel if selection and entry and len(selection.layers) > 1 else None
         self.channel.offer([(f"{n} {names[n]}" if names else str(n), n) for n in numbers], own)
         self._channels.visible = len(numbers) > 1 and own is None
         self._show()
@@ -116,7 +116,7 @@ class NoiseTab(Page):
         measurement = entry.report.channels[self.channel.value] if entry else Measurement(model)
         edited = "Edited: " if model != measurement.model else ""
         self.summary.say(f"{edited}{model}" if entry else self._source.waiting_note)
-        self.warnings.warn("\n".join(doubt.text for doubt in measurement.warnings))
+        self.warnings.warn("\n".join(warning.text for warning in measurement.warnings))
         self.plot.draw(
             partial(plots.over_intensity, measurement, model), "Intensity", "Noise variance"
         )
@@ -159,6 +159,6 @@ class NoiseTab(Page):
         return replace(others, **{name: box.value for name, box in self.varies.items()})
 
     def _store(self, model: NoiseModel) -> None:
-        if (subject := self._source.subject) and (entry := self._source.entry):
-            self._source.store(subject.key, entry.edited(self.channel.value, model))
+        if (selection := self._source.selection) and (entry := self._source.entry):
+            self._source.store(selection.key, entry.edited(self.channel.value, model))
             self._show()

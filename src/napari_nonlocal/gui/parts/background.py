@@ -24,7 +24,7 @@ _intervals_lock = threading.Lock()
 
 
 @dataclass(frozen=True)
-class Task:
+class WorkerLink:
     """What running work sees of its worker."""
 
     cancel: threading.Event = field(default_factory=threading.Event)
@@ -45,7 +45,7 @@ class Worker(QObject):
 
     def __init__(self, owner: QWidget) -> None:
         super().__init__(owner)
-        self._tasks: list[Task] = []
+        self._tasks: list[WorkerLink] = []
         self._on_stop: Callable[[], object] = lambda: None
         self._timer = QTimer(self)
         self._timer.setInterval(_POLL_MILLISECONDS)
@@ -58,13 +58,13 @@ class Worker(QObject):
 
     def start(
         self,
-        work: Callable[[Task], Any],
+        work: Callable[[WorkerLink], Any],
         on_result: Callable[[Any], object],
         on_error: Callable[[Exception], object],
         on_cancel: Callable[[], object] = lambda: None,
     ) -> None:
         _cancel_all(self._tasks)
-        task = Task()
+        task = WorkerLink()
         self._tasks.append(task)
         self._on_stop = on_cancel
 
@@ -100,7 +100,7 @@ class Worker(QObject):
             self._timer.stop()
 
 
-def _cancel_all(tasks: list[Task], *_: object) -> None:
+def _cancel_all(tasks: list[WorkerLink], *_: object) -> None:
     while tasks:
         tasks.pop().cancel.set()
 

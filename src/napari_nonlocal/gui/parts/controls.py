@@ -8,7 +8,7 @@ from psygnal import Signal
 from qtpy.QtCore import QEvent, QObject, Qt
 from qtpy.QtWidgets import QComboBox, QLabel, QScrollArea, QSizePolicy, QWidget
 
-from napari_nonlocal.api.errors import explained
+from napari_nonlocal.api import explained
 
 WARNING_COLOUR = "#d9822b"  # legible in both themes
 

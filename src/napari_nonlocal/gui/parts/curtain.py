@@ -11,8 +11,7 @@ from qtpy.QtWidgets import QWidget
 from napari_nonlocal.gui.layers.outline import Outline
 from napari_nonlocal.gui.layers.view_box import in_data, pixel_on_screen, shown_axes, view_corners
 from napari_nonlocal.gui.parts.subscriptions import Subscriptions
-from napari_nonlocal.stack.axes import Index
-from napari_nonlocal.stack.virtual import with_span
+from napari_nonlocal.stages.box import Box, with_span
 
 _GRIP_PIXELS = 14
 
@@ -21,14 +20,14 @@ class CurtainLine:
     """`on_move` is given the part of the box that lies right of the line."""
 
     def __init__(
-        self, viewer: napari.Viewer, owner: QWidget, on_move: Callable[[Index], object]
+        self, viewer: napari.Viewer, owner: QWidget, on_move: Callable[[Box], object]
     ) -> None:
         self._viewer, self._on_move = viewer, on_move
         self._line = Outline(viewer, "Curtain line", "orange")
         self._subscriptions = Subscriptions(owner)
         self.column = -1
 
-    def hang(self, layer: Image, box: Index) -> Index:
+    def hang(self, layer: Image, box: Box) -> Box:
         """Where it was, or else in the middle of what is in view. Returns the part right of it."""
         self._layer, self._box, self._axes = layer, box, shown_axes(self._viewer, layer)
         span = box[self._axes[1]]
@@ -44,7 +43,7 @@ class CurtainLine:
         self._line.remove()
         self.column = -1
 
-    def _draw(self) -> Index:
+    def _draw(self) -> Box:
         rows, columns = (self._box[axis] for axis in self._axes)
         self.column = min(max(self.column, columns.start), columns.stop)
         ends = np.subtract([(rows.start, self.column), (rows.stop, self.column)], 0.5)

@@ -8,8 +8,8 @@ from magicgui.widgets import Container, ProgressBar, PushButton
 from napari.utils.notifications import show_warning
 from psygnal import Signal
 
-from napari_nonlocal.api.errors import explained
-from napari_nonlocal.gui.parts.background import Task, Worker
+from napari_nonlocal.api import explained
+from napari_nonlocal.gui.parts.background import Worker, WorkerLink
 from napari_nonlocal.gui.parts.controls import Note, group
 from napari_nonlocal.stack.run import Control
 
@@ -33,7 +33,7 @@ class JobBar(Container):
     def busy(self) -> bool:
         return self._worker.busy
 
-    def start(self, work: Callable[[Task], str]) -> None:
+    def start(self, work: Callable[[WorkerLink], str]) -> None:
         """`work` returns what to say at its end. A second job is ignored."""
         if self.busy:
             return
@@ -47,7 +47,7 @@ class JobBar(Container):
         self._advance("Starting", 0)
         self.busy_changed.emit()
 
-    def control(self, task: Task, title: str) -> Control:
+    def control(self, task: WorkerLink, title: str) -> Control:
         """For the job's next step, on its own thread."""
         task.post(self._advance, title, 0.0)
         return Control(

@@ -4,8 +4,8 @@ import threading
 from dataclasses import dataclass, field, replace
 
 from napari_nonlocal.api.planning import Planned, plan
-from napari_nonlocal.gui.layers.sources import Subject
-from napari_nonlocal.gui.parts.noise_book import BOOK
+from napari_nonlocal.gui.layers.selection import Selection
+from napari_nonlocal.gui.parts.noise_cache import NOISE_CACHE
 from napari_nonlocal.kernels.machine.interrupt import checkpoint
 from napari_nonlocal.recipe import Recipe
 from napari_nonlocal.stack.source import Source
@@ -23,23 +23,23 @@ class _Plan:
 
 @dataclass(frozen=True, eq=False)
 class Request:
-    subject: Subject
+    selection: Selection
     recipe: Recipe
     noise_is_measured: bool = False
     _plan: _Plan = field(default_factory=_Plan)
 
     @classmethod
-    def of(cls, subject: Subject, recipe: Recipe) -> "Request":
-        """Unless the recipe fixes the noise, it is the subject's: as edited, or as measured."""
-        recipe, entry = replace(recipe, axes=subject.axes), BOOK.get(subject.key)
+    def of(cls, selection: Selection, recipe: Recipe) -> "Request":
+        """Unless the recipe fixes the noise, it is the selection's: as edited, or as measured."""
+        recipe, entry = replace(recipe, axes=selection.axes), NOISE_CACHE.get(selection.key)
         if recipe.noise or entry is None:
-            return cls(subject, recipe)
-        return cls(subject, replace(recipe, noise=entry.noise), not entry.is_edited)
+            return cls(selection, recipe)
+        return cls(selection, replace(recipe, noise=entry.noise), not entry.is_edited)
 
     @property
     def planned(self) -> Planned:
         """This may read a sample of the layer, so only workers ask for it."""
-        source = Source.of(self.subject.stack, None)
+        source = Source.of(self.selection.stack, None)
         while not self._plan.lock.acquire(timeout=_PATIENCE_SECONDS):
             checkpoint()
         try:
@@ -55,12 +55,12 @@ class Request:
 
     def reusing(self, earlier: "Request | None") -> "Request":
         """With the plan of an order for the same work, so that Run does not measure again."""
-        if earlier is None or (earlier.subject.key, earlier.recipe) != (
-            self.subject.key,
+        if earlier is None or (earlier.selection.key, earlier.recipe) != (
+            self.selection.key,
             self.recipe,
         ):
             return self
-        pairs = zip(earlier.subject.layers, self.subject.layers, strict=True)
+        pairs = zip(earlier.selection.layers, self.selection.layers, strict=True)
         return (
             replace(self, _plan=earlier._plan) if all(a.data is b.data for a, b in pairs) else self
         )

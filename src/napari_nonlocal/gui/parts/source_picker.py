@@ -8,11 +8,11 @@ from psygnal import Signal
 from napari_nonlocal.api.measuring import NoiseReport
 from napari_nonlocal.gui.layers import family
 from napari_nonlocal.gui.layers.axes import axes_options
-from napari_nonlocal.gui.layers.notes import identity_of, is_output, is_result, is_temporary
-from napari_nonlocal.gui.layers.sources import Key, Subject
+from napari_nonlocal.gui.layers.metadata import identity_of, is_output, is_result, is_temporary
+from napari_nonlocal.gui.layers.selection import Key, Selection
 from napari_nonlocal.gui.parts.background import Worker
 from napari_nonlocal.gui.parts.controls import Choice, Note, group, short
-from napari_nonlocal.gui.parts.noise_book import BOOK, NoiseEntry
+from napari_nonlocal.gui.parts.noise_cache import NOISE_CACHE, NoiseEntry
 from napari_nonlocal.gui.parts.subscriptions import Subscriptions
 from napari_nonlocal.stack.source import Source
 
@@ -59,26 +59,26 @@ class SourcePicker(Container):
         self._shown, self._listed = (), None
 
     @property
-    def subject(self) -> Subject | None:
+    def selection(self) -> Selection | None:
         """As the layers are now."""
         if self.layer.value is None or self.axes.value is None:
             return None
-        return self.subject_of(self.layer.value, self.axes.value)
+        return self.selection_of(self.layer.value, self.axes.value)
 
-    def subject_of(self, layer: Image, axes: str | None = None) -> Subject:
+    def selection_of(self, layer: Image, axes: str | None = None) -> Selection:
         channels = family.channels_of(self._viewer, layer)
         if not (axes := axes or self._axes_of(layer)[1]):
             raise ValueError(f"{layer.name} has too many axes: 5 at most.")
-        return Subject.of(layer, axes, channels if self.together.value else None)
+        return Selection.of(layer, axes, channels if self.together.value else None)
 
-    def required(self) -> Subject:
-        if (subject := self.subject) is None:
+    def required(self) -> Selection:
+        if (selection := self.selection) is None:
             raise ValueError(self.waiting_note)
-        return subject
+        return selection
 
     @property
     def entry(self) -> NoiseEntry | None:
-        return BOOK.get(subject.key) if (subject := self.subject) else None
+        return NOISE_CACHE.get(selection.key) if (selection := self.selection) else None
 
     @property
     def waiting_note(self) -> str:
@@ -90,13 +90,13 @@ class SourcePicker(Container):
         )
 
     def store(self, key: Key, entry: NoiseEntry) -> None:
-        BOOK.put(key, entry)
+        NOISE_CACHE.put(key, entry)
         self._refresh()
 
     def measure_again(self, _: object = None) -> None:
         if self.layer.value is not None:
             self._shown = ()
-            BOOK.forget(identity_of(self.layer.value))
+            NOISE_CACHE.forget(identity_of(self.layer.value))
             self._refresh()
 
     def _list_layers(self, _: object = None) -> None:
@@ -125,12 +125,12 @@ class SourcePicker(Container):
     def _axes_of(self, layer: Image) -> tuple[list[tuple[str, str]], str | None]:
         """The options, and the user's choice or else the likeliest."""
         options = axes_options(layer, is_channel=len(family.channels_of(self._viewer, layer)) > 1)
-        letters, chosen = [axes for _, axes in options], BOOK.axes.get(identity_of(layer))
+        letters, chosen = [axes for _, axes in options], NOISE_CACHE.axes.get(identity_of(layer))
         return options, chosen if chosen in letters else next(iter(letters), None)
 
     def _remember_axes(self) -> None:
         for layer in family.channels_of(self._viewer, self.layer.value):
-            BOOK.axes[identity_of(layer)] = self.axes.value
+            NOISE_CACHE.axes[identity_of(layer)] = self.axes.value
         self._refresh()
 
     def _refresh(self, _: object = None, *, result: Image | None = None) -> None:
@@ -139,17 +139,17 @@ class SourcePicker(Container):
         self.axes.offer(*(([], None) if layer is None else self._axes_of(layer)))
         self.together.text = f"Denoise the {len(channels)} channels together"
         self.together.visible = len(channels) > 1
-        subject = self.subject
-        self.calibration.say(_calibration(subject) if subject else "")
-        key = subject.key if subject else None
-        if (shown := (layer, key, BOOK.get(key))) != self._shown:
+        selection = self.selection
+        self.calibration.say(_calibration(selection) if selection else "")
+        key = selection.key if selection else None
+        if (shown := (layer, key, NOISE_CACHE.get(key))) != self._shown:
             self._shown, self.problem = shown, ""
             self._watching.clear()
             for one in channels:
                 self._watching.add(one.events.data, self.measure_again)
                 self._watching.add(one.events.scale, self._refresh)
                 self._watching.add(one.events.units, self._refresh)
-            self._measure(subject)
+            self._measure(selection)
             self.updated.emit()
         self._choose_result(result)
 
@@ -165,12 +165,12 @@ class SourcePicker(Container):
         if self.result is not before:
             self.result_changed.emit()
 
-    def _measure(self, subject: Subject | None) -> None:
+    def _measure(self, selection: Selection | None) -> None:
         self._worker.cancel()
-        if subject and not BOOK.get(key := subject.key):
+        if selection and not NOISE_CACHE.get(key := selection.key):
             self._worker.start(
-                lambda _: NoiseEntry.measured(NoiseReport.of(Source.of(subject.stack, None))),
-                lambda entry: self.store(key, BOOK.get(key) or entry),
+                lambda _: NoiseEntry.measured(NoiseReport.of(Source.of(selection.stack, None))),
+                lambda entry: self.store(key, NOISE_CACHE.get(key) or entry),
                 self._fail,
             )
 
@@ -179,7 +179,7 @@ class SourcePicker(Container):
         self.updated.emit()
 
 
-def _calibration(subject: Subject) -> str:
-    steps = subject.chosen.steps(subject.layer_axes).items()
+def _calibration(selection: Selection) -> str:
+    steps = selection.chosen.steps(selection.layer_axes).items()
     known = [f"{letter} {short(size)} {unit}" for letter, (size, unit) in steps if unit]
     return f"Steps: {', '.join(known)}" if known else ""

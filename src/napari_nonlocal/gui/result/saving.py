@@ -4,36 +4,36 @@ import napari
 from napari.layers import Image
 
 from napari_nonlocal.gui.layers.family import channels_of, of_same_run
-from napari_nonlocal.gui.layers.notes import finest_level, notes_of
-from napari_nonlocal.gui.layers.sources import Subject
+from napari_nonlocal.gui.layers.metadata import finest_level, metadata_of
+from napari_nonlocal.gui.layers.selection import Selection
 from napari_nonlocal.gui.layers.writing import write
 from napari_nonlocal.gui.parts import dialogs
-from napari_nonlocal.gui.parts.background import Task
+from napari_nonlocal.gui.parts.background import WorkerLink
 from napari_nonlocal.gui.parts.job_bar import JobBar
 from napari_nonlocal.io import names
 from napari_nonlocal.stack.source import Array
 
 
-def subject_of_result(viewer: napari.Viewer, result: Image) -> Subject:
-    return Subject.of(result, notes_of(result)["provenance"].axes, channels_of(viewer, result))
+def selection_of_result(viewer: napari.Viewer, result: Image) -> Selection:
+    return Selection.of(result, metadata_of(result)["provenance"].axes, channels_of(viewer, result))
 
 
 def save_result(viewer: napari.Viewer, result: Image, jobs: JobBar) -> None:
     """With the maps that the user has not deleted."""
-    subject, maps = subject_of_result(viewer, result), {}
-    for name in notes_of(result)["recipe"].maps:
+    selection, maps = selection_of_result(viewer, result), {}
+    for name in metadata_of(result)["recipe"].maps:
         layers = [of_same_run(viewer, one, name) for one in channels_of(viewer, result)]
         if None not in layers:
-            maps[name] = subject.joined([*map(_values, layers)])
-    suggested = subject.output_path(".ome.tif")
+            maps[name] = selection.joined([*map(_values, layers)])
+    suggested = selection.output_path(".ome.tif")
     path = dialogs.ask_output(
         jobs.native, "Save the result", suggested, tuple(maps), names.WRITABLE
     )
     if path is None:
         return
 
-    def work(task: Task) -> str:
-        write(subject, maps, path, jobs.control(task, f"Saving {path.name}"), overwrite=True)
+    def work(task: WorkerLink) -> str:
+        write(selection, maps, path, jobs.control(task, f"Saving {path.name}"), overwrite=True)
         beside = f" and {len(maps)} map{'s' * (len(maps) > 1)} beside it" * bool(maps)
         return f"Saved {path.name}{beside}."
 
@@ -41,5 +41,5 @@ def save_result(viewer: napari.Viewer, result: Image, jobs: JobBar) -> None:
 
 
 def _values(map_layer: Image) -> Array:
-    colours = notes_of(map_layer)["colours"]
+    colours = metadata_of(map_layer)["colours"]
     return finest_level(map_layer) if colours is None else colours

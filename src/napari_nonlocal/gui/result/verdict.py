@@ -8,16 +8,16 @@ from napari.layers import Image
 
 from napari_nonlocal.api.verdict import Verdict, verdicts
 from napari_nonlocal.gui.layers.family import channels_of, source_of
-from napari_nonlocal.gui.layers.notes import notes_of
+from napari_nonlocal.gui.layers.metadata import metadata_of
 from napari_nonlocal.gui.layers.outline import Outline, around
-from napari_nonlocal.gui.layers.sources import Subject
+from napari_nonlocal.gui.layers.selection import Selection
 from napari_nonlocal.gui.layers.view_box import look_at, pixel_on_screen
-from napari_nonlocal.gui.parts.background import Task, Worker
+from napari_nonlocal.gui.parts.background import Worker, WorkerLink
 from napari_nonlocal.gui.parts.controls import Note, Toggle, group
 from napari_nonlocal.gui.parts.source_picker import SourcePicker
-from napari_nonlocal.gui.result.saving import subject_of_result
+from napari_nonlocal.gui.result.saving import selection_of_result
 from napari_nonlocal.stack.source import Source
-from napari_nonlocal.stack.virtual import with_span
+from napari_nonlocal.stages.box import with_span
 
 _OUTLINED_RADIUS = 10
 _LEAST_ZOOM = 6  # screen pixels for each of the image's
@@ -46,7 +46,7 @@ class VerdictPanel(Container):
 
     def _judge(self) -> None:
         result = self._source.result
-        run = None if result is None else notes_of(result)["stack"]
+        run = None if result is None else metadata_of(result)["stack"]
         if run == self._run:  # another channel of the same
             self._name_result()
             return
@@ -61,21 +61,23 @@ class VerdictPanel(Container):
         """None, unless the run's layers are all there."""
         found = [source_of(self._viewer, one) for one in channels_of(self._viewer, result)]
         sources = [one for one in found if one is not None]
-        return sources if len(sources) == notes_of(result)["channels"] else []
+        return sources if len(sources) == metadata_of(result)["channels"] else []
 
     def _start(self, result: Image) -> None:
         if not (sources := self._sources(result)):
             self.lines[0].say("It cannot be checked, since a layer of its run is gone.")
             return
-        denoised, recipe = subject_of_result(self._viewer, result), notes_of(result)["recipe"]
-        raw = Subject.of(sources[0], denoised.layer_axes, sources)
+        denoised, recipe = selection_of_result(self._viewer, result), metadata_of(result)["recipe"]
+        raw = Selection.of(sources[0], denoised.layer_axes, sources)
 
-        def work(task: Task) -> None:
+        def work(task: WorkerLink) -> None:
             for verdict in verdicts(Source.of(raw.stack, None), denoised.stack.data, recipe):
                 task.post(self._show, verdict)
 
         self.lines[0].say("Checking the result…")
-        self.worker.start(work, partial(self._keep, notes_of(result)["stack"]), self.lines[0].warn)
+        self.worker.start(
+            work, partial(self._keep, metadata_of(result)["stack"]), self.lines[0].warn
+        )
 
     def _keep(self, run: str, _: None) -> None:
         if self.verdict:
@@ -99,12 +101,12 @@ class VerdictPanel(Container):
         result, worst = self._source.result, self.verdict.worst if self.verdict else None
         if not is_on or result is None or worst is None:
             return
-        subject = subject_of_result(self._viewer, result)
-        box, plane = subject.in_layer(worst.pixel), [*map(subject.layer_axes.index, "YX")]
+        selection = selection_of_result(self._viewer, result)
+        box, plane = selection.in_layer(worst.pixel), [*map(selection.layer_axes.index, "YX")]
         look_at(self._viewer, result, [span.start for span in box[: result.ndim]], plane)
         camera = self._viewer.scene.camera
         camera.zoom *= max(_LEAST_ZOOM / pixel_on_screen(self._viewer, result, plane[1]), 1)
         for axis in plane:
             first, stop = box[axis].start - _OUTLINED_RADIUS, box[axis].stop + _OUTLINED_RADIUS
-            box = with_span(box, axis, max(first, 0), min(stop, subject.chosen.data.shape[axis]))
+            box = with_span(box, axis, max(first, 0), min(stop, selection.chosen.data.shape[axis]))
         self._outline.show(result, plane, around(box, plane), box)

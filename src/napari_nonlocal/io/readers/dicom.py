@@ -21,8 +21,8 @@ from napari_nonlocal.io.readers.base import (
 )
 from napari_nonlocal.io.readers.pixels.arranging import Arrangement, arranged
 from napari_nonlocal.io.readers.pixels.lazy import Frames
-from napari_nonlocal.stack.appearance import Appearance, Look
-from napari_nonlocal.stack.axes import Index
+from napari_nonlocal.stack.appearance import Appearance, LookupTable
+from napari_nonlocal.stages.box import Index
 
 
 class _Slice(NamedTuple):
@@ -109,7 +109,9 @@ def _contents(slices: list[_Slice], order: Arrangement) -> Contents:
     calibration["Z"] = mean_step(order.labels["Z"], "mm")
     if interval := first.value("FrameTime"):
         calibration["T"] = float(interval), "ms"
-    looks = (Look.of(inverted=True),) * (first.header.PhotometricInterpretation == "MONOCHROME1")
+    luts = (LookupTable.of(inverted=True),) * (
+        first.header.PhotometricInterpretation == "MONOCHROME1"
+    )
     slope, intercept = (
         float(first.value(f"Rescale{name}", "PixelValueTransformationSequence") or usual)
         for name, usual in (("Slope", 1), ("Intercept", 0))
@@ -122,7 +124,7 @@ def _contents(slices: list[_Slice], order: Arrangement) -> Contents:
         planes,
         "YXS"[: planes.ndim - 1],
         calibration=calibration,
-        appearance=Appearance(looks),
+        appearance=Appearance(luts),
         warnings=(warning,) * ((slope, intercept) != (1, 0)),
     )
     is_timed = interval or len(order.labels["Z"]) > 1

@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 
 from napari_nonlocal.io.readers.base import Calibration, Contents, Series, missing_library
 from napari_nonlocal.io.readers.pixels.lazy import LazyPixels
-from napari_nonlocal.stack.axes import Index, axes_from_names, unnamed_axes
+from napari_nonlocal.stack.axes import axes_from_names, unnamed_axes
+from napari_nonlocal.stages.box import Index
 
 
 def opened(path: Path) -> h5py.File:

@@ -19,8 +19,8 @@ from napari_nonlocal.io.readers.base import (
 from napari_nonlocal.io.readers.hdf5 import opened, text_of, values_of
 from napari_nonlocal.io.readers.pixels.lazy import Frames, View
 from napari_nonlocal.io.units import symbol_of
-from napari_nonlocal.stack.appearance import WHITE, Appearance, Look
-from napari_nonlocal.stack.axes import Index
+from napari_nonlocal.stack.appearance import WHITE, Appearance, LookupTable
+from napari_nonlocal.stages.box import Index
 
 _LEVEL = "DataSet/ResolutionLevel {}"
 
@@ -65,7 +65,7 @@ def read(path: Path, _: str | None) -> list[Series]:
         "".join("TCZYX"[n] for n in kept),
         calibration,
         tuple(one.get("Name", "").replace("(name not specified)", "") for one in channels),
-        Appearance(tuple(map(_look, channels)), position=position),
+        Appearance(tuple(map(_lut, channels)), position=position),
         coarser=partial(_coarser, path, kept),
     )
     return [Series.of(contents, files=files)]
@@ -94,7 +94,7 @@ def _linked_files(path: Path, level: h5py.Group) -> list[Path]:
     return list(files)
 
 
-def _look(channel: dict[str, str]) -> Look:
+def _lut(channel: dict[str, str]) -> LookupTable:
     colour = tuple(round(255 * float(share)) for share in channel.get("Color", "").split())
     limits = [float(limit) for limit in channel.get("ColorRange", "").split()]
-    return Look.of(colour or WHITE, (limits[0], limits[1]) if len(limits) == 2 else None)
+    return LookupTable.of(colour or WHITE, (limits[0], limits[1]) if len(limits) == 2 else None)

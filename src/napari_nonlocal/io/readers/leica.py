@@ -16,8 +16,8 @@ from napari_nonlocal.io.readers.pixels.arranging import arranged
 from napari_nonlocal.io.readers.pixels.lazy import Frames
 from napari_nonlocal.io.readers.pixels.raw import RawPlanes
 from napari_nonlocal.io.units import symbol_of
-from napari_nonlocal.stack.appearance import COLOURS, WHITE, Appearance, Look
-from napari_nonlocal.stack.axes import Index
+from napari_nonlocal.stack.appearance import COLOURS, WHITE, Appearance, LookupTable
+from napari_nonlocal.stages.box import Index
 
 _DESCRIPTION = "Data/Image/ImageDescription"
 _NAMES = {1: "X", 2: "Y", 3: "Z", 4: "T", 5: "emission", 9: "excitation", 10: "tile"}
@@ -47,16 +47,14 @@ class _Channel(NamedTuple):
     offset: int
     dtype: str
     tag: int  # 1 to 3 for red, green and blue
-    look: Look
+    lut: LookupTable
 
     @classmethod
     def of(cls, number: int, node: Element) -> "_Channel":
         size = next(n for n in (1, 2, 4, 8) if 8 * n >= int(node.attrib["Resolution"]))
         dtype = f"<{'uf'[int(node.attrib['DataType'])]}{size}"
-        look = Look.of(COLOURS.get(node.get("LUTName", "").lower(), WHITE))
-        return cls(
-            number, int(node.attrib["BytesInc"]), dtype, int(node.get("ChannelTag", 0)), look
-        )
+        lut = LookupTable.of(COLOURS.get(node.get("LUTName", "").lower(), WHITE))
+        return cls(number, int(node.attrib["BytesInc"]), dtype, int(node.get("ChannelTag", 0)), lut)
 
 
 def read(path: Path, _: str | None) -> list[Series]:
@@ -113,10 +111,10 @@ def _series(
         if is_rgb and samples[0].tag == 3:
             planes = _Reversed(planes)
         calibration = {one.name: one.step for one in loops} | {"Y": rows.step, "X": columns.step}
-        looks = {one.number: one.look for one in channels}
+        luts = {one.number: one.lut for one in channels}
         for order in arranged(places):
             appearance = Appearance(
-                tuple(looks[n] for n in order.labels["C"]),
+                tuple(luts[n] for n in order.labels["C"]),
                 position=_position(image.xml_element, places[order.numbers[0]].get("tile", 0)),
             )
             names = _channel_names(image.xml_element, len(nodes))
@@ -157,7 +155,7 @@ def _position(image: Element, tile: int) -> Calibration:
 
 
 def _channel_names(image: Element, count: int) -> list[str]:
-    """A confocal notes each channel's dye, and a camera the name that its user gave."""
+    """A confocal records each channel's dye, and a camera the name that its user gave."""
     dyes = [
         next(
             (

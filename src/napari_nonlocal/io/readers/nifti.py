@@ -17,7 +17,7 @@ from napari_nonlocal.io.readers.pixels.arranging import split_into_series
 from napari_nonlocal.io.readers.pixels.handle import Handle
 from napari_nonlocal.io.readers.pixels.lazy import Frames, View
 from napari_nonlocal.io.units import symbol_of
-from napari_nonlocal.stack.axes import Index
+from napari_nonlocal.stages.box import Index
 
 _LETTERS = "XYZTCPP"
 

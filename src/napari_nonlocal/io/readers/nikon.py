@@ -15,8 +15,8 @@ from napari_nonlocal.io.readers.base import Calibration, Contents, Series, mean_
 from napari_nonlocal.io.readers.pixels.arranging import Arrangement, arranged
 from napari_nonlocal.io.readers.pixels.handle import Handle
 from napari_nonlocal.io.readers.pixels.lazy import Frames
-from napari_nonlocal.stack.appearance import Appearance, Look
-from napari_nonlocal.stack.axes import Index
+from napari_nonlocal.stack.appearance import Appearance, LookupTable
+from napari_nonlocal.stages.box import Index
 
 _IN_A_FRAME = "CYXS"
 _UNRECORDED = AttributeError, IndexError, KeyError, NotImplementedError, TypeError  # in old files
@@ -83,7 +83,7 @@ def _contents(
         calibration=calibration,
         channel_names=tuple(one.name for one in channels),
         appearance=Appearance(
-            tuple(Look.of(tuple(one.color[:3])) for one in channels), position=position
+            tuple(LookupTable.of(tuple(one.color[:3])) for one in channels), position=position
         ),
         warnings=warnings,
     )

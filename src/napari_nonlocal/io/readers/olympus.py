@@ -13,7 +13,7 @@ from napari_nonlocal.io.readers.pixels.arranging import Arrangement, arranged
 from napari_nonlocal.io.readers.pixels.handle import Handle
 from napari_nonlocal.io.readers.pixels.lazy import Frames
 from napari_nonlocal.io.units import converted, symbol_of
-from napari_nonlocal.stack.axes import Index
+from napari_nonlocal.stages.box import Index
 
 
 class _Planes(Frames):

@@ -13,7 +13,7 @@ from PIL.PngImagePlugin import PngImageFile
 from napari_nonlocal.io.readers.base import Contents, Series
 from napari_nonlocal.io.readers.pixels.handle import Handle
 from napari_nonlocal.io.readers.pixels.lazy import Frames, LazyPixels
-from napari_nonlocal.stack.axes import Index
+from napari_nonlocal.stages.box import Index
 
 
 class _Picture(LazyPixels):

@@ -17,7 +17,7 @@ from napari_nonlocal.io.readers.decoder import Decoder
 from napari_nonlocal.io.readers.pixels.handle import Handle
 from napari_nonlocal.io.readers.pixels.lazy import Frames
 from napari_nonlocal.stack.appearance import Appearance, Playback
-from napari_nonlocal.stack.axes import Index
+from napari_nonlocal.stages.box import Index
 
 RECIPE_TAG, CALIBRATION_TAG = "comment", "description"
 BT_709, UNKNOWN, BT_601 = 1, 2, 6  # colour matrices

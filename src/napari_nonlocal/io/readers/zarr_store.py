@@ -17,8 +17,9 @@ from napari_nonlocal.io.readers.base import Calibration, Contents, Series
 from napari_nonlocal.io.readers.pixels.handle import Handle
 from napari_nonlocal.io.readers.pixels.lazy import LazyPixels, View
 from napari_nonlocal.io.units import symbol_of
-from napari_nonlocal.stack.appearance import Appearance, Look
-from napari_nonlocal.stack.axes import Index, axes_from_names, unnamed_axes
+from napari_nonlocal.stack.appearance import Appearance, LookupTable
+from napari_nonlocal.stack.axes import axes_from_names, unnamed_axes
+from napari_nonlocal.stages.box import Index
 
 OWN_ATTRIBUTES = "napari-nonlocal"
 OUTPUT_VERSION = 1
@@ -119,7 +120,7 @@ def _multiscale_contents(path: Path, node: zarr.Group) -> Contents:
         axes,
         calibration,
         tuple(channel.get("label") or "" for channel in channels),
-        Appearance(tuple(map(_look, channels)), mode, position),
+        Appearance(tuple(map(_lut, channels)), mode, position),
         own.get("recipe"),
         coarser=partial(_levels, path, node.path, multiscale["datasets"][1:], order),
     )
@@ -136,8 +137,8 @@ def _letter(axis: dict[str, str]) -> str:
     return by_type or axes_from_names((axis["name"],)) or "?"
 
 
-def _look(channel: dict[str, Any]) -> Look:
+def _lut(channel: dict[str, Any]) -> LookupTable:
     digits, window = str(channel.get("color")).lstrip("#"), channel.get("window") or {}
     colour = bytes.fromhex(digits) if re.fullmatch("[0-9a-fA-F]{6}", digits) else b""
     limits = (window["start"], window["end"]) if {"start", "end"} <= set(window) else None
-    return Look.of(tuple(colour), limits, inverted=bool(channel.get("inverted")))
+    return LookupTable.of(tuple(colour), limits, inverted=bool(channel.get("inverted")))

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from napari_nonlocal.io.readers.base import Calibration
 from napari_nonlocal.io.units import converted
 from napari_nonlocal.stack.appearance import Appearance
-from napari_nonlocal.stack.axes import Index
 from napari_nonlocal.stack.tiles import TilePlan
+from napari_nonlocal.stages.box import Box
 
 
 @dataclass(frozen=True)
@@ -58,14 +58,14 @@ class Writer(ABC):
     def _reordered(self, values: tuple[Any, ...]) -> tuple[Any, ...]:
         return tuple(values[n] for n in self._permutation)
 
-    def write(self, core: Index, tile: NDArray[Any]) -> None:
+    def write(self, core: Box, tile: NDArray[Any]) -> None:
         self._write(self._reordered(core), tile.transpose(self._permutation))
 
     @abstractmethod
     def start(self) -> None: ...
 
     @abstractmethod
-    def _write(self, box: Index, tile: NDArray[Any]) -> None: ...
+    def _write(self, box: Box, tile: NDArray[Any]) -> None: ...
 
     def finish(self) -> None:  # noqa: B027 - optional
         """Called once every tile is written."""
@@ -75,14 +75,14 @@ class Writer(ABC):
 
 
 def write_box(
-    path: Path, offset: int, shape: tuple[int, ...], box: Index, tile: NDArray[Any]
+    path: Path, offset: int, shape: tuple[int, ...], box: Box, tile: NDArray[Any]
 ) -> None:
     """Put a tile into an array that lies uncompressed in a file.
 
     Through a memory map, a full disk would kill the process instead of raising an error.
     """
     run_axis = max((n for n, size in enumerate(shape) if tile.shape[n] != size), default=0)
-    corners = np.ix_(*(range(span.start, span.stop) for span in box[:run_axis]))
+    corners = np.ix_(*box[:run_axis])
     starts = np.ravel_multi_index((*corners, *(span.start for span in box[run_axis:])), shape)
     runs = np.ascontiguousarray(tile).reshape(np.size(starts), -1)
     with path.open("r+b") as file:

@@ -1,6 +1,5 @@
 """OME-Zarr 0.5 with a pyramid. Each tile has chunks of its own, so any process can write it."""
 
-import itertools
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +13,9 @@ from napari_nonlocal.io.readers.zarr_store import OUTPUT_VERSION, OWN_ATTRIBUTES
 from napari_nonlocal.io.units import FULL_NAMES
 from napari_nonlocal.io.writers.base import Description, Writer
 from napari_nonlocal.kernels.machine.interrupt import checkpoint
-from napari_nonlocal.stack.appearance import Look
-from napari_nonlocal.stack.axes import Index
+from napari_nonlocal.stack.appearance import LookupTable
+from napari_nonlocal.stack.chunking import chunks_under
+from napari_nonlocal.stages.box import Box, index_of, whole
 
 _COARSEST_SIDE = 128
 _KINDS = {"T": "time", "C": "channel", "S": "channel"}
@@ -51,8 +51,8 @@ class OmeZarrWriter(Writer):
             ZarrPixels(self.path, self._finest), tuple(np.argsort(self._permutation).tolist())
         )
 
-    def _write(self, box: Index, tile: NDArray[Any]) -> None:
-        self._finest[box] = tile
+    def _write(self, box: Box, tile: NDArray[Any]) -> None:
+        self._finest[index_of(box)] = tile
 
     def finish(self) -> None:
         levels = [self._finest]
@@ -87,7 +87,7 @@ class OmeZarrWriter(Writer):
         image: dict[str, Any] = {"multiscales": [{"axes": axes, "datasets": datasets}]}
         description, mode = self.description, self.description.appearance.mode
         channels = range(description.plan.layout.size("C"))
-        if description.channel_names or description.appearance.looks:
+        if description.channel_names or description.appearance.luts:
             coarsest = self._group[str(levels - 1)]
             image["omero"] = {"channels": [self._channel(coarsest, n) for n in channels]}
             if mode:
@@ -102,13 +102,13 @@ class OmeZarrWriter(Writer):
         plane = array[tuple(middle)]
         values = plane[np.isfinite(plane)]
         low, high = (float(values.min()), float(values.max())) if values.size else (0.0, 1.0)
-        names, looks = self.description.channel_names, self.description.appearance.looks
-        look = looks[number] if looks else Look.of()
-        start, end = look.limits or (low, high)
+        names, luts = self.description.channel_names, self.description.appearance.luts
+        lut = luts[number] if luts else LookupTable.of()
+        start, end = lut.limits or (low, high)
         return {
             "label": names[number] if names else None,
-            "color": bytes(look.colour).hex().upper(),
-            "inverted": look.inverted or None,
+            "color": bytes(lut.colour).hex().upper(),
+            "inverted": lut.inverted or None,
             "window": {"min": min(low, start), "max": max(high, end), "start": start, "end": end},
         }
 
@@ -118,12 +118,11 @@ def _halve(source: zarr.Array, target: zarr.Array) -> None:
     sides = [*target.chunks]
     if target.ndim > 2:
         sides[-3] = 8  # zarr works on the chunks of one request side by side
-    for corner in itertools.product(*map(range, itertools.repeat(0), target.shape, sides)):
+    edges = tuple(
+        (*range(0, size, side), size) for size, side in zip(target.shape, sides, strict=True)
+    )
+    for box in map(index_of, chunks_under(whole(target.shape), edges)):
         checkpoint()
-        box = tuple(
-            slice(a, min(a + n, size))
-            for a, n, size in zip(corner, sides, target.shape, strict=True)
-        )
         fine = source[(*box[:-2], *(slice(2 * span.start, 2 * span.stop) for span in box[-2:]))]
         with np.errstate(invalid="ignore"):
             coarse = sum(fine[..., y::2, x::2] / 4 for y in (0, 1) for x in (0, 1))

@@ -9,14 +9,14 @@ from numpy.typing import NDArray
 
 from napari_nonlocal.io.units import SIZES, converted
 from napari_nonlocal.io.writers.base import Description, Writer, write_box
-from napari_nonlocal.stack.axes import Index
+from napari_nonlocal.stages.box import Box
 
 CLASSIC_LIMIT = 2**32 - 2**28  # bytes of pixels, which leaves room for the directories
 
 
-def grey_sense(description: Description) -> str:
-    looks = description.appearance.looks
-    return "miniswhite" if looks and all(look.inverted for look in looks) else "minisblack"
+def grey_photometric(description: Description) -> str:
+    luts = description.appearance.luts
+    return "miniswhite" if luts and all(lut.inverted for lut in luts) else "minisblack"
 
 
 class OmeTiffWriter(Writer):
@@ -39,7 +39,7 @@ class OmeTiffWriter(Writer):
             "Name": list(description.channel_names),
             "Color": [
                 int.from_bytes([*one.colour, 255], signed=True)
-                for one in description.appearance.looks
+                for one in description.appearance.luts
             ],
         }
         metadata["Channel"] = {key: values for key, values in channels.items() if values}
@@ -65,12 +65,12 @@ class OmeTiffWriter(Writer):
             self.path,
             shape=self.shape,
             dtype=self.description.dtype,
-            photometric="rgb" if samples > 2 else grey_sense(self.description),
+            photometric="rgb" if samples > 2 else grey_photometric(self.description),
             planarconfig="contig" if samples > 1 else None,
             extrasamples=["unassalpha"] if samples % 2 == 0 else None,
             returnoffset=True,
             **self._options(),
         )
 
-    def _write(self, box: Index, tile: NDArray[Any]) -> None:
+    def _write(self, box: Box, tile: NDArray[Any]) -> None:
         write_box(self.path, self._offset, self.shape, box, tile)

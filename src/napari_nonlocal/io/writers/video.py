@@ -25,7 +25,7 @@ from napari_nonlocal.io.writers.base import Description, Writer, write_box
 from napari_nonlocal.io.writers.sound import Sound
 from napari_nonlocal.kernels.machine.interrupt import checkpoint
 from napari_nonlocal.stack.appearance import Playback
-from napari_nonlocal.stack.axes import Index
+from napari_nonlocal.stages.box import Box
 
 _USUAL_RATE = 25
 _PLAYABLE_RATES = (0.5, 1000)
@@ -109,13 +109,13 @@ class VideoWriter(Writer):
     def _spool(self, first: int) -> Path:
         return self.path.with_name(f"{self.path.name}.{first}")
 
-    def _write(self, box: Index, tile: NDArray[Any]) -> None:
-        frames = slice(0, 1) if self._frame_axis is None else box[self._frame_axis]
+    def _write(self, box: Box, tile: NDArray[Any]) -> None:
+        frames = range(1) if self._frame_axis is None else box[self._frame_axis]
         rows, columns = (box[self.axes.index(letter)] for letter in "YX")
-        length, samples = frames.stop - frames.start, self._frame_shape[2]
-        tile = tile.reshape(length, rows.stop - rows.start, -1, samples)
+        length, samples = len(frames), self._frame_shape[2]
+        tile = tile.reshape(length, len(rows), -1, samples)
         self._spool(frames.start).touch()
-        within = slice(0, length), rows, columns, slice(0, samples)
+        within = range(length), rows, columns, range(samples)
         write_box(self._spool(frames.start), 0, (length, *self._frame_shape), within, tile)
         with self._lock:
             self._lengths[frames.start] = length

@@ -8,7 +8,21 @@ _should_stop: ContextVar[Callable[[], bool]] = ContextVar("should_stop", default
 
 
 class Cancelled(Exception):  # noqa: N818 - not an error, and named as in concurrent.futures
-    """The run was stopped on request, and has no result."""
+    """The run was stopped on request, and has no result.
+
+    Examples
+    --------
+    >>> import threading
+    >>> import numpy as np
+    >>> import napari_nonlocal as nl
+    >>> cancel = threading.Event()
+    >>> cancel.set()
+    >>> try:
+    ...     nl.denoise(np.zeros((64, 64)), noise=nl.Gaussian(1), cancel=cancel)
+    ... except nl.Cancelled:
+    ...     print("stopped")
+    stopped
+    """
 
 
 @contextmanager

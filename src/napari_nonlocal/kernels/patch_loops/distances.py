@@ -1,4 +1,7 @@
-"""The distances between the pixels of a slab and those at a shift."""
+"""The distances between the pixels of a slab and those at a shift.
+
+Equation numbers are those of Sutour, Deledalle and Aujol, IEEE TIP 23(8), 2014 (R-NL).
+"""
 
 from napari_nonlocal.kernels.machine.jit import inlined
 from napari_nonlocal.kernels.machine.simd import LANES, Vector, add, load, maximum, store

@@ -5,9 +5,6 @@ The shifts take turns, a band of slabs at a time, so that the sums stay in the c
 of `works` to itself.
 """
 
-import numpy as np
-from numpy.typing import NDArray
-
 from napari_nonlocal.kernels.machine.jit import inlined, kernel
 from napari_nonlocal.kernels.machine.simd import LANES, splat, store
 from napari_nonlocal.kernels.patch_loops.accumulation import Totals, accumulate
@@ -22,7 +19,7 @@ from napari_nonlocal.kernels.patch_loops.layout import (
 )
 from napari_nonlocal.kernels.patch_loops.weighing import Weighing, weigh_blocks, weigh_slab
 from napari_nonlocal.kernels.patch_loops.window_sums import sum_columns, sum_frames
-from napari_nonlocal.kernels.region import Block
+from napari_nonlocal.kernels.region import Block, Integers
 
 
 @inlined
@@ -46,7 +43,7 @@ def sweep_pixelwise(
     grid: Grid,
     patch: Patch,
     weighing: Weighing,
-    shifts: NDArray[np.int64],
+    shifts: Integers,
     guide: Block,
     totals: Totals,
     works: Block,
@@ -75,7 +72,7 @@ def sweep_blockwise(
     grid: Grid,
     patch: Patch,
     weighing: Weighing,
-    shifts: NDArray[np.int64],
+    shifts: Integers,
     guide: Block,
     totals: Totals,
     works: Block,

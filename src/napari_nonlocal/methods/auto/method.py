@@ -4,99 +4,106 @@ import math
 from typing import Any, ClassVar
 
 import numpy as np
-from pydantic import Field
 
 from napari_nonlocal.kernels.region import Block
 from napari_nonlocal.methods.auto import persistence
+from napari_nonlocal.methods.auto.aggregation import fitted_weights
 from napari_nonlocal.methods.auto.colour import luminance_noise
-from napari_nonlocal.methods.auto.sample import Specimen, detail
-from napari_nonlocal.methods.auto.scale import working_scale
-from napari_nonlocal.methods.auto.shake import shake
-from napari_nonlocal.methods.auto.weighing import fitted_weights
-from napari_nonlocal.methods.base.boxes import Box, centred
-from napari_nonlocal.methods.base.maps import Map
-from napari_nonlocal.methods.base.method import KEEP_EVENTS_HELP, Method
+from napari_nonlocal.methods.auto.registration import helpful_shifts
+from napari_nonlocal.methods.auto.sample import Sampler, structure
+from napari_nonlocal.methods.auto.working_scale import working_scale
+from napari_nonlocal.methods.base.method import Method
 from napari_nonlocal.methods.base.scene import Scene
 from napari_nonlocal.methods.multiscale import method as multiscale
-from napari_nonlocal.methods.multiscale import trust
-from napari_nonlocal.methods.multiscale.alignment import aligned, watched
-from napari_nonlocal.methods.multiscale.levels import Effort
-from napari_nonlocal.methods.multiscale.method import Multiscale, of_channel
-from napari_nonlocal.methods.multiscale.preparing import Preparation
+from napari_nonlocal.methods.multiscale import trust, tuning
+from napari_nonlocal.methods.multiscale.method import Multiscale, MultiscaleBase
+from napari_nonlocal.methods.multiscale.pyramid import Effort
+from napari_nonlocal.methods.multiscale.registration import registered, registered_field
+from napari_nonlocal.stages.box import Box, centred
 
-# By the number of axes that are denoised across.
-_SURVEY_CROPS = (1, 1, 512, 512), (16, 1, 96, 96), (8, 8, 64, 64)
-_RUNS = {1: (128, 1, 160, 160), 2: (48, 8, 96, 96)}
-_SURVEY_PIXELS = 1_100_000, 750_000, 1_100_000
-_PLAINEST: dict[str, Any] = {"working_scale": 1, "time_levels": 1, "max_shift": 0}
+_WITHOUT_SAMPLE: dict[str, Any] = {"working_scale": 1, "time_levels": 1, "max_shift": 0}
 
 
-class Auto(Method):
-    """Measures the specimen and chooses the settings of `Multiscale`, which the recipe records."""
+class Auto(MultiscaleBase):
+    """The default: it measures the specimen, and chooses the settings of `Multiscale`.
+
+    On a bounded sample it finds the axes that help, the working scale, how far to reach in time,
+    and whether to register the frames. It then fits the weight of each estimate by Monte-Carlo
+    SURE [1]_. The result's recipe records every choice. Its results may improve between releases.
+
+    References
+    ----------
+    .. [1] S. Ramani, T. Blu and M. Unser, "Monte-Carlo SURE: a black-box optimization of
+           regularization parameters for general denoising algorithms", IEEE Trans. Image
+           Processing 17(9), 2008. :DOI:`10.1109/TIP.2008.2001404`
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import napari_nonlocal as nl
+    >>> truth = np.kron(np.indices((4, 4)).sum(axis=0) % 2, np.full((16, 16), 100))
+    >>> noisy = np.random.default_rng(0).normal(truth, 10)
+    >>> result = nl.denoise(noisy, nl.Auto(effort="best"))
+    >>> print(np.std(result.image - truth) < 3)
+    True
+    """
 
     name: ClassVar[str] = "auto"
     title: ClassVar[str] = "Automatic"
     hint: ClassVar[str] = "The best general choice; adapts to the specimen and keeps brief events."
-    _own_maps: ClassVar[tuple[Map, ...]] = Multiscale._own_maps
-    _most_axes: ClassVar[int] = 2
 
-    effort: Effort = Field(default="normal", description=multiscale.EFFORT_HELP)
-    keep_events: bool = Field(default=True, description=KEEP_EVENTS_HELP)
-    keep_amplitudes: bool = Field(default=False, description=multiscale.KEEP_AMPLITUDES_HELP)
     working_scale: multiscale.WorkingScales = ()
     time_levels: multiscale.TimeLevels = ()
     max_shift: multiscale.MaxShifts = ()
 
-    def _specimen(self, scene: Scene) -> Specimen:
-        return Specimen(scene, Preparation.of(scene, self.remove_stripes, self.remove_hot_pixels))
-
     def _helpful_axes(self, scene: Scene) -> tuple[bool, bool]:
-        return persistence.helpful_axes(self._specimen(scene))
+        return persistence.helpful_axes(Sampler(scene, self._preprocessing(scene)))
 
     def _resolve(self, scene: Scene) -> Method:
-        given = {name: of_channel(name, getattr(self, name), scene, None) for name in _PLAINEST}
-        specimen = self._specimen(scene)
-        survey = specimen.survey(_SURVEY_CROPS[scene.axes], _SURVEY_PIXELS[scene.axes])
-        if not survey:
-            settings = {name: value or _PLAINEST[name] for name, value in given.items()}
+        given = {name: multiscale.of_channel(self, name, scene) for name in _WITHOUT_SAMPLE}
+        sampler = Sampler(scene, self._preprocessing(scene))
+        crops = sampler.crops(tuning.SAMPLE_CROPS[scene.axes], tuning.SAMPLE_PIXELS[scene.axes])
+        if not crops:
+            settings = {name: value or _WITHOUT_SAMPLE[name] for name, value in given.items()}
             return Multiscale(**self.model_dump() | settings)
 
-        blocks, coarser = list(survey.values()), []
+        blocks, coarser = list(crops.values()), []
         levels, shift = given["time_levels"], given["max_shift"]
         if scene.axes:
-            run, shift = _steadied_run(specimen, survey, shift, self.effort)
-            coarser = persistence.binned_runs(run, specimen.noise, levels)
-        views = [(blocks, specimen.noise), *(([block[:, :16]], noise) for block, noise in coarser)]
+            run, shift = _registered_run(sampler, crops, shift, self.effort)
+            coarser = persistence.binned_runs(run, sampler.noise, levels)
+        views = [(blocks, sampler.noise), *(([block[:, :16]], noise) for block, noise in coarser)]
+        scales = (working_scale(sampler, *view, self.strength) for view in views)
         chosen: dict[str, Any] = {
-            "working_scale": given["working_scale"]
-            or min(working_scale(specimen, *view, self.strength) for view in views),
+            "working_scale": given["working_scale"] or min(scales),
             "time_levels": levels or 1 + len(coarser),
             "max_shift": shift or 0,
-            "luminance_noise": luminance_noise(blocks, specimen.noise) if scene.colours > 1 else 1,
+            "luminance_noise": luminance_noise(blocks, sampler.noise) if scene.colours > 1 else 1,
         }
         method = Multiscale(**self.model_dump() | chosen)
         if self.effort == "fast":  # it makes one estimate, so there is nothing to weigh
             return method
-        chain = method._chain(scene, specimen.preparation)
-        tables, refit = fitted_weights(specimen, chain, [run] if scene.axes else blocks)
+        chain = method._chain(scene, sampler.preprocessing)
+        tables, refit = fitted_weights(sampler, chain, [run] if scene.axes else blocks)
         text = trust.to_text({(scene.number, *at): table for at, table in tables.items()})
         return method._with(trust=text, refit=refit)
 
 
-def _steadied_run(
-    specimen: Specimen, survey: dict[Box, Block], largest: int | None, effort: Effort
+def _registered_run(
+    sampler: Sampler, crops: dict[Box, Block], largest: int | None, effort: Effort
 ) -> tuple[Block, int]:
-    """Many frames of the place with the most structure, aligned if they shake; and by how much."""
-    scene = specimen.scene
-    richest = max(survey, key=lambda box: float(np.std(detail(survey[box][:1, ::4]))))
-    box = centred(
-        scene.shape, _RUNS[scene.axes], [(span.start + span.stop) / 2 for span in richest]
-    )
+    """Read many frames of the place with the most structure, registered if that helps.
+
+    Also return the largest shift to allow.
+    """
+    shape, sides = sampler.scene.shape, tuning.LONG_CROPS[sampler.scene.axes]
+    richest = max(crops, key=lambda box: float(np.std(structure(crops[box][:1, ::4]))))
+    box = centred(shape, sides, [(span.start + span.stop) / 2 for span in richest])
     if largest == 0:
-        return specimen.read([box])[0], 0
-    run, middle = specimen.read([box, (box[0], *watched(scene.shape))])
-    shifts = shake(specimen, middle, effort)
+        return sampler.read([box])[0], 0
+    run, middle = sampler.read([box, (box[0], *registered_field(shape))])
+    shifts = helpful_shifts(sampler, middle, effort)
     if shifts is None:
         return run, largest or 0
-    largest = largest or math.ceil(1.3 * np.abs(shifts).max()) + 1
-    return aligned(run, shifts), largest
+    largest = largest or math.ceil(tuning.SHIFT_MARGIN * np.abs(shifts).max()) + 1
+    return registered(run, shifts), largest

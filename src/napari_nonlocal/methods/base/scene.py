@@ -4,13 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 from numpy.typing import NDArray
 
-from napari_nonlocal.methods.base.boxes import Box, Shape
+from napari_nonlocal.kernels.region import Floats
 from napari_nonlocal.noise.channel import ChannelNoise
 from napari_nonlocal.noise.models import Gaussian
 from napari_nonlocal.noise.standard import StandardNoise
+from napari_nonlocal.stages.box import Box, Shape
 
 
 def _nothing(_: list[Box]) -> list[NDArray[Any]]:
@@ -19,15 +19,16 @@ def _nothing(_: list[Box]) -> list[NDArray[Any]]:
 
 @dataclass(frozen=True)
 class Scene:
+    """It can read the stack, so no stage or filter may keep it."""
+
     noise: StandardNoise
     volumetric: bool
     colours: int = 1
     maps: frozenset[str] = frozenset()
     channel: ChannelNoise = field(default_factory=lambda: ChannelNoise.of(Gaussian(1), 1))
     # Reads a bounded sample of the stack, for the few settings that depend on its content.
-    sample: Callable[[], list[NDArray[np.float64]]] = list
-    # The rest is for methods that work in stages, on the grid that `stage.py` describes.
-    shape: Shape = (1, 1, 1, 1)
+    sample: Callable[[], list[Floats]] = list
+    shape: Shape = (1, 1, 1, 1)  # of the stages' grid
     across_slices: bool = False  # as well as across frames
     samples: int = 1  # colours, with or without noise
     read: Callable[[list[Box]], list[NDArray[Any]]] = _nothing
@@ -39,7 +40,3 @@ class Scene:
     def axes(self) -> int:
         """How many of the frames and the slices are denoised across."""
         return self.volumetric + self.across_slices
-
-    def __getstate__(self) -> dict[str, Any]:
-        # A filter must not carry the stack to its workers.
-        return vars(self) | {"sample": list, "read": _nothing}

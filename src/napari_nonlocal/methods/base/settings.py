@@ -1,9 +1,12 @@
-"""Frozen, validated settings whose errors name the setting."""
+"""Frozen, validated settings whose errors name the setting, and whose help lists them."""
 
 import difflib
-from typing import Annotated, Any, get_origin
+import textwrap
+from inspect import Parameter, Signature, cleandoc
+from typing import Annotated, Any, Literal, get_args, get_origin
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
+from pydantic.fields import FieldInfo
 
 
 def _require_odd(size: int) -> int:
@@ -39,7 +42,7 @@ def _explain(settings: type[Settings], problem: Any) -> str:
 
 
 def from_text(settings: type[Settings], name: str, value: Any) -> Any:
-    """A typed-in value as validation expects it: lists split, and nothing meaning automatic."""
+    """Prepare typed text for validation: split lists, and take nothing to mean automatic."""
     if not isinstance(value, str):
         return value
     is_automatic = value.strip().lower() in ("", "auto", "automatic")
@@ -48,8 +51,32 @@ def from_text(settings: type[Settings], name: str, value: Any) -> Any:
     return None if is_automatic else value.strip()
 
 
+def described(field: FieldInfo) -> str:
+    """Return a setting's description, with its choices if it has such."""
+    if get_origin(field.annotation) is not Literal:
+        return field.description or ""
+    return f"{field.description} One of {', '.join(get_args(field.annotation))}."
+
+
+def wrapped(text: str) -> str:
+    return textwrap.fill(text, 88, initial_indent="    ", subsequent_indent="    ")
+
+
+def document(settings: type[Settings], notes: str) -> None:
+    """Give `help` the signature and the parameters that the fields declare, and some notes."""
+    parameters, lines = [], ["Parameters", "----------"]
+    for name, field in settings.model_fields.items():
+        parameters.append(Parameter(name, Parameter.KEYWORD_ONLY, default=field.default))
+        default = "automatic" if field.default in (None, ()) else repr(field.default)
+        lines += [f"{name} : default {default}", wrapped(described(field))]
+    settings.__signature__ = Signature(parameters)
+    summary, heading, rest = cleandoc(settings.__doc__ or "").partition("\n\nReferences\n")
+    sections = [summary, "", *lines, "", "Notes", "-----", notes]
+    settings.__doc__ = "\n".join(sections) + heading + rest
+
+
 def suggest(wrong: str, choices: list[str]) -> str:
-    """The end of an error message about an unknown name."""
+    """Write the end of an error message about an unknown name."""
     close = difflib.get_close_matches(wrong.lower(), choices, n=1)
     listed = f"choose from {', '.join(choices)}"
     return f"did you mean {close[0]!r}? Otherwise {listed}" if close else listed

@@ -1,29 +1,57 @@
-"""The stages in their order, from one channel's pixels to its image and maps."""
+"""The default's stages in their order, from one channel's pixels to its image and maps."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from napari_nonlocal.methods.base.maps import LOST_STRUCTURE, RESIDUAL_NOISE, Map
-from napari_nonlocal.methods.base.stage import Stage
-from napari_nonlocal.methods.multiscale.alignment import Moved, Shifts
-from napari_nonlocal.methods.multiscale.amplitudes import VISIBLE, Refitted
-from napari_nonlocal.methods.multiscale.finishing import Finished, LostStructure, NoiseLeft, Nudged
-from napari_nonlocal.methods.multiscale.grids import Reduction, Regridded, averaged, reduced
-from napari_nonlocal.methods.multiscale.levels import Effort, Estimators
-from napari_nonlocal.methods.multiscale.means import LostMeans
-from napari_nonlocal.methods.multiscale.mixing import Table, mixed, usual_table
-from napari_nonlocal.methods.multiscale.pointwise import Opponent, Sum
-from napari_nonlocal.methods.multiscale.preparing import Preparation, Prepared, Restored
-from napari_nonlocal.methods.multiscale.spots import WithSpots
+import numpy as np
+
+from napari_nonlocal.kernels.banded import BandedMatrix
+from napari_nonlocal.kernels.dct import dct_matrix
+from napari_nonlocal.kernels.region import Block, Halo, Region
+from napari_nonlocal.methods.base.maps import RESIDUAL_NOISE, Map
+from napari_nonlocal.methods.base.method import PixelWeights
+from napari_nonlocal.methods.multiscale import tuning
+from napari_nonlocal.methods.multiscale.aggregation import Table, aggregated, usual_table
+from napari_nonlocal.methods.multiscale.collaborative_filtering import Aggregated
+from napari_nonlocal.methods.multiscale.debiasing import Debiased
+from napari_nonlocal.methods.multiscale.pyramid import Estimators
+from napari_nonlocal.methods.multiscale.registration import Registered, Shifts
+from napari_nonlocal.methods.multiscale.resampling import (
+    downsampled,
+    downsampled_noise,
+    noise_of_mean,
+)
 from napari_nonlocal.methods.multiscale.transients import TransientChanges
+from napari_nonlocal.methods.shared.pipeline import Pipeline
+from napari_nonlocal.methods.shared.preprocessing import Preprocessed
+from napari_nonlocal.methods.shared.sure import NoiseLeft, probed_for_noise_left
+from napari_nonlocal.methods.shared.weights import IMPULSE
 from napari_nonlocal.noise.standard import StandardNoise
+from napari_nonlocal.stages.box import Box
+from napari_nonlocal.stages.chain import evaluate
+from napari_nonlocal.stages.stage import Pixels, Stage, Sum
 
 _MOST_FRAMES_HELD = 256
 
 
+class OpponentColours(Stage):
+    """RGB as luminance and two colour differences, each with noise of σ 1; or back."""
+
+    source: Stage
+    luminance_noise: float  # its σ, which is above 1 if the colours' noise goes together
+    back: bool = False
+
+    def compute(self, box: Box, /, *blocks: Block) -> Block:
+        colours = len(blocks[0])
+        left = max((colours - self.luminance_noise**2) / (colours - 1), tuning.LEAST_CHROMA**2)
+        sigmas = np.array([self.luminance_noise, *[left**0.5] * (colours - 1)])[:, None]
+        matrix = (dct_matrix(colours) * sigmas).T if self.back else dct_matrix(colours) / sigmas
+        return BandedMatrix.of(matrix).along(0, blocks[0])
+
+
 @dataclass(frozen=True)
 class Working:
-    """Data as the estimates see them: at the working scale, in opponent colours."""
+    """The data as the estimates see them: at the working scale, in opponent colours."""
 
     stage: Stage
     noise: StandardNoise
@@ -34,120 +62,108 @@ class Working:
 class Chain:
     """One channel's settings."""
 
-    preparation: Preparation
-    axes: int
-    effort: Effort = "normal"
-    strength: float = 1.0
-    scale: float = 1.0
-    levels: int = 1
-    largest_shift: int = 0
-    luminance_noise: float = 1.0
-    refit: float = 0.0
-    tables: tuple[tuple[tuple[int, int], Table], ...] = ()  # by level and colour
-    keep_events: bool = False
-    keep_amplitudes: bool = False
-    keep_mean: bool = False
+    pipeline: Pipeline
+    estimators: Estimators
+    scale: float
+    levels: int
+    largest_shift: int
+    luminance_noise: float
+    debiasing: float
+    tables: dict[tuple[int, int], Table]  # by level and colour
+    keep_amplitudes: bool
 
     @property
-    def colours(self) -> int:
-        return len(self.preparation.channel.colours)
-
-    @property
-    def opponent(self) -> bool:
-        return self.preparation.channel.together > 1
+    def noise(self) -> StandardNoise:
+        return self.pipeline.preprocessing.noise
 
     def working(self, noisy: Stage) -> Working:
-        noise, by_scale = reduced(self.preparation.noise, self.scale)
-        noise, by_strength = averaged(noise, 1 / self.strength)
-        field = (
-            Reduction(size, self.scale) if self.scale > 1 else None for size in noisy.shape[2:]
-        )
-        grids, gain = (None, None, *field), by_scale * by_strength
-        is_regridded = gain != 1 or self.scale > 1
+        noise, by_scale = downsampled_noise(self.noise, self.scale)
+        noise, by_strength = noise_of_mean(noise, 1 / self.pipeline.method.strength)
+        resampled = downsampled(noisy, self.scale, by_scale * by_strength)
+        is_resampled = resampled.gain != 1 or self.scale > 1
 
         def undone(estimate: Stage) -> Stage:
-            if self.opponent:
-                estimate = Opponent(estimate, self.luminance_noise, back=True)
-            return Regridded(estimate, grids, 1 / gain, back=True) if is_regridded else estimate
+            if self.estimators.opponent:
+                estimate = OpponentColours(estimate, self.luminance_noise, back=True)
+            return resampled.undone(estimate) if is_resampled else estimate
 
-        if is_regridded:
-            noisy = Regridded(noisy, grids, gain)
-        return Working(
-            Opponent(noisy, self.luminance_noise) if self.opponent else noisy, noise, undone
-        )
+        stage = resampled if is_resampled else noisy
+        if self.estimators.opponent:
+            stage = OpponentColours(stage, self.luminance_noise)
+        return Working(stage, noise, undone)
 
-    @property
-    def estimators(self) -> Estimators:
-        return Estimators(self.axes, self.effort, self.opponent)
-
-    def last_stage(self, pixels: Stage, samples: int, maps: tuple[Map, ...]) -> Stage:
-        if not self.colours:
-            return Finished(pixels, samples, self.preparation, maps)
-        prepared, noise = Prepared(pixels, self.preparation), self.preparation.noise
-        noisy = early = prepared.for_estimates()
+    def last_stage(self, pixels: Stage) -> Stage:
+        data = Preprocessed(pixels, self.pipeline.preprocessing)
+        noisy = early = data.noisy
         if self.levels > 2 and pixels.shape[0] > _MOST_FRAMES_HELD:
-            # Coarse levels read far ahead. Preparing twice is cheaper than holding all that.
-            early = Prepared(pixels, self.preparation).for_estimates()
-        shifts = (
-            Shifts(early, noise, self.largest_shift) if self.largest_shift and self.axes else None
-        )
-        estimate = self._estimate(noisy, early, shifts)
-        measured: list[tuple[Map, Stage]] = []
-        if LOST_STRUCTURE in maps:
-            measured.append((LOST_STRUCTURE, LostStructure(noisy, estimate, noise)))
-        if RESIDUAL_NOISE in maps:
-            twins = {one: Nudged(one, noise) for one in (noisy, early)}
-            nudged = self._estimate(twins[noisy], twins[early], shifts)
-            measured.append((RESIDUAL_NOISE, NoiseLeft(nudged, estimate, noise)))
-        restored = Restored(estimate, prepared)
-        means = (
-            LostMeans(restored, self.preparation.channel.noises[0].family == "poisson")
-            if self.keep_mean
-            else None
-        )
-        return Finished(pixels, samples, self.preparation, maps, restored, means, tuple(measured))
+            # Coarse levels read far ahead. Preprocessing twice is cheaper than holding all that.
+            early = Preprocessed(pixels, self.pipeline.preprocessing).noisy
+        is_registered = self.largest_shift and self.estimators.axes
+        shifts = Shifts(early, self.noise, self.largest_shift) if is_registered else None
+        estimate, maps = self._estimate(noisy, early, shifts), dict[Map, Stage]()
+        if RESIDUAL_NOISE in self.pipeline.maps:
+            probed = {one: probed_for_noise_left(one, self.noise) for one in (noisy, early)}
+            again = self._estimate(probed[noisy], probed[early], shifts)
+            maps[RESIDUAL_NOISE] = NoiseLeft(estimate, again, self.noise)
+        return self.pipeline.postprocessed(data, estimate, maps)
 
     def _estimate(self, noisy: Stage, early: Stage, shifts: Stage | None) -> Stage:
-        noise = self.preparation.noise
         views = {
-            one: self.working(Moved(one, shifts, self.largest_shift) if shifts else one)
+            one: self.working(Registered(one, shifts, self.largest_shift) if shifts else one)
             for one in (noisy, early)
         }
-        estimate = views[noisy].undone(self._merged(views[noisy], views[early].stage))
+        estimate = views[noisy].undone(self._from_pyramid(views[noisy], views[early].stage))
         if shifts:
-            estimate = Moved(estimate, shifts, self.largest_shift, back=True)
+            estimate = Registered(estimate, shifts, self.largest_shift, back=True)
         if self.keep_amplitudes:
-            estimate = Refitted(noisy, estimate, noise, self.axes > 0, faintest=VISIBLE)
-        if self.keep_events:
-            estimate = WithSpots(noisy, estimate, noise, self.axes > 0)
-        return estimate
+            across = self.pipeline.volumetric
+            estimate = Debiased(noisy, estimate, self.noise, across, faintest=tuning.VISIBLE_DETAIL)
+        return self.pipeline.corrected(noisy, estimate)
 
-    def _merged(self, working: Working, early: Stage) -> Stage:
-        """Each level gets its slow part from the next."""
-        results: list[Stage] = []
-        for number, level in reversed(
-            list(
-                enumerate(self.estimators.pyramid(working.stage, working.noise, self.levels, early))
-            )
-        ):
-            coarser = results[-1] if results else None
-            results.append(
-                mixed(level, coarser, self._tables(number, usual_table(level, bool(coarser))))
-            )
-        estimate, noisy, noise = results[-1], working.stage, working.noise
-        if self.refit or self.effort != "fast" or not self.axes:
-            estimate = Refitted(noisy, estimate, noise, self.axes > 0, self.refit)
-        if len(results) == 1:
+    def _from_pyramid(self, working: Working, early: Stage) -> Stage:
+        """Aggregate the levels from the coarsest on. Each gets its slow part from the last."""
+        noisy, noise, across = working.stage, working.noise, self.pipeline.volumetric
+        levels = self.estimators.pyramid(noisy, noise, self.levels, early)
+        estimate = coarser = None
+        for number, level in reversed(list(enumerate(levels))):
+            coarser = estimate
+            tables = self._tables(number, usual_table(level, bool(coarser)), noisy.colours)
+            estimate = aggregated(level, coarser, tables)
+        assert estimate
+        if self.debiasing or self.estimators.effort != "fast" or not across:
+            estimate = Debiased(noisy, estimate, noise, across, self.debiasing)
+        if not coarser:
             return estimate
-        return Sum(
-            (estimate, TransientChanges(noisy, estimate, results[-2], noise, self.keep_amplitudes))
-        )
+        changes = TransientChanges(noisy, estimate, coarser, noise, self.keep_amplitudes)
+        return Sum(estimate, changes)
 
-    def _tables(self, level: int, usual: Table) -> tuple[Table, ...]:
+    def _tables(self, level: int, usual: Table, colours: int) -> list[Table]:
         """A table that was made for other levels or colours does not apply."""
         given = {
             colour: table
-            for (n, colour), table in self.tables
+            for (n, colour), table in self.tables.items()
             if n == level and table.shape == usual.shape
         }
-        return tuple(given.get(colour, usual) for colour in range(self.colours)) if given else ()
+        return [given.get(colour, usual) for colour in range(colours)] if given else []
+
+    def pixel_weights(self, block: Block, pixel: Region) -> PixelWeights:
+        """Trace the finest level's last filter, for the inspector.
+
+        Given its pilot, it is linear and nearly symmetric: a pixel gives what it takes.
+        """
+        block, axes = block[:, :, None], min(self.estimators.axes, 1)
+        working = self.working(pixels := Pixels.of(block))
+        stages = replace(self.estimators, axes=axes).level(working.stage, working.noise).stages
+        last = stages.get("second") or stages["dct"]
+        if isinstance(last, Aggregated):
+            pilot, (frames, _, rows, _) = last.sums.pilot, last.sums.settings.radius
+        else:
+            pilot, frames, rows = last.inputs[1], tuning.DCT_FRAMES - 1, tuning.DCT_SIDE - 1
+
+        known: dict[Stage, Block] = {pixels: block}
+        estimate, struck = working.undone(last), block.copy()
+        unstruck = evaluate(estimate, known)
+        pixel.of(struck[:, :, 0])[...] += IMPULSE
+        response = evaluate(estimate, {pixels: struck, pilot: known[pilot]}) - unstruck
+        weights = response.mean(axis=(0, 2))
+        return PixelWeights(weights / weights.sum(), Halo(frames * axes, round(rows * self.scale)))

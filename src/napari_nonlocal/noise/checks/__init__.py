@@ -1,1 +1,1 @@
-"""Testing a fitted law on the whole sample, and looking for what no law describes."""
+"""Testing a fitted model on the whole sample, and looking for what no model describes."""

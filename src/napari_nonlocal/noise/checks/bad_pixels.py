@@ -8,23 +8,20 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from napari_nonlocal.kernels.region import Block
-from napari_nonlocal.noise.bands import bands_for, in_band
-from napari_nonlocal.noise.fitting.cells import FEWEST_CELLS, Cells
-from napari_nonlocal.noise.local.lone_pixels import lone_pixels
+from napari_nonlocal.noise import tuning
+from napari_nonlocal.noise.bands import bands_for
+from napari_nonlocal.noise.fitting.blocks import Blocks
+from napari_nonlocal.noise.local.hot_pixels import find_hot_pixels
 from napari_nonlocal.noise.stabilise import stabilise
 from napari_nonlocal.noise.standard import StandardNoise
 
-# In standard deviations. In a single frame, only what no noise could reach is called hot.
-_IN_EVERY_FRAME, _IN_ONE_FRAME = 3.5, 6.0
-_FAINTEST_PATTERN, _STRONGEST_PATTERN = 0.5, 3.0  # anything stronger is taken for the specimen
-
 
 def hot_pixels(frames: Block, known: NDArray[np.bool_], noise: StandardNoise) -> tuple[int, Block]:
-    """How many a block has, and the block without them."""
+    """Return how many hot pixels a crop has, and the crop without them."""
     persistent = len(frames) >= 3
     typical = np.median(frames[:9], axis=0) if persistent else frames.mean(axis=0)
-    deviations = _IN_EVERY_FRAME if persistent else _IN_ONE_FRAME
-    (_, _, y, x), medians = lone_pixels(typical[None, None], noise, deviations)
+    deviations = tuning.HOT_IN_EVERY_FRAME if persistent else tuning.HOT_IN_ONE_FRAME
+    (_, y, x), medians = find_hot_pixels(typical[None], noise, deviations)
     is_whole = ndimage.minimum_filter(known, 3)[y, x]
     y, x, medians = y[is_whole], x[is_whole], medians[is_whole]
     cleaned = frames.copy()
@@ -33,7 +30,7 @@ def hot_pixels(frames: Block, known: NDArray[np.bool_], noise: StandardNoise) ->
 
 
 def _without_skirts(plane: Block, y: Any, x: Any, noise: StandardNoise) -> int:
-    """How many of the pixels are hot, judging all together. Specks of the specimen have skirts."""
+    """Count the pixels as hot only if they lack the skirts that a lens gives to the specimen."""
     even = np.pad(stabilise(plane, noise), 2, "reflect")
     windows = sliding_window_view(even, (5, 5))[y, x]
     distance = np.hypot(*np.indices((5, 5)) - 2)
@@ -42,26 +39,25 @@ def _without_skirts(plane: Block, y: Any, x: Any, noise: StandardNoise) -> int:
     skirt = (windows[:, distance == 1].mean(axis=1) - ring[:, 10]) / (height + 1e-9)
     # Speckle is often nearly zero, and then looks dead.
     counted = (height > 0) | (noise.family != "gamma")
-    is_clear = counted & (ring[:, -3] - ring[:, 2] < 3.5) & (skirt < 0.15)
-    are_hot = is_clear.sum() > 0.4 * counted.sum() and np.median(skirt[counted]) < 0.06
-    return int(counted.sum()) * bool(are_hot)
+    is_clear = counted & (ring[:, -3] - ring[:, 2] < tuning.CLEAR_RING) & (skirt < tuning.SKIRT)
+    if is_clear.sum() <= tuning.CLEAR_SHARE * counted.sum():
+        return 0
+    return int(counted.sum()) if np.median(skirt[counted]) < tuning.MEDIAN_SKIRT else 0
 
 
-def fixed_pattern(blocks: list[Block]) -> float:
-    """The deviation, over the noise's, of white texture that all frames share; or 0."""
-    some = [block[None, :6].astype(float) for block in blocks[:8]]
-    still = Cells.of([block.mean(axis=1, keepdims=True) for block in some], roughly=True)
-    changing = Cells.of([block[:, :2] for block in some], 1, roughly=True)
-    if min(len(still), len(changing)) < FEWEST_CELLS:
+def fixed_pattern(crops: list[Block]) -> float:
+    """Measure white texture that all frames share, in σ; 0 if there is none."""
+    some = [crop[None, :6].astype(float) for crop in crops[:8]]
+    still = Blocks.of([crop.mean(axis=1, keepdims=True) for crop in some], roughly=True)
+    changing = Blocks.of([crop[:, :2] for crop in some], 1, roughly=True)
+    if min(len(still), len(changing)) < tuning.FEWEST_BLOCKS:
         return 0.0
-    # Medians over all cells, since a camera's pattern is everywhere and texture is not.
-    bands = bands_for(None)
-    noise = np.median(in_band(changing.power, bands.fine))
-    still_fine = in_band(still.power, bands.fine)
-    weakest, fine = np.percentile(still_fine, 10), np.percentile(still_fine, 50)
-    middle = np.percentile(in_band(still.power, bands.middle), 50)
-    strength = np.sqrt(max(fine / noise - 1 / some[0].shape[1], 0))
-    is_white_and_even = middle < 1.15 * fine and weakest > 0.6 * fine
-    return float(strength) * (
-        is_white_and_even and _FAINTEST_PATTERN < strength < _STRONGEST_PATTERN
-    )
+    # Medians over all blocks, since a camera's pattern is everywhere and texture is not.
+    noise = np.median(bands_for(None).of(changing.power).fine)
+    power = bands_for(None).of(still.power)
+    weakest, fine = np.percentile(power.fine, [10, 50])
+    strength = float(np.sqrt(max(fine / noise - 1 / some[0].shape[1], 0)))
+    is_white = np.median(power.middle) < tuning.WHITE_PATTERN * fine
+    is_even = weakest > tuning.EVEN_PATTERN * fine
+    faintest, strongest = tuning.FIXED_PATTERN_RANGE
+    return strength if is_white and is_even and faintest < strength < strongest else 0.0

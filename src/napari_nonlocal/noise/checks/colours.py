@@ -6,30 +6,32 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from napari_nonlocal.noise import doubts
+from napari_nonlocal.noise import data_warnings, tuning
 from napari_nonlocal.noise.fitting.curve import Points, fit_curve
-from napari_nonlocal.noise.fitting.law import Law
+from napari_nonlocal.noise.fitting.level_function import LevelFit
 from napari_nonlocal.noise.measurement import Measurement
 from napari_nonlocal.noise.models import Gaussian, NoiseModel, Variation
-from napari_nonlocal.noise.sample import Floats, Sample
+from napari_nonlocal.noise.sample import Sample
 from napari_nonlocal.noise.standard import is_noiseless
-
-_ALIKE = 0.2  # in the logarithm of the variance, between a colour's own law and the common one
-_RELATED = 0.5  # the correlation of detail between the colours of a photograph is above it
 
 
 def combined(
-    colours: list[Measurement], sample: Sample, common: Callable[[], Law | None], compressed: bool
+    colours: list[Measurement],
+    sample: Sample,
+    common: Callable[[], LevelFit | None],
+    compressed: bool,
 ) -> Measurement:
-    """One model for all colours if their laws agree, and else one that holds each colour's."""
+    """Make one model for all colours if their fits agree, and else one that holds each colour's."""
     numbers = [n for n, one in enumerate(colours) if not is_noiseless(one.model)]
     noisy = [colours[n] for n in numbers]
-    kinds = {doubt.kind: doubt for one in reversed(noisy or colours) for doubt in one.warnings}
+    kinds = {
+        warning.kind: warning for one in reversed(noisy or colours) for warning in one.warnings
+    }
     if not noisy:
         return Measurement(Gaussian(0), warnings=tuple(kinds.values()))
     smoothed = (n for n, one in enumerate(colours) if n not in numbers and one.warnings)
-    warnings = (*kinds.values(), *map(doubts.NO_NOISE_IN_COLOUR.format, smoothed))
-    laws = tuple(replace(one.model, variation=None) for one in colours)
+    warnings = (*kinds.values(), *map(data_warnings.NO_NOISE_IN_COLOUR.format, smoothed))
+    models = tuple(replace(one.model, variation=None) for one in colours)
     variations = [one.model.variation or Variation() for one in noisy]
     shown = max(noisy, key=lambda one: one.model.variation is not None)
     points = tuple(sorted(point for one in noisy for point in one.points))
@@ -37,13 +39,12 @@ def combined(
     if points:
         intensity, variance = np.transpose(points)
         model = fit_curve(Points(intensity, variance, np.full_like(variance, 0.05)), intensity[0])
-    alike = _ALIKE * (3 if compressed else 1)  # such noise is only roughly measured
+    alike = tuning.ALIKE_COMPRESSED_COLOURS if compressed else tuning.ALIKE_COLOURS
     agree = len(noisy) == len(colours) and all(_disagreement(model, one) < alike for one in noisy)
+    may_be_apart = not agree and len(noisy) > 1
     variation = Variation(
-        colours=() if agree else laws,
-        apart=not agree
-        and len(noisy) > 1
-        and _relatedness(sample.of_colours(numbers).blocks) < _RELATED,
+        colours=() if agree else models,
+        apart=may_be_apart and _relatedness(sample.of_colours(numbers)) < tuning.RELATED_COLOURS,
         frames=any(one.frames for one in variations),
         field=any(one.field for one in variations),
         pixels=any(one.pixels for one in variations),
@@ -52,16 +53,15 @@ def combined(
         model = sorted(noisy, key=_typical_variance)[len(noisy) // 2].model
     correlation = max(noisy, key=_typical_variance).model.correlation  # where it matters most
     model = replace(model, correlation=correlation, variation=variation)
-    if not variation and (law := common()) and law.points:
-        model, points = law.model, Measurement.of(law).points
+    if not variation and (fit := common()) and fit.points:
+        model, points = fit.model, Measurement.of(fit).points
     own = () if agree else tuple(colours)
     return Measurement(model, points, warnings, shown.profile, own)
 
 
 def _typical_variance(found: Measurement) -> float:
-    return float(
-        found.model.variance(found.points[len(found.points) // 2][0] if found.points else 0)
-    )
+    intensity = found.points[len(found.points) // 2][0] if found.points else 0
+    return float(found.model.variance(intensity))
 
 
 def _disagreement(model: NoiseModel, found: Measurement) -> float:
@@ -70,11 +70,11 @@ def _disagreement(model: NoiseModel, found: Measurement) -> float:
     return float(np.mean(np.abs(common - own)))
 
 
-def _relatedness(blocks: list[Floats]) -> float:
-    """The mean correlation of two colours' detail. Using different pixels leaves noise out."""
-    covariance = np.zeros((len(blocks[0]),) * 2)
-    for block in blocks:
-        frame = np.nan_to_num(block[:, 0, : block.shape[2] // 2 * 2, : block.shape[3] // 2 * 2])
+def _relatedness(sample: Sample) -> float:
+    """Correlate the detail of each pair of colours, on different pixels, to leave noise out."""
+    covariance = np.zeros((len(sample.crops[0]),) * 2)
+    for crop in sample.crops:
+        frame = np.nan_to_num(crop[:, 0, : crop.shape[2] // 2 * 2, : crop.shape[3] // 2 * 2])
         first, second = (
             ndimage.uniform_filter(part, (1, 3, 3)) - ndimage.uniform_filter(part, (1, 7, 7))
             for part in (frame[:, ::2, ::2], frame[:, 1::2, 1::2])

@@ -1,26 +1,22 @@
-"""Whether the noise, once divided by its law, is the same in all frames, places and intensities."""
+"""Testing whether the model fits alike in all frames, at all places and at all intensities."""
 
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from napari_nonlocal.kernels.region import Floats, Integers
+from napari_nonlocal.noise import tuning
 from napari_nonlocal.noise.bands import SIDE
-from napari_nonlocal.noise.fitting.cells import intensity_bins
-from napari_nonlocal.noise.local.local_level import Evidence
+from napari_nonlocal.noise.fitting.blocks import intensity_bins
+from napari_nonlocal.noise.local.local_level import BlockStatistics
 from napari_nonlocal.noise.models import Variation
-from napari_nonlocal.noise.sample import Floats, Sample
+from napari_nonlocal.noise.sample import Sample
 
-_PLACE = 32  # pixels
 _MOST_PLACES = 64  # along a side of the picture
-_SURE = 100.0  # the weight of a level that is known to a tenth
 
-# Of the variance's logarithm. A smaller spread costs less than modelling it would.
-_SPREAD_OVER_FRAMES, _SPREAD_OVER_THE_FIELD = 0.12, 0.24
-_FAR = np.log(1.7)
-_LEAK = 3.0  # texture raises the fine band by at most so many times the middle band's lead over it
+_FAR = np.log(tuning.FAR_LEVEL)
 
 
 class Profile(NamedTuple):
@@ -31,43 +27,45 @@ class Profile(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Survey:
-    """The evidence of every cell of a sample, in flat arrays."""
+class SampleStatistics:
+    """The statistics of every block of a sample, in flat arrays."""
 
-    cells: Evidence
+    blocks: BlockStatistics
     intensity: Floats
-    frame: NDArray[np.intp]
-    plane: NDArray[np.intp]
-    y: NDArray[np.intp]
-    x: NDArray[np.intp]
+    frame: Integers
+    plane: Integers
+    y: Integers
+    x: Integers
 
     @classmethod
-    def of(cls, sample: Sample, found: list[Evidence], means: list[Floats]) -> "Survey":
+    def of(
+        cls, sample: Sample, found: list[BlockStatistics], means: list[Floats]
+    ) -> "SampleStatistics":
         parts = []
-        for corner, evidence, mean in zip(sample.corners, found, means, strict=True):
+        for corner, own, mean in zip(sample.corners, found, means, strict=True):
             t, y, x = np.indices(mean.shape)
             where = t + corner.frame, 0 * t + corner.plane, y * SIDE + corner.y, x * SIDE + corner.x
-            parts.append([values.ravel() for values in (*evidence, mean, *where)])
+            parts.append([values.ravel() for values in (*own, mean, *where)])
         columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
-        count = len(Evidence._fields)
-        return cls(Evidence(*columns[:count]), *columns[count:])
+        count = len(BlockStatistics._fields)
+        return cls(BlockStatistics(*columns[:count]), *columns[count:])
 
     @cached_property
-    def _frames(self) -> NDArray[np.intp]:
+    def _frames(self) -> Integers:
         return _numbered(self.plane, self.frame)
 
     @cached_property
-    def _places(self) -> NDArray[np.intp]:
-        return _numbered(self.y // _PLACE, self.x // _PLACE)
+    def _places(self) -> Integers:
+        return _numbered(self.y // tuning.PLACE_SIDE, self.x // tuning.PLACE_SIDE)
 
-    def _levels(self, groups: NDArray[np.intp], known: Floats | float, which: Any = 1) -> Evidence:
-        """Of each group, beyond the level that is `known` for each cell."""
-        parts = self.cells.over(known)
-        return Evidence(*(np.bincount(groups, part * which) for part in parts))
+    def _levels(self, groups: Integers, known: Any, which: Any = 1) -> BlockStatistics:
+        """Pool each group, after dividing out the level that is `known` for each block."""
+        parts = self.blocks.over(known)
+        return BlockStatistics(*(np.bincount(groups, part * which) for part in parts))
 
     @cached_property
     def _separated(self) -> tuple[Floats, Floats]:
-        """Each cell's level as a product of its frame's and its place's."""
+        """Each block's level as a product of its frame's and its place's."""
         frames, places = self._frames, self._places
         in_space = np.ones_like(self.intensity)
         for _ in range(8):
@@ -75,60 +73,59 @@ class Survey:
             in_space = self._levels(places, in_time).level[places]
         return in_time, in_space
 
-    def _groups(self, groups: NDArray[np.intp], known: Floats) -> "_Groups":
+    def _groups(self, groups: Integers, known: Floats) -> "_Groups":
         black = (self.y + self.x) // SIDE % 2 == 0
         first, second = (self._levels(groups, known, half) for half in (black, ~black))
         weight = 2 * np.minimum(first.weight, second.weight)
-        trust = weight**2 / (weight**2 + _SURE**2)
-        return _Groups(
-            np.log(first.level), np.log(second.level), first.texture, second.texture, trust
-        )
+        trust = weight**2 / (weight**2 + tuning.SURE_WEIGHT**2)
+        levels = np.log(first.level), np.log(second.level)
+        return _Groups(*levels, first.texture, second.texture, trust)
 
     def differs_by_frame(self, caution: float = 1.0) -> bool:
         groups = self._groups(self._frames, self._separated[1])
         groups = groups.centred(groups.trust)
-        return (
-            groups.spread_beyond(_SPREAD_OVER_FRAMES * caution)
-            or groups.count_beyond(_FAR * caution) > 0
-        )
+        widely = groups.spread_beyond(tuning.SPREAD_OVER_FRAMES * caution)
+        return widely or groups.count_beyond(_FAR * caution) > 0
 
     def differs_by_place(self, caution: float = 1.0) -> bool:
         groups = self._groups(self._places, self._separated[0])
-        plain = groups.trust * self._levels(self._places, 1.0).is_plain
-        groups = groups.centred(plain)
-        widely = groups._replace(trust=plain).spread_beyond(_SPREAD_OVER_THE_FIELD * caution, 3)
+        textureless = groups.trust * self._levels(self._places, 1.0).is_textureless
+        groups = groups.centred(textureless)
+        spread = tuning.SPREAD_OVER_THE_FIELD * caution
+        widely = groups._replace(trust=textureless).spread_beyond(spread, 3)
         return widely or groups.count_beyond(_FAR * caution) >= 3
 
     def jumps_between_frames(self) -> bool:
-        """Faster than a specimen changes. Differences between frames would average that away."""
+        """Look for jumps faster than a specimen changes, which differences would average away."""
         *levels, trust = self._groups(self._frames, self._separated[1])
         numbers = np.unique(self.plane * (self.frame.max() + 2) + self.frame)
         trust = np.minimum(trust[1:], trust[:-1]) * (np.diff(numbers) == 1)
         steps = _Groups._make([*np.diff(levels) / 2**0.5, trust])
-        return steps.spread_beyond(_SPREAD_OVER_FRAMES) or steps.count_beyond(_FAR) > 0
+        return steps.spread_beyond(tuning.SPREAD_OVER_FRAMES) or steps.count_beyond(_FAR) > 0
 
     @cached_property
-    def _by_intensity(self) -> tuple[Evidence, Floats, Floats]:
-        """With each range's intensity and number of cells."""
+    def _by_intensity(self) -> tuple[BlockStatistics, Floats, Floats]:
+        """The statistics of each bin of intensity, with its mean and its number of blocks."""
         bins = intensity_bins(self.intensity, 8)
-        parts = *self.cells, self.intensity
-        *sums, intensity = (np.array([part[cells].sum() for cells in bins]) for part in parts)
-        sizes = np.array([len(cells) for cells in bins])
-        return Evidence(*sums), intensity / sizes, sizes
+        parts = *self.blocks, self.intensity
+        *sums, intensity = (np.array([part[blocks].sum() for blocks in bins]) for part in parts)
+        sizes = np.array([len(blocks) for blocks in bins])
+        return BlockStatistics(*sums), intensity / sizes, sizes
 
     def spread_by_intensity(self) -> float:
         found = self._by_intensity[0]
-        return float(np.ptp(np.log(found.level[found.weight >= min(_SURE, found.weight.max())])))
+        is_sure = found.weight >= min(tuning.SURE_WEIGHT, found.weight.max())
+        return float(np.ptp(np.log(found.level[is_sure])))
 
     def misfit(self, caution: float) -> tuple[float, float] | None:
-        """An intensity at which the law is far off, and the factor by which."""
+        """Find an intensity at which the model is far off, and the factor by which."""
         found, intensity, sizes = self._by_intensity
         level = np.log(found.level)
-        off = np.maximum(level - _LEAK * np.maximum(found.texture, 0), -level)
+        off = np.maximum(level - tuning.TEXTURE_LEAK * np.maximum(found.texture, 0), -level)
         excess = off - 4 / np.sqrt(found.weight + 1e-9)
-        is_off = (excess > np.log(1.5) * caution) & found.is_plain
-        is_off &= found.possible > 3 * sizes  # with a photon or two, a cell's brightness is chance
-        if sizes[is_off].sum() < 0.1 * sizes.sum():
+        is_off = (excess > np.log(tuning.MISFIT_LEVEL) * caution) & found.is_textureless
+        is_off &= found.possible > 3 * sizes  # with a photon or two, a block's brightness is chance
+        if sizes[is_off].sum() < tuning.MISFIT_SHARE * sizes.sum():
             return None
         worst = np.argmax(excess * is_off)
         return float(intensity[worst]), float(found.level[worst])
@@ -136,25 +133,24 @@ class Survey:
     def profile(self, field: tuple[int, int], variation: Variation) -> Profile:
         frames, places = variation.frames, variation.field
         in_time, in_space = self._separated
-        typical = np.exp(np.average(np.log(in_space), weights=self.cells.weight + 1e-9))
+        typical = np.exp(np.average(np.log(in_space), weights=self.blocks.weight + 1e-9))
         found = self._levels(self.frame, in_space / typical if places else 1.0)
         course = tuple((int(n), float(found.level[n] ** 0.5)) for n in np.flatnonzero(found.weight))
-        side = max(_PLACE // 2, -(-max(field) // _MOST_PLACES // SIDE) * SIDE)
+        side = max(tuning.PLACE_SIDE // 2, -(-max(field) // _MOST_PLACES // SIDE) * SIDE)
         shape = tuple(-(-length // side) for length in field)
-        found = self._levels(
-            self.y // side * shape[1] + self.x // side, in_time * typical if frames else 1.0
-        )
+        pixel = self.y // side * shape[1] + self.x // side
+        found = self._levels(pixel, in_time * typical if frames else 1.0)
         picture = np.full(shape, np.nan)
         picture.flat[: len(found.weight)] = np.where(found.weight > 4, found.level**0.5, np.nan)
         return Profile(course if frames else (), picture if places else None)
 
 
-def _numbered(major: NDArray[np.intp], minor: NDArray[np.intp]) -> NDArray[np.intp]:
+def _numbered(major: Integers, minor: Integers) -> Integers:
     return np.unique(major * (minor.max() + 1) + minor, return_inverse=True)[1]
 
 
 class _Groups(NamedTuple):
-    """Logarithms from two halves of each group's cells. What the halves share is real."""
+    """Log levels from two halves of each group's blocks. What the halves share is not chance."""
 
     first: Floats
     second: Floats
@@ -182,10 +178,12 @@ class _Groups(NamedTuple):
         # Texture raises the middle band faster than the fine one. Noise raises both alike.
         textured = self._mean(first * second_texture + second * first_texture) / 2
         error = self._chance * np.linalg.norm(trust) / trust.sum()
-        return bool(self._mean(first * second) - _LEAK * max(textured, 0) > spread**2 + 4 * error)
+        shared = self._mean(first * second) - tuning.TEXTURE_LEAK * max(textured, 0)
+        return bool(shared > spread**2 + 4 * error)
 
     def count_beyond(self, far: float) -> int:
         first, second, first_texture, second_texture, trust = self
         agreed = np.minimum(np.abs(first), np.abs(second)) * (first * second > 0)
-        agreed -= _LEAK * np.maximum(np.sign(first) * (first_texture + second_texture) / 2, 0)
+        texture = np.sign(first) * (first_texture + second_texture) / 2
+        agreed -= tuning.TEXTURE_LEAK * np.maximum(texture, 0)
         return int(np.sum((agreed > max(far, 3.5 * self._chance**0.5)) & (trust > 0.5)))

@@ -1,1 +1,1 @@
-"""Fitting one law to the cells of a sample."""
+"""Fitting one noise level function to the blocks of a sample."""

@@ -7,19 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import optimize
 
+from napari_nonlocal.kernels.region import Floats
+from napari_nonlocal.noise import tuning
 from napari_nonlocal.noise.models import Gamma, Gaussian, NoiseModel, Poisson, PoissonGaussian
-from napari_nonlocal.noise.sample import Floats
-
-# Texture and a real camera's quirks move a point by about this share, however many cells it has.
-_SYSTEMATIC_ERROR = 0.05
-# By how much each model's cost must undercut the Gaussian's.
-_PRICES: dict[type[NoiseModel], float] = {
-    Gaussian: 0.0,
-    Poisson: 1.5,
-    Gamma: 2.0,
-    PoissonGaussian: 2.7,
-}
-_FEWEST_LOOKS = 0.7  # fully developed speckle has 1; less is something else, such as rare photons
 
 Fit = tuple[float, NoiseModel]
 
@@ -43,25 +33,24 @@ def fit_curve(points: Points, darkest: float, *, speckle: bool = True) -> NoiseM
 
 
 def fit_photons(points: Points, darkest: tuple[float, float]) -> NoiseModel:
-    """For noise that is known to grow with the light, given roughly what it is with least light."""
-    anchored = points.after(*darkest, 0.3)
-    return _simplest(
-        [*_through_zero(anchored, True), *_line(anchored, darkest[0]), *_line_from_plateau(points)]
-    )
+    """Fit noise that is known to grow with the light, given its darkest (intensity, variance)."""
+    anchored = points.after(*darkest, tuning.DARKEST_ERROR)
+    rising = [*_through_zero(anchored, True), *_line(anchored, darkest[0])]
+    return _simplest([*rising, *_line_from_plateau(points)])
 
 
 def _simplest(fits: list[Fit]) -> NoiseModel:
-    return min(fits, key=lambda fitted: fitted[0] + _PRICES[type(fitted[1])])[1]
+    return min(fits, key=lambda fitted: fitted[0] + tuning.PENALTIES[fitted[1].name])[1]
 
 
 def _fit(
     points: Points, predict: Callable[[Floats], Floats], *start: float
 ) -> tuple[float, Floats]:
-    error = np.hypot(points.error, _SYSTEMATIC_ERROR)
+    error = np.hypot(points.error, tuning.SYSTEMATIC_ERROR)
 
     def misfit(steps: Floats) -> Floats:
         excess = np.log(points.variance / predict(np.exp(steps) * start)) / error
-        return np.where(excess > 0, 0.7, 1.0) * excess  # texture only ever adds variance
+        return np.where(excess > 0, tuning.EXCESS_WEIGHT, 1.0) * excess
 
     best = optimize.least_squares(misfit, np.zeros(len(start)), loss="cauchy", bounds=(-20, 20))
     return best.cost, np.exp(best.x) * start
@@ -74,7 +63,7 @@ def _through_zero(points: Points, speckle: bool) -> list[Fit]:
     cost, (gain,) = _fit(points, lambda p: p * intensity, np.median(variance / intensity))
     fits: list[Fit] = [(cost, Poisson(gain))]
     cost, (looks,) = _fit(points, lambda p: intensity**2 / p, np.median(intensity**2 / variance))
-    return [*fits, (cost, Gamma(looks))] if speckle and looks >= _FEWEST_LOOKS else fits
+    return [*fits, (cost, Gamma(looks))] if speckle and looks >= tuning.FEWEST_LOOKS else fits
 
 
 def _line(points: Points, darkest: float) -> list[Fit]:
@@ -94,11 +83,11 @@ def _line(points: Points, darkest: float) -> list[Fit]:
 
 def _line_from_plateau(points: Points) -> list[Fit]:
     """An uneven offset spreads the darkness over a range of intensities, all with one variance."""
-    count = int(np.argmax(points.variance > 1.4 * np.median(points.variance[:3])))
+    count = int(np.argmax(points.variance > tuning.PLATEAU_END * np.median(points.variance[:3])))
     if not 3 <= count < len(points.intensity) - 1:
         return []
     plateau, rest = points.part(slice(count)), points.part(slice(count, None))
     cost, (level,) = _fit(plateau, lambda p: p, np.median(plateau.variance))
     dark = np.average(plateau.intensity, weights=plateau.error**-2)
     lines = _line(rest.after(dark, level, plateau.error.min()), dark)
-    return [(cost + more + _PRICES[PoissonGaussian], model) for more, model in lines]
+    return [(cost + more + tuning.PENALTIES[PoissonGaussian.name], model) for more, model in lines]

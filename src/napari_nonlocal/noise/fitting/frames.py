@@ -1,55 +1,56 @@
-"""How the frames of a sample relate. Blocks are (colours, frames, height, width)."""
+"""How the frames of a sample relate. Crops are (colours, frames, height, width)."""
+
+from functools import partial
 
 import numpy as np
 from scipy import ndimage
 
-from napari_nonlocal.noise import doubts
+from napari_nonlocal.kernels.region import Floats
+from napari_nonlocal.noise import data_warnings, tuning
 from napari_nonlocal.noise.bands import FINE
-from napari_nonlocal.noise.fitting.cells import FEWEST_CELLS, Cells
-from napari_nonlocal.noise.sample import Floats
-
-_LONGEST_PERIOD = 5
+from napari_nonlocal.noise.data_warnings import WarningMessage
+from napari_nonlocal.noise.fitting.blocks import Blocks
 
 
-def best_lag(blocks: list[Floats]) -> tuple[int, list[doubts.Doubt]]:
-    """How far apart the frames should be whose differences show the noise; 0 for no differences.
+def best_lag(crops: list[Floats]) -> tuple[int, list[WarningMessage]]:
+    """Choose how far apart the frames are whose differences show the noise; 0 for none.
 
-    They cancel still texture, but also any noise that frames share.
+    Differences cancel still texture, but also any noise that frames share.
     """
-    frames = blocks[0].shape[1]
+    frames = crops[0].shape[1]
     if frames == 1:
         return 0, []
-    if _repeated_share(blocks) > 0.1:
-        return 0, [doubts.REPEATED]
-    if period := _period(blocks):
-        return period, [doubts.INTERLEAVED.format(period)]
-    some = [block[:, :4] for block in blocks[:: max(len(blocks) // 8, 1)]]
-    near, far = (Cells.of(some, min(lag, frames - 1), roughly=True) for lag in (1, 2))
-    if min(len(near), len(far)) < FEWEST_CELLS:
-        return int(len(Cells.of(blocks, 1)) >= FEWEST_CELLS), []
-    logarithms = [np.log(cells.power[:, FINE].mean(axis=1) + 1e-300) for cells in (near, far)]
-    # A low percentile, since motion too grows with the lag, but not everywhere.
-    growth = np.percentile(logarithms[1], 15) - np.percentile(logarithms[0], 15)
-    error = 2 * logarithms[0].std() / np.sqrt(len(far))
-    return (0, [doubts.BLENDED]) if growth > 0.25 + 3 * error else (1, [])
+    if _repeated_share(crops) > tuning.REPEATED_SHARE:
+        return 0, [data_warnings.REPEATED]
+    if period := _period(crops):
+        return period, [data_warnings.INTERLEAVED.format(period)]
+    some = [crop[:, :4] for crop in crops[:: max(len(crops) // 8, 1)]]
+    near, far = (Blocks.of(some, min(lag, frames - 1), roughly=True) for lag in (1, 2))
+    if min(len(near), len(far)) < tuning.FEWEST_BLOCKS:
+        return int(len(Blocks.of(crops, 1)) >= tuning.FEWEST_BLOCKS), []
+    one, two = (np.log(blocks.power[:, FINE].mean(axis=1) + 1e-300) for blocks in (near, far))
+    still = partial(np.percentile, q=tuning.STILL_PERCENTILE)
+    error = 2 * one.std() / np.sqrt(len(far))
+    if still(two) - still(one) > tuning.BLENDED_GROWTH + 3 * error:
+        return 0, [data_warnings.BLENDED]
+    return 1, []
 
 
-def _repeated_share(blocks: list[Floats]) -> float:
-    """The share of frames that equal the one before, blank frames aside."""
+def _repeated_share(crops: list[Floats]) -> float:
+    """Return the share of frames that equal the one before, blank frames aside."""
     repeats: list[bool] = []
-    for block in blocks:
-        varied = (np.abs(np.diff(block[:, 1:], axis=3)) > 0).mean(axis=(0, 2, 3)) > 0.05
-        changes = np.asarray((np.abs(np.diff(block, axis=1)) > 0).any(axis=(0, 2, 3)))
+    for crop in crops:
+        varied = (np.abs(np.diff(crop[:, 1:], axis=3)) > 0).mean(axis=(0, 2, 3)) > 0.05
+        changes = np.asarray((np.abs(np.diff(crop, axis=1)) > 0).any(axis=(0, 2, 3)))
         repeats.extend(~changes[varied])
     return float(np.mean(repeats)) if repeats else 0.0
 
 
-def _period(blocks: list[Floats]) -> int:
-    """The lag at which frames are far more alike than at every shorter one; 0 if there is none."""
-    lags = range(1, min(_LONGEST_PERIOD + 1, blocks[0].shape[1] - 1))
-    smooth = [
-        ndimage.uniform_filter(np.nan_to_num(b), (1, 1, 4, 4))[..., 2::4, 2::4] for b in blocks
-    ]
+def _period(crops: list[Floats]) -> int:
+    """Find the lag at which frames are far more alike than at every shorter one; else 0."""
+    lags = range(1, min(tuning.LONGEST_PERIOD + 1, crops[0].shape[1] - 1))
+    means = (ndimage.uniform_filter(np.nan_to_num(crop), (1, 1, 4, 4)) for crop in crops)
+    smooth = [mean[..., 2::4, 2::4] for mean in means]
     changes = [
         sum(np.sum((s[:, lag:] - s[:, :-lag]) ** 2, (0, 2, 3)).mean() for s in smooth)
         for lag in lags

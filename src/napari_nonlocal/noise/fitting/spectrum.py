@@ -7,18 +7,17 @@ that is itself correlated makes the floor slope.
 import numpy as np
 from scipy import optimize
 
+from napari_nonlocal.kernels.region import Floats
+from napari_nonlocal.noise import tuning
 from napari_nonlocal.noise.bands import FINE, FREQUENCY, OFF_AXES, SIDE, power_of
 from napari_nonlocal.noise.models import Correlation
-from napari_nonlocal.noise.sample import Floats
 
-_STRONG = 0.2
-_STRONGEST = 0.95
-_NEGLIGIBLE = 0.005
-_SIGNIFICANT = 4  # standard errors
+_STRONGEST = 0.95  # the bound of the fit
+_NEGLIGIBLE = 0.005  # a correlation that is left out of the model
 
 
-def fit_correlation(spectrum: Floats, cells: float, weakest: float) -> Correlation | None:
-    """The correlation behind the mean spectrum of some quiet cells, if it reaches `weakest`."""
+def fit_correlation(spectrum: Floats, blocks: float, weakest: float) -> Correlation | None:
+    """Find the correlation behind the mean spectrum of some blocks, if it reaches `weakest`."""
     spectrum = np.maximum(spectrum / spectrum[OFF_AXES].mean(), 1e-3)
     rough = optimize.least_squares(
         lambda p: np.log(np.abs(power_of(_bell(p[1], p[2]))[FINE]) / spectrum[FINE] + 1e-12) + p[0],
@@ -26,10 +25,10 @@ def fit_correlation(spectrum: Floats, cells: float, weakest: float) -> Correlati
         bounds=([-20, -0.4, -0.4], [20, 0.7, 0.7]),
     )
     _, y, x = rough.x
-    weakest = max(weakest, _SIGNIFICANT * 0.3 / np.sqrt(cells))
+    weakest = max(weakest, tuning.CORRELATION_ERROR / np.sqrt(blocks))
     if max(abs(y), abs(x)) < weakest:
         return None
-    if max(y, x) < _STRONG:
+    if max(y, x) < tuning.STRONG_CORRELATION:
         return _rounded(_bell(y, x))
 
     # Strongly correlated noise has its variance at the frequencies that it shares with the signal.
@@ -46,7 +45,7 @@ def fit_correlation(spectrum: Floats, cells: float, weakest: float) -> Correlati
 
 
 def _bell(y: float, x: float, shape: float = 2.0) -> Correlation:
-    """Correlation that falls like a Gaussian with shape 2, and like an exponential with 1."""
+    """Make a correlation that falls as a Gaussian for shape 2, and exponentially for 1."""
     powers = np.arange(2, SIDE) ** shape
     return Correlation(y=(y, *max(y, 0) ** powers), x=(x, *max(x, 0) ** powers))
 

@@ -1,6 +1,6 @@
-"""The noise's variance around each pixel of each frame, as a multiple of what its law gives.
+"""The noise's variance around each pixel of each frame, as a multiple of the model's.
 
-Cells lie on the stack's own grid and are pooled over a fixed distance, so every tile agrees.
+Blocks lie on the stack's own grid and are pooled over a fixed distance, so every tile agrees.
 """
 
 from collections.abc import Callable
@@ -12,22 +12,27 @@ import numpy as np
 from scipy import ndimage
 
 from napari_nonlocal.kernels.machine.interrupt import checkpoint
-from napari_nonlocal.kernels.region import Block, Reach, Region
-from napari_nonlocal.noise.bands import SIDE, Bands, around, bands_for, cells_of, cosines, plainness
+from napari_nonlocal.kernels.region import Block, Halo, Region
+from napari_nonlocal.noise import tuning
+from napari_nonlocal.noise.bands import (
+    SIDE,
+    Bands,
+    around,
+    bands_for,
+    block_dct,
+    blocks_in,
+    textureless_weight,
+)
 from napari_nonlocal.noise.models import Variation
 from napari_nonlocal.noise.standard import StandardNoise
 
-_STEPS = (1, 3)  # each pools three estimates that share no cell, for nine along each axis in all
-# And a cell each for texture, outliers, smoothing, interpolation and the block's edge.
-REACH = Reach(sum(_STEPS) + 2, (sum(_STEPS) + 5) * SIDE)
-
-_DIFFERENT = 2.5  # standard errors between two levels that are no longer pooled
-_WIDEST_RANGE = 400.0
-_LEAST_PLAIN = 0.35
+# Beyond the pooling, it takes a block each for texture, outliers, smoothing, interpolation and
+# the edge.
+HALO = Halo(sum(tuning.POOLING_STEPS) + 2, (sum(tuning.POOLING_STEPS) + 5) * SIDE)
 
 
-class Evidence(NamedTuple):
-    """Grids of (frames, rows, columns), which add up when cells are pooled."""
+class BlockStatistics(NamedTuple):
+    """Grids of (frames, rows, columns), which add up when blocks are pooled."""
 
     total: Block
     middle: Block  # the same for the middle band, which shows what texture is left
@@ -36,14 +41,15 @@ class Evidence(NamedTuple):
 
     @property
     def level(self) -> Block:
-        return ((self.total + 1e-20) / (self.weight + 1e-20)).clip(1 / _WIDEST_RANGE, _WIDEST_RANGE)
+        level = (self.total + 1e-20) / (self.weight + 1e-20)
+        return level.clip(1 / tuning.WIDEST_LEVEL, tuning.WIDEST_LEVEL)
 
     @property
-    def is_plain(self) -> Block:
-        """Where most cells are textured, the few that pass for plain are no evidence."""
-        return self.weight > _LEAST_PLAIN * self.possible
+    def is_textureless(self) -> Block:
+        """Where most blocks are textured, the few that pass for textureless are no evidence."""
+        return self.weight > tuning.LEAST_TEXTURELESS * self.possible
 
-    def over(self, level: Block | float) -> "Evidence":
+    def over(self, level: Block | float) -> "BlockStatistics":
         return self._replace(total=self.total / level, middle=self.middle / level)
 
     @property
@@ -53,17 +59,17 @@ class Evidence(NamedTuple):
 
 
 def local_level(frames: Block, noise: StandardNoise, variation: Variation, region: Region) -> Block:
-    """On `region` of one colour, which is (frames, height, width) in standard units."""
+    """Measure it on `region` of one colour, which is (frames, height, width) in standard units."""
     top, left = (-start % SIDE for start in region.anchor[1:])
-    cells = frames[:, top:, left:]
-    if min(cells.shape[1:]) < SIDE:
+    blocks = frames[:, top:, left:]
+    if min(blocks.shape[1:]) < SIDE:
         return np.ones(region.shape, np.float32)
-    grid = pooled(partial(evidence, cells, noise), variation)
+    grid = pooled(partial(block_statistics, blocks, noise), variation)
     return at_pixels(grid, region, top, left)
 
 
 def at_pixels(grid: Block, region: Region, top: int = 0, left: int = 0) -> Block:
-    """The levels of cells that start at (top, left), interpolated."""
+    """Interpolate the levels of blocks that start at (top, left)."""
     level = grid[region.slices[0]]
     for axis, offset in ((1, top), (2, left)):
         pixels = np.arange(region.start[axis], region.stop[axis])
@@ -71,50 +77,51 @@ def at_pixels(grid: Block, region: Region, top: int = 0, left: int = 0) -> Block
     return level
 
 
-def evidence(frames: Block, noise: StandardNoise, differences: bool) -> Evidence:
+def block_statistics(frames: Block, noise: StandardNoise, differences: bool) -> BlockStatistics:
     """Differences between frames see through still texture, but blur a step in time."""
     bands, differences = bands_for(noise.correlation), differences and len(frames) > 1
-    spectra = map(cosines, cells_of(frames))
+    spectra = map(block_dct, blocks_in(frames))
     if differences:
-        powers = [
-            _powers((b - a) / 2**0.5, (a + b)[..., 0] / 2, bands) for a, b in pairwise(spectra)
-        ]
+        measured = [_measured((b - a) / 2**0.5, (a + b) / 2, bands) for a, b in pairwise(spectra)]
     else:
-        powers = [_powers(spectrum, spectrum[..., 0], bands) for spectrum in spectra]
-    found = _weighed(np.stack(powers, axis=1), noise, bands)
+        measured = [_measured(spectrum, spectrum, bands) for spectrum in spectra]
+    means, *powers = (np.array(each, float) for each in zip(*measured, strict=True))
+    found = _weighed(means, Bands(*powers), noise, bands.size)
     if not differences:
         return found
     padded = (np.pad(part, [(1, 1), (0, 0), (0, 0)]) for part in found)
-    return Evidence(*((part[1:] + part[:-1]) / 3 for part in padded))  # pairs share their frames
+    return BlockStatistics(
+        *((part[1:] + part[:-1]) / 3 for part in padded)
+    )  # pairs share their frames
 
 
-def _powers(coefficients: Block, constant: Block, bands: Bands) -> Block:
+def _measured(changing: Block, steady: Block, bands: Bands) -> tuple[Block, ...]:
+    """Return the mean of each block of a frame, and its power in each band."""
     checkpoint()
-    return np.concatenate([constant[None] / SIDE, bands.of(np.square(coefficients))], dtype=float)
+    return steady[..., 0] / SIDE, *bands.of(np.square(changing))
 
 
-def _weighed(powers: Block, noise: StandardNoise, bands: Bands) -> Evidence:
-    mean, fine, middle = powers[:3]
-    expected, error = noise.law.at(mean), np.full_like(mean, 2 / bands.size)
+def _weighed(mean: Block, power: Bands, noise: StandardNoise, band_size: int) -> BlockStatistics:
+    expected, error = noise.variance(mean), np.full_like(mean, 2 / band_size)
     if noise.family == "poisson":
         expected = np.maximum(mean, max(noise.read_variance, 1e-6))
         error += 1 / (SIDE**2 * expected)  # a few photons make a rough measurement
-    ratio = fine / expected
+    ratio = power.fine / expected
     is_blank = ratio < 1e-6
-    # A cell beside a mask is partly masked itself.
+    # A block beside a mask is partly masked itself.
     beside_blank = ndimage.maximum_filter(is_blank, (1, 3, 3))
     possible = np.where(beside_blank, 0.01, 1) * ~is_blank / error
-    weight = plainness(powers[1:]) * possible
+    weight = textureless_weight(power) * possible
 
-    # A lone cell far above its neighbours holds a hot pixel or a sharp detail.
-    nearby = Evidence(around(weight * ratio), middle, around(weight), weight)
-    doubt = np.sqrt(np.minimum(error + 1 / (nearby.weight + 1e-9), 9))
-    kept = np.minimum(nearby.level * np.exp(4 * doubt) / np.maximum(ratio, 1e-6), 1) * weight
-    return Evidence(kept * ratio, kept * middle / expected, weight, possible)
+    # A single block far above its neighbours holds a hot pixel or a sharp detail.
+    nearby = BlockStatistics(around(weight * ratio), power.middle, around(weight), weight)
+    deviation = np.sqrt(np.minimum(error + 1 / (nearby.weight + 1e-9), 9))
+    kept = np.minimum(nearby.level * np.exp(4 * deviation) / np.maximum(ratio, 1e-6), 1) * weight
+    return BlockStatistics(kept * ratio, kept * power.middle / expected, weight, possible)
 
 
-def pooled(measure: Callable[[bool], Evidence], variation: Variation) -> Block:
-    """The level of each cell. `measure` gives the evidence with or without differences.
+def pooled(measure: Callable[[bool], BlockStatistics], variation: Variation) -> Block:
+    """Find the level of each block. `measure` gives the statistics with or without differences.
 
     A steady axis is pooled first, which makes the tests along the others surer.
     """
@@ -123,47 +130,51 @@ def pooled(measure: Callable[[bool], Evidence], variation: Variation) -> Block:
         found = _over_frames(_without_still_texture(within, between), variation)
     else:
         found = _over_field(_over_frames(measure(True), variation), variation)
-    # Texture can only add, so where it is all that there is, trust the law to be the most.
-    plain = found.weight / (found.possible + 1e-20)
-    trust = np.clip((plain - _LEAST_PLAIN / 4) / _LEAST_PLAIN, 0, 1)
+    # Texture can only add, so where it is all that there is, take the model's variance as the most.
+    textureless = found.weight / (found.possible + 1e-20)
+    trust = np.clip((textureless - tuning.LEAST_TEXTURELESS / 4) / tuning.LEAST_TEXTURELESS, 0, 1)
     return (np.minimum(found.level, 1) * np.maximum(found.level, 1) ** trust).astype(np.float32)
 
 
-def _over_frames(found: Evidence, variation: Variation) -> Evidence:
-    for step in _STEPS:
+def _over_frames(found: BlockStatistics, variation: Variation) -> BlockStatistics:
+    for step in tuning.POOLING_STEPS:
         found = _with_neighbours(found, 0, step, only_alike=variation.frames)
     return found
 
 
-def _over_field(found: Evidence, variation: Variation) -> Evidence:
-    for step, axis in product((*_STEPS, 1), (2, 1)):
+def _over_field(found: BlockStatistics, variation: Variation) -> BlockStatistics:
+    for step, axis in product((*tuning.POOLING_STEPS, 1), (2, 1)):
         found = _with_neighbours(found, axis, step, only_alike=variation.field)
     return found
 
 
-def _without_still_texture(within: Evidence, between: Evidence) -> Evidence:
-    """Differences show a frame's noise mixed with its neighbours'. What the same mixture of
-    single frames has more is texture."""
-    mixed = ndimage.correlate1d(within.level, [0.25, 0.5, 0.25], axis=0, mode="mirror")
-    texture = np.maximum(mixed - between.level, 0) * (between.weight > 1)
+def _without_still_texture(within: BlockStatistics, between: BlockStatistics) -> BlockStatistics:
+    """Subtract from the level within frames what the differences between them do not show.
+
+    A difference mixes the noise of two frames, so the level within frames is mixed alike first.
+    """
+    blended = ndimage.correlate1d(within.level, [0.25, 0.5, 0.25], axis=0, mode="mirror")
+    texture = np.maximum(blended - between.level, 0) * (between.weight > 1)
     level = np.maximum(within.level - texture, np.minimum(within.level, between.level) / 2)
     weight = np.maximum(within.weight, between.weight)
     return within._replace(total=level * weight, weight=weight)
 
 
-def _with_neighbours(found: Evidence, axis: int, step: int, *, only_alike: bool) -> Evidence:
-    own = Evidence(*(np.moveaxis(part, axis, 0) for part in found))
+def _with_neighbours(
+    found: BlockStatistics, axis: int, step: int, *, only_alike: bool
+) -> BlockStatistics:
+    own = BlockStatistics(*(np.moveaxis(part, axis, 0) for part in found))
     early, late = np.s_[:-step], np.s_[step:]
     share: Block | float = 1.0
     if only_alike:
         logarithm, error = np.log(own.level), 1 / (own.weight + 1e-9)
         squared_score = (logarithm[late] - logarithm[early]) ** 2 / (error[late] + error[early])
-        share = 1 / (1 + (squared_score / _DIFFERENT**2) ** 2)
+        share = 1 / (1 + (squared_score / tuning.DIFFERENT_LEVELS**2) ** 2)
     sums = [part.copy() for part in own]
     for total, part in zip(sums, own, strict=True):
         total[early] += share * part[late]
         total[late] += share * part[early]
-    return Evidence(*(np.moveaxis(part, 0, axis) for part in sums))
+    return BlockStatistics(*(np.moveaxis(part, 0, axis) for part in sums))
 
 
 def _interpolated(grid: Block, places: Block, axis: int) -> Block:

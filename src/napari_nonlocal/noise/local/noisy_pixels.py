@@ -4,65 +4,64 @@ import numpy as np
 from scipy import ndimage
 
 from napari_nonlocal.kernels.machine.interrupt import checkpoint
-from napari_nonlocal.kernels.region import Block, Reach, Region
+from napari_nonlocal.kernels.region import Block, Halo, Region
+from napari_nonlocal.noise import tuning
 from napari_nonlocal.noise.standard import StandardNoise
 
-_GROUP = 8  # frames; a pixel is measured over its own group and the two beside it
-REACH = Reach(2 * _GROUP, 5)
+HALO = Halo(2 * tuning.NOISY_PIXEL_FRAMES, 5)
 FEWEST_FRAMES = 4
 
 _SIDES = np.array([[0, 1, 0], [1, 0, 1], [0, 1, 0]]) / 4
 _AROUND = np.array([[1, 2, 1], [2, 0, 2], [1, 2, 1]])
-# Light that gives a pixel's four neighbours a quarter as much as the pixel is no noise.
-_SHARPEST_SPOT = 4
 
 
 def _changes(frames: Block, noise: StandardNoise) -> Block:
-    """Summed over steps between frames: the variance, what neighbours share, and the law's."""
+    """Sum over steps between frames: the variance, what neighbours share, and the model's."""
     steps = np.diff(frames, axis=0)
     shared = ndimage.correlate(steps, _SIDES[None], mode="mirror")
-    expected = noise.law.at((frames[1:] + frames[:-1]) / 2)
+    expected = noise.variance((frames[1:] + frames[:-1]) / 2)
     return np.stack([part.sum(axis=0) for part in (steps**2 / 2, steps * shared / 2, expected)])
 
 
 def _excess(changes: Block) -> Block:
-    """Each pixel's variance over that of the usual pixel near it."""
+    """Return each pixel's variance over that of the usual pixel near it."""
     variance, shared, expected = changes
     ratio = variance / expected
     usual = np.maximum(ndimage.uniform_filter(np.minimum(ratio, 1e4) ** 0.25, 7) ** 4, 1)
-    return (ratio - _SHARPEST_SPOT * np.maximum(shared, 0) / expected) / usual
+    return (ratio - tuning.SHARPEST_SPOT * np.maximum(shared, 0) / expected) / usual
 
 
 def _chance(steps: int, deviations: float) -> float:
-    """The excess that so many steps reach by chance (Wilson and Hilferty 1931)."""
+    """Return the excess that so many steps reach by chance (Wilson and Hilferty 1931)."""
     spread = 1 / (3 * steps)
     return (1 - spread + deviations * spread**0.5) ** 3
 
 
-def quietened(frames: Block, noise: StandardNoise, region: Region) -> Block:
-    """`region` of one colour, each noisy pixel drawn towards its neighbours."""
+def attenuated(noise: StandardNoise, frames: Block, region: Region) -> Block:
+    """Return `region` of one colour, with each noisy pixel drawn towards its neighbours."""
     result = region.of(frames).copy()
     if len(frames) < FEWEST_FRAMES:
         return result
     plane = Region((0, *region.start[1:]), (len(frames), *region.stop[1:]))
-    wider = plane.grown(Reach(0, REACH.lateral), frames.shape)
+    wider = plane.grown(Halo(0, HALO.lateral), frames.shape)
     frames, inside = wider.of(frames), plane.within(wider).slices[1:]
-    starts = range(-(region.anchor[0] % _GROUP), len(frames), _GROUP)
-    groups = [frames[max(start, 0) : start + _GROUP + 1] for start in starts]
+    run = tuning.NOISY_PIXEL_FRAMES
+    starts = range(-(region.anchor[0] % run), len(frames), run)
+    groups = [frames[max(start, 0) : start + run + 1] for start in starts]
     changes = [_changes(group, noise) for group in groups]
     for number, start in enumerate(starts):
         checkpoint()
-        first, stop = max(start, region.start[0]), min(start + _GROUP, region.stop[0])
+        first, stop = max(start, region.start[0]), min(start + run, region.stop[0])
         if first < stop:
             near = slice(max(number - 1, 0), number + 2)
             steps = sum(len(group) - 1 for group in groups[near])
-            drawn = _drawn_in(frames[first:stop], _excess(np.sum(changes[near], axis=0)), steps)
+            drawn = _attenuate(frames[first:stop], _excess(np.sum(changes[near], axis=0)), steps)
             result[first - region.start[0] : stop - region.start[0]] = drawn[:, *inside]
     return result
 
 
-def _drawn_in(frames: Block, excess: Block, steps: int) -> Block:
-    low, high = _chance(steps, 1.5), _chance(steps, 3)
+def _attenuate(frames: Block, excess: Block, steps: int) -> Block:
+    low, high = (_chance(steps, deviations) for deviations in tuning.NOISY_PIXEL_RAMP)
     excess = 1 + np.clip((excess - low) / (high - low), 0, 1) * (excess - 1)
     trust = 1 / excess
     weights = ndimage.correlate(trust, _AROUND, mode="mirror")
@@ -70,14 +69,12 @@ def _drawn_in(frames: Block, excess: Block, steps: int) -> Block:
     return frames + (1 - trust) * (neighbours - frames)
 
 
-def noisy_share(blocks: list[Block], noise: StandardNoise) -> float:
-    """The share of pixels that stand out in both halves of their frames, beyond chance."""
+def noisy_share(crops: list[Block], noise: StandardNoise) -> float:
+    """Return the share of pixels that stand out in both halves of their frames, beyond chance."""
     both = by_chance = pixels = 0.0
-    for frames in blocks:
+    for frames in crops:
         halves = np.array_split(frames, 2)
-        first, second = (
-            _excess(_changes(half, noise)) > _chance(len(half) - 1, 2) for half in halves
-        )
+        first, second = (_excess(_changes(h, noise)) > _chance(len(h) - 1, 2) for h in halves)
         # Local rates, since rare photons make every pixel of a dim area stand out now and then.
         nearby = ndimage.uniform_filter(second.astype(np.float32), 15)
         both += np.count_nonzero(first & second)

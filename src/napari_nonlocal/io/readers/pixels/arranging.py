@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from napari_nonlocal.io.readers.base import Contents, Series
 from napari_nonlocal.io.readers.pixels.lazy import Frames, LazyPixels, View
-from napari_nonlocal.stack.axes import Index
+from napari_nonlocal.stages.box import Index
 
 # Labels that sort, under "T", "Z" and "C". Any other key, such as a position, tells series apart.
 Place = Mapping[str, Any]

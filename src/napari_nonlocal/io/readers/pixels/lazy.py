@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from napari_nonlocal.io.readers.base import reading
 from napari_nonlocal.kernels.machine.interrupt import checkpoint
-from napari_nonlocal.stack.axes import Index
-from napari_nonlocal.stack.tiles import shape_of
+from napari_nonlocal.stack.virtual import Deferred
+from napari_nonlocal.stages.box import Index, box_of, extent
 
 
 class LazyPixels(ABC):
@@ -33,19 +33,9 @@ class LazyPixels(ABC):
     def _read(self, box: Index) -> NDArray[Any]: ...
 
     def __getitem__(self, index: Any) -> NDArray[Any]:
-        given: Any = index if isinstance(index, tuple) else (index,)
-        box, picks = [], list[Any]()
-        whole = [slice(None)] * (self.ndim - len(given))
-        for size, one in zip(self.shape, [*given, *whole], strict=True):
-            chosen: Any = range(size)[one]
-            span = range(chosen, chosen + 1) if isinstance(chosen, int) else chosen
-            ends = sorted((span[0], span[-1])) if span else (0, -1)
-            box.append(slice(ends[0], ends[1] + 1))
-            picks.append(0 if isinstance(chosen, int) else slice(None, None, span.step))
-        if 0 in shape_of(tuple(box)):
-            return np.empty(shape_of(tuple(box)), self.dtype)[tuple(picks)]
+        chosen = Deferred(self)[index]
         with reading(self.path):
-            return self._read(tuple(box))[tuple(picks)]
+            return chosen.pixels(self._read)
 
 
 class Frames(LazyPixels):
@@ -57,7 +47,7 @@ class Frames(LazyPixels):
     def _read_frame(self, place: tuple[int, ...], box: Index) -> NDArray[Any]: ...
 
     def _read(self, box: Index) -> NDArray[Any]:
-        out = np.empty(shape_of(box), self.dtype)
+        out = np.empty(extent(box_of(box)), self.dtype)
         for offsets in np.ndindex(out.shape[: self.leading]):
             checkpoint()
             place = tuple(span.start + n for span, n in zip(box, offsets, strict=False))

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from napari_nonlocal.io.readers.base import truncated
 from napari_nonlocal.io.readers.pixels.lazy import Frames
-from napari_nonlocal.stack.axes import Index
+from napari_nonlocal.stages.box import Index
 
 
 class RawFrames(Frames):

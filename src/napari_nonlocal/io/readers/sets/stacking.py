@@ -13,7 +13,7 @@ from napari_nonlocal.io.readers.base import Contents, Series, UnreadableError, r
 from napari_nonlocal.io.readers.pixels.arranging import Arrangement, arranged
 from napari_nonlocal.io.readers.pixels.lazy import Frames
 from napari_nonlocal.io.readers.sets.file_names import COUNTER, places_of
-from napari_nonlocal.stack.axes import Index
+from napari_nonlocal.stages.box import Index
 
 Finder = Callable[[Path], list[Series]]
 Item = tuple[Path, int | None]  # a file, or one step along its own axis of time
@@ -140,13 +140,13 @@ def _contents(
     members = _Members(folder, items, find, order.numbers[0], inner.find(joined))
     members[order.numbers[-1]]  # a stray file is most often the last, and is better found now
     channels = [_load(find, items[n][0]) for n in order.along("C")[: 1 if joined == "C" else None]]
-    first, looks = channels[0], tuple(look for one in channels for look in one.appearance.looks)
+    first, luts = channels[0], tuple(lut for one in channels for lut in one.appearance.luts)
     contents = order.contents(
         members,
         inner.replace(joined, "", 1) if joined else inner,
         calibration=first.calibration,
         channel_names=tuple(name for one in channels for name in one.channel_names),
-        appearance=replace(first.appearance, looks=looks),
+        appearance=replace(first.appearance, luts=luts),
         warnings=first.warnings,
     )
     axes = contents.axes

@@ -15,32 +15,36 @@ from napari_nonlocal.io.readers.pixels.raw import RawPlanes
 from napari_nonlocal.io.readers.tiff import ome, plain
 from napari_nonlocal.io.readers.tiff.opening import inspected
 from napari_nonlocal.io.readers.tiff.pixels import stored_type
-from napari_nonlocal.stack.appearance import Look
+from napari_nonlocal.stack.appearance import LookupTable
 
 _MARK = "_MMStack"
 
 
-def _notes(tiff: tifffile.TiffFile) -> dict[str, Any]:
+def _metadata(tiff: tifffile.TiffFile) -> dict[str, Any]:
     return tiff.micromanager_metadata or {}
 
 
 def wrote(tiff: tifffile.TiffFile) -> bool:
-    notes = _notes(tiff)
-    return "Summary" in notes and len(notes.get("IndexMap", ())) > 0 and tiff.pages.first.is_final
+    metadata = _metadata(tiff)
+    return (
+        "Summary" in metadata
+        and len(metadata.get("IndexMap", ())) > 0
+        and tiff.pages.first.is_final
+    )
 
 
 def read(path: Path, tiff: tifffile.TiffFile) -> list[Series]:
-    summary, first = _notes(tiff)["Summary"], tiff.pages.first
+    summary, first = _metadata(tiff)["Summary"], tiff.pages.first
     siblings = path.parent.glob(f"{glob.escape(path.name.partition(_MARK)[0])}{_MARK}*.tif")
     places, stored, images = [], [], list[ElementTree.Element]()
     for file in sorted({path, *(siblings if _MARK in path.name else ())}):
         with reading(file), inspected(file) as member:
-            if not wrote(member) or _notes(member)["Summary"].get("StartTime") != summary.get(
+            if not wrote(member) or _metadata(member)["Summary"].get("StartTime") != summary.get(
                 "StartTime"
             ):
                 continue
             images = images or _images(member)
-            for channel, depth, time, position, offset in _notes(member)["IndexMap"].tolist():
+            for channel, depth, time, position, offset in _metadata(member)["IndexMap"].tolist():
                 if offset:
                     places.append({"position": position, "T": time, "Z": depth, "C": channel})
                     stored.append((file, _data_offset(file, member, offset)))
@@ -57,7 +61,7 @@ def read(path: Path, tiff: tifffile.TiffFile) -> list[Series]:
             calibration=noted | known,
             channel_names=tuple(map(str, _of_channels(summary, "ChNames", order))),
             appearance=replace(
-                contents.appearance, looks=_looks(summary, order) or contents.appearance.looks
+                contents.appearance, luts=_luts(summary, order) or contents.appearance.luts
             ),
         )
         files = tuple(dict.fromkeys(stored[n][0] for n in order.numbers))
@@ -90,10 +94,10 @@ def _of_channels(summary: dict[str, Any], key: str, order: Arrangement) -> list[
     return [values[n] for n in order.labels["C"] if n < len(values)]
 
 
-def _looks(summary: dict[str, Any], order: Arrangement) -> tuple[Look, ...]:
+def _luts(summary: dict[str, Any], order: Arrangement) -> tuple[LookupTable, ...]:
     return tuple(look_of(colour) for colour in _of_channels(summary, "ChColors", order))
 
 
-def look_of(colour: int) -> Look:
+def look_of(colour: int) -> LookupTable:
     """From Java's ARGB."""
-    return Look.of(tuple((colour % 2**24).to_bytes(3)))
+    return LookupTable.of(tuple((colour % 2**24).to_bytes(3)))

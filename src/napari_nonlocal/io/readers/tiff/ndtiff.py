@@ -12,12 +12,12 @@ from napari_nonlocal.io.readers.pixels.arranging import Arrangement, arranged
 from napari_nonlocal.io.readers.pixels.raw import RawPlanes
 from napari_nonlocal.io.readers.tiff.micromanager import look_of
 from napari_nonlocal.io.readers.tiff.pixels import stored_type
-from napari_nonlocal.stack.appearance import Appearance, Look
+from napari_nonlocal.stack.appearance import Appearance, LookupTable
 
 _INDEX = "NDTiff.index"
 _LETTERS = {"time": "T", "z": "Z", "channel": "C"}
 
-Note = tuple[Path, int, int]  # where a frame's JSON lies
+MetadataPlace = tuple[Path, int, int]  # where a frame's JSON lies
 
 
 def wrote(tiff: tifffile.TiffFile) -> bool:
@@ -26,7 +26,7 @@ def wrote(tiff: tifffile.TiffFile) -> bool:
 
 
 def read(path: Path, tiff: tifffile.TiffFile) -> list[Series]:
-    places, stored, notes, channels = [], [], [], dict[Any, int]()
+    places, stored, metadata, channels = [], [], [], dict[Any, int]()
     for axes, name, offset, *_, start, length, _ in tifffile.read_ndtiff_index(
         path.with_name(_INDEX)
     ):
@@ -35,13 +35,13 @@ def read(path: Path, tiff: tifffile.TiffFile) -> list[Series]:
             place["C"] = channels.setdefault(label, len(channels))
         places.append(place)
         stored.append((path.with_name(name), offset))
-        notes.append((path.with_name(name), start, length))
+        metadata.append((path.with_name(name), start, length))
     first, found = tiff.pages.first, []
     planes = RawPlanes(stored, first.shape, stored_type(first))
     for order in arranged(places):
         names = tuple(list(channels)[n] for n in order.labels["C"]) if channels else ()
-        calibration, position = _geometry(notes, order)
-        appearance = Appearance(_looks(path, names), position=position)
+        calibration, position = _geometry(metadata, order)
+        appearance = Appearance(_luts(path, names), position=position)
         contents = order.contents(
             planes, first.axes, calibration=calibration, channel_names=names, appearance=appearance
         )
@@ -51,7 +51,7 @@ def read(path: Path, tiff: tifffile.TiffFile) -> list[Series]:
     return found
 
 
-def _noted(note: Note) -> dict[str, Any]:
+def _frame_metadata(note: MetadataPlace) -> dict[str, Any]:
     path, start, length = note
     with path.open("rb") as file, suppress(ValueError):
         file.seek(start)
@@ -59,8 +59,8 @@ def _noted(note: Note) -> dict[str, Any]:
     return {}
 
 
-def _geometry(notes: list[Note], order: Arrangement) -> tuple[Calibration, Calibration]:
-    first = _noted(notes[order.numbers[0]])
+def _geometry(metadata: list[MetadataPlace], order: Arrangement) -> tuple[Calibration, Calibration]:
+    first = _frame_metadata(metadata[order.numbers[0]])
     size = float(first.get("PixelSizeUm") or first.get("PixelSize_um") or 0)
     calibration: Calibration = dict.fromkeys("XY", (size, "µm"))
     for letter, key, factor, unit in (
@@ -68,13 +68,15 @@ def _geometry(notes: list[Note], order: Arrangement) -> tuple[Calibration, Calib
         ("Z", "ZPosition_um_Intended", 1, "µm"),
     ):
         numbers = order.along(letter)
-        ends = [float(_noted(notes[numbers[n]]).get(key) or 0) * factor for n in (0, -1)]
+        ends = [
+            float(_frame_metadata(metadata[numbers[n]]).get(key) or 0) * factor for n in (0, -1)
+        ]
         calibration[letter] = mean_step(ends, unit)[0] / max(len(numbers) - 1, 1), unit
     keys = {letter: f"{letter}Position_um_Intended" for letter in "XYZ"}
     return calibration, {a: (float(first[key]), "µm") for a, key in keys.items() if key in first}
 
 
-def _looks(path: Path, names: tuple[str, ...]) -> tuple[Look, ...]:
+def _luts(path: Path, names: tuple[str, ...]) -> tuple[LookupTable, ...]:
     with suppress(OSError, ValueError, TypeError):
         shown = json.loads(path.with_name("display_settings.txt").read_bytes())
         return tuple(look_of(shown.get(name, {}).get("Color", -1)) for name in names)

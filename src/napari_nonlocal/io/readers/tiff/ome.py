@@ -26,7 +26,7 @@ from napari_nonlocal.io.readers.tiff.pixels import (
     pixels_of,
 )
 from napari_nonlocal.io.units import converted, symbol_of
-from napari_nonlocal.stack.appearance import Look
+from napari_nonlocal.stack.appearance import LookupTable
 
 Element = ElementTree.Element
 
@@ -152,17 +152,17 @@ def described(contents: Contents, image: Element) -> Contents:
         for letter in "XYZ"
         if (key := f"Position{letter}") in first.attrib
     }
-    looks = contents.appearance.looks
+    luts = contents.appearance.luts
     if any("Color" in one.attrib for one in channels):
         colours = ((int(one.get("Color", -1)) % 2**32).to_bytes(4) for one in channels)
-        looks = tuple(
-            Look.of(tuple(c), inverted=bool(looks) and looks[0].inverted) for c in colours
+        luts = tuple(
+            LookupTable.of(tuple(c), inverted=bool(luts) and luts[0].inverted) for c in colours
         )
     return replace(
         contents,
         calibration=calibration,
         channel_names=tuple(one.get("Name", "") for one in channels),
-        appearance=replace(contents.appearance, looks=looks, position=position),
+        appearance=replace(contents.appearance, luts=luts, position=position),
         recipe=image.findtext("{*}Description"),
     )
 

@@ -17,7 +17,8 @@ from napari_nonlocal.io.readers.pixels.handle import Handle
 from napari_nonlocal.io.readers.pixels.lazy import LazyPixels
 from napari_nonlocal.io.readers.pixels.raw import RawFrames, RawPlanes
 from napari_nonlocal.io.readers.tiff.opening import Options, inspected
-from napari_nonlocal.stack.axes import LETTERS, Index
+from napari_nonlocal.stack.axes import LETTERS
+from napari_nonlocal.stages.box import Index
 
 _COLOUR = (tifffile.PHOTOMETRIC.RGB, tifffile.PHOTOMETRIC.YCBCR)
 _SERIES_AXES = "RMP"  # tifffile's regions, tiles and positions

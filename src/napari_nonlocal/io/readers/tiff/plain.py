@@ -12,7 +12,7 @@ from napari_nonlocal.io.readers.pixels.arranging import split_into_series
 from napari_nonlocal.io.readers.tiff import imagej, makers
 from napari_nonlocal.io.readers.tiff.opening import Options, inspected
 from napari_nonlocal.io.readers.tiff.pixels import Coloured, axes_of, pages_left_out, pixels_of
-from napari_nonlocal.stack.appearance import Appearance, Look
+from napari_nonlocal.stack.appearance import Appearance, LookupTable
 
 # Inches are what programs write when they know no pixel size.
 _RESOLUTION_UNITS = {3: "cm", 4: "mm", 5: "µm"}
@@ -55,7 +55,7 @@ def with_tags(contents: Contents, page: Any) -> Contents:
     }
     contents = replace(contents, calibration=calibration)
     if page.photometric == tifffile.PHOTOMETRIC.MINISWHITE:
-        return _shown(contents, Look.of(inverted=True))
+        return _shown(contents, LookupTable.of(inverted=True))
     is_indexed = page.photometric == tifffile.PHOTOMETRIC.PALETTE
     if page.colormap is None or not (is_indexed or page.parent.is_imagej):
         return contents
@@ -66,10 +66,11 @@ def with_tags(contents: Contents, page: Any) -> Contents:
     if tiff.is_imagej or tiff.is_ome or tiff.is_lsm or (steps >= 0).all() or (steps <= 0).all():
         # A display table over intensities, and no indexed picture.
         return _shown(
-            contents, Look(table[:, np.linspace(0, table.shape[1] - 1, 256, dtype=int)].tobytes())
+            contents,
+            LookupTable(table[:, np.linspace(0, table.shape[1] - 1, 256, dtype=int)].tobytes()),
         )
     return replace(contents, pixels=Coloured(contents.pixels, table.T), axes=contents.axes + "S")
 
 
-def _shown(contents: Contents, look: Look) -> Contents:
-    return replace(contents, appearance=Appearance((look,) * contents.size("C")))
+def _shown(contents: Contents, lut: LookupTable) -> Contents:
+    return replace(contents, appearance=Appearance((lut,) * contents.size("C")))

@@ -14,8 +14,7 @@ from napari_nonlocal.io.readers.pixels.handle import Handle
 from napari_nonlocal.io.readers.pixels.lazy import Frames
 from napari_nonlocal.io.readers.zeiss.blocks import Block, opened
 from napari_nonlocal.io.readers.zeiss.metadata import described
-from napari_nonlocal.stack.axes import Index
-from napari_nonlocal.stack.tiles import relative, shape_of
+from napari_nonlocal.stages.box import Index, box_of, extent, index_of, overlap, volume
 
 _NAMES = {
     "S": "scene",
@@ -39,23 +38,19 @@ class _Planes(Frames):
         self.path, self._handle, self._planes = path, handle, {n: planes[n] for n in own}
         self._corner = np.min([block.corner for block in blocks], axis=0)
         ends = np.max([np.add(block.corner, block.field) for block in blocks], axis=0)
-        samples = [blocks[0].samples] * (blocks[0].samples > 1)
+        samples = [blocks[0].samples] if blocks[0].samples > 1 else []
         self.shape = len(planes), *(ends - self._corner).tolist(), *samples
         self.dtype = np.result_type(*{block.dtype for block in blocks})
 
     def _read_frame(self, place: tuple[int, ...], box: Index) -> NDArray[Any]:
-        plane = np.zeros(shape_of(box), self.dtype)
+        plane, wanted = np.zeros(extent(box_of(box)), self.dtype), box_of(box[:2])
         for block, within in self._planes[place[0]]:
             starts = (block.corner - self._corner).tolist()
-            held = tuple(slice(a, a + n) for a, n in zip(starts, block.field, strict=True))
-            both = tuple(
-                slice(max(a.start, b.start), min(a.stop, b.stop))
-                for a, b in zip(held, box, strict=False)
-            )
-            if min(shape_of(both)) > 0:
+            held = tuple(range(a, a + n) for a, n in zip(starts, block.field, strict=True))
+            if volume(both := overlap(held, wanted)):
                 with self._handle.use() as file:
-                    pixels = file.pixels(block)[within][relative(both, held)]
-                plane[relative(both, box[:2])] = pixels[..., box[2] if len(box) > 2 else 0]
+                    pixels = file.pixels(block)[within][index_of(both, held)]
+                plane[index_of(both, wanted)] = pixels[..., box[2] if len(box) > 2 else 0]
         return plane
 
 
@@ -70,9 +65,8 @@ def read(path: Path, _: str | None) -> list[Series]:
                 for (a, span), n in zip(block.spans.items(), within, strict=True)
             }
             ordered = sorted(place.items(), key=lambda item: item[0] != "scene")
-            pieces[*ordered, ("samples", block.samples), ("zoom", block.zoom)].append(
-                (block, within)
-            )
+            key = *ordered, ("samples", block.samples), ("zoom", block.zoom)
+            pieces[key].append((block, within))
     places, planes = list(map(dict, pieces)), list(pieces.values())
     load = partial(_contents, path, handle, planes)
     return [Series(partial(load, one), one.name) for one in arranged(places)] if places else []

@@ -5,7 +5,7 @@ from xml.etree.ElementTree import Element
 
 from napari_nonlocal.io.readers.base import Calibration, mean_step
 from napari_nonlocal.io.readers.zeiss.blocks import Block, File
-from napari_nonlocal.stack.appearance import Appearance, Look
+from napari_nonlocal.stack.appearance import Appearance, LookupTable
 
 _DIMENSIONS = "Metadata/Information/Image/Dimensions"
 _STAGE = {"X": "StageXPosition", "Y": "StageYPosition", "Z": "FocusPosition"}
@@ -29,8 +29,8 @@ def described(file: File, first: Block, labels: dict[str, list[Any]]) -> dict[st
     colours = [
         next(filter(None, (node.findtext("Color") for node in nodes)), "") for nodes in channels
     ]
-    looks = tuple(Look.of(tuple(bytes.fromhex(c[-6:]))) for c in colours if c.startswith("#"))
-    appearance = Appearance(looks, position=_position(file, first))
+    luts = tuple(LookupTable.of(tuple(bytes.fromhex(c[-6:]))) for c in colours if c.startswith("#"))
+    appearance = Appearance(luts, position=_position(file, first))
     return {"calibration": calibration, "channel_names": names, "appearance": appearance}
 
 

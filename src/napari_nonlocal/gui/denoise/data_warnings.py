@@ -1,0 +1,54 @@
+"""Warnings about the data, each as one line with a button for its remedy."""
+
+from collections.abc import Callable
+from functools import partial
+
+from magicgui.widgets import Container, PushButton
+
+from napari_nonlocal.api.measuring import NoiseReport
+from napari_nonlocal.gui.denoise.settings_form import RecipeForm
+from napari_nonlocal.gui.parts.controls import Note, group
+from napari_nonlocal.noise.data_warnings import WarningMessage
+from napari_nonlocal.recipe import Recipe
+
+_BUTTON_WIDTH = 104
+
+
+class WarningList(Container):
+    """Where no setting helps, the button calls `explain`."""
+
+    def __init__(self, form: RecipeForm, explain: Callable[[], object]) -> None:
+        super().__init__(labels=False)
+        self.margins = (0, 0, 0, 0)
+        self.native.layout().setSpacing(2)
+        self._form, self._explain = form, explain
+        self._shown: dict[str, WarningMessage] = {}
+        self.buttons: dict[str, PushButton] = {}
+
+    def show_warnings(self, report: NoiseReport | None, recipe: Recipe) -> None:
+        warnings = {
+            warning.headline: warning
+            for channel in (report.channels if report else ())
+            for warning in channel.warnings
+            if not getattr(recipe.method, warning.setting or "", False)
+            and not (warning.is_between_frames and recipe.across == "none")
+        }
+        if warnings != self._shown:
+            self._shown, self.buttons = warnings, {}
+            self.clear()
+            self.extend(map(self._row, warnings.values()))
+        self.visible = bool(warnings)
+
+    def _row(self, warning: WarningMessage) -> Container:
+        text, remedy = "Details", self._explain
+        if warning.setting:
+            text, remedy = "Remove", partial(self._form.turn_on, warning.setting)
+        elif warning.is_between_frames:
+            text, remedy = "Frames apart", partial(setattr, self._form.across, "value", "none")
+        note, button = Note(), PushButton(text=text, tooltip=warning.text)
+        button.native.setFixedWidth(_BUTTON_WIDTH)
+        button.clicked.connect(lambda: remedy())
+        row = group(note, button, layout="horizontal")
+        note.warn(f"{warning.headline}.")
+        note.tooltip, self.buttons[warning.headline] = warning.text, button
+        return row

@@ -1,0 +1,153 @@
+"""The temporal pyramid, and the pilots and estimates that each of its levels makes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, ClassVar, Literal
+
+from napari_nonlocal.kernels.region import Block, Region
+from napari_nonlocal.methods.base.scene import Scene
+from napari_nonlocal.methods.multiscale import tuning
+from napari_nonlocal.methods.multiscale.collaborative_filtering import Aggregated, CollaborativeSums
+from napari_nonlocal.methods.multiscale.dct_thresholding import DctFiltered
+from napari_nonlocal.methods.multiscale.resampling import (
+    Resampled,
+    binned,
+    downsampled,
+    downsampled_noise,
+    noise_of_mean,
+)
+from napari_nonlocal.methods.multiscale.tuning import GroupPass
+from napari_nonlocal.methods.rnl import RNL
+from napari_nonlocal.methods.shared.filtering import Filtered
+from napari_nonlocal.noise.standard import StandardNoise
+from napari_nonlocal.stages.stage import IMAGE, Stage, Sum
+
+Effort = Literal["fast", "normal", "best"]
+
+
+@dataclass(frozen=True)
+class Level:
+    noisy: Stage
+    noise: StandardNoise
+    stages: dict[str, Stage]  # the estimates, by the names of their shares
+    usual_shares: Mapping[str, float]  # in the order of the rows of a table of weights
+
+    @property
+    def estimates(self) -> tuple[Stage, ...]:
+        return tuple(self.stages[name] for name in self.usual_shares)
+
+
+class RnlPilot(Filtered):
+    """In a single plane, R-NL guides block matching better than DCT thresholding does."""
+
+    whole_chunks: ClassVar[bool] = True
+
+    @classmethod
+    def of(cls, noisy: Stage, noise: StandardNoise, volumetric: bool = False) -> "RnlPilot":
+        rnl = RNL(patch_size=tuning.RNL_PILOT_SIDE, patch_depth=tuning.RNL_PILOT_DEPTH)
+        return cls(noisy, rnl._prepare(Scene(noise, volumetric)), volumetric, apart=True)
+
+    def compute_slice(self, region: Region, noisy: Block) -> Block:
+        return super().compute_slice(region, noisy)[IMAGE]
+
+
+def levels_possible(frames: int) -> int:
+    bins = (frames / tuning.FRAMES_IN_A_BIN**n for n in range(1, tuning.MOST_LEVELS))
+    return 1 + sum(count >= tuning.FEWEST_BINS for count in bins)
+
+
+def frames_reached(levels: int) -> int:
+    """Say how far one group or block of the coarsest level reaches on each side."""
+    return (tuning.RADIUS_IN_TIME + 1) * tuning.FRAMES_IN_A_BIN ** (levels - 1)
+
+
+@dataclass(frozen=True)
+class Estimators:
+    axes: int  # how many of the frames and the slices are denoised across
+    effort: Effort = "normal"
+    opponent: bool = False  # if so, all colours take the groups that are found in luminance
+
+    def pyramid(
+        self, noisy: Stage, noise: StandardNoise, count: int, early: Stage | None = None
+    ) -> list[Level]:
+        """The finest level is first. The others are made from `early`, a copy of `noisy`."""
+        levels, noisy = [self.level(noisy, noise)], early or noisy
+        for _ in range(1, min(count, levels_possible(noisy.shape[0])) if self.axes else 1):
+            noise, gain = noise_of_mean(noise, tuning.FRAMES_IN_A_BIN)
+            noisy = binned(noisy, gain)
+            levels.append(self.level(noisy, noise))
+        return levels
+
+    def level(self, noisy: Stage, noise: StandardNoise) -> Level:
+        if self.effort == "fast":
+            return Level(noisy, noise, {"dct": self._dct(noisy, noise)}, {"dct": 1.0})
+        stages = self._across(noisy, noise) if self.axes else self._in_a_plane(noisy, noise)
+        shares = tuning.SHARES_ACROSS if self.axes else tuning.SHARES_IN_A_PLANE
+        return Level(noisy, noise, stages | {"noisy": noisy}, shares[self.effort])
+
+    def _dct(self, noisy: Stage, noise: StandardNoise) -> Stage:
+        """Hard thresholding gives the pilot of a Wiener filter."""
+        spins = tuning.SPINS["usual" if self.axes and self.effort != "best" else "thorough"]
+        is_hasty = self.axes and self.effort == "fast"
+        pilot = DctFiltered(
+            noisy, noise, self.axes, spins=tuning.SPINS["hasty"] if is_hasty else spins
+        )
+        side = tuning.DCT_SIDE if self.axes else tuning.LARGE_DCT_SIDE
+        return DctFiltered(noisy, noise, self.axes, pilot, side, spins, phase=1)
+
+    def _groups(
+        self, noisy: Stage, noise: StandardNoise, pilot: Stage, settings: GroupPass, **changes: Any
+    ) -> Stage:
+        settings = settings._replace(thorough=self.effort == "best", **changes)
+        return Aggregated(CollaborativeSums(noisy, pilot, noise, settings, self.opponent))
+
+    def _in_a_plane(self, noisy: Stage, noise: StandardNoise) -> dict[str, Stage]:
+        radius = tuning.RADIUS_IN_A_PLANE[self.effort]
+        groups = partial(self._groups, radius=(0, 0, radius, radius))
+        step, second_step = tuning.STEPS_IN_A_PLANE[self.effort]
+
+        def first_pass(noisy: Stage, noise: StandardNoise) -> Stage:
+            return groups(noisy, noise, RnlPilot.of(noisy, noise), tuning.SMALL_PATCHES, step=step)
+
+        first = first_pass(noisy, noise)
+        # Patches are too small to smooth wide, empty areas, which a coarser grid does.
+        coarse_noise, gain = downsampled_noise(noise, tuning.COARSE_SCALE)
+        coarse = downsampled(noisy, tuning.COARSE_SCALE, gain)
+        change = Sum(first_pass(coarse, coarse_noise), Resampled(first, coarse.grids, -gain))
+        return {
+            "first": first,
+            "second": groups(noisy, noise, first, tuning.LARGE_PATCHES, step=second_step),
+            "third": groups(noisy, noise, first, tuning.TINY_PATCHES),
+            "dct": DctFiltered(noisy, noise, 0, first, tuning.LARGE_DCT_SIDE),
+            "coarse": Sum(first, coarse.undone(change)),
+        }
+
+    def _across(self, noisy: Stage, noise: StandardNoise) -> dict[str, Stage]:
+        groups, dct = partial(self._groups, noisy, noise), self._dct(noisy, noise)
+        deep, flat = self._passes(noisy.shape[0], noisy.shape[1] if self.axes == 2 else 1)
+        first = groups(dct, deep)
+        if self.effort != "best":
+            return {"first": first, "second": groups(first, flat), "dct": dct}
+        # Two pilots err differently, and so do large blocks.
+        third = groups(RnlPilot.of(noisy, noise, True), deep, phase=1, pixel_share=flat.pixel_share)
+        wider = *flat.radius[:2], *map(max, flat.radius[2:], tuning.BEST_RADIUS)
+        second = groups(Sum(first, third, factor=0.5), flat, radius=wider)
+        dct = DctFiltered(noisy, noise, self.axes, second, tuning.LARGE_DCT_SIDE)
+        return {"first": first, "second": second, "third": third, "dct": dct}
+
+    def _passes(self, frames: int, slices: int) -> tuple[GroupPass, GroupPass]:
+        """Give each pass about as many candidates, however they are spread over the axes.
+
+        The second has a good pilot, so it can match single frames, which follows any motion.
+        """
+        depths = (1, 2) if slices > 3 else (2 if frames > 3 else 1, 1)
+        in_depth = min(slices - depths[1], tuning.RADIUS_IN_DEPTH)
+        in_time = min(frames - depths[0], tuning.RADIUS_IN_TIME // (2 if in_depth > 1 else 1))
+        lateral, steps = tuning.RADIUS_ACROSS, tuning.STEPS_ACROSS[self.effort]
+        if (in_time + 1) * (in_depth + 1) <= 4:  # with few planes, few groups cover a pixel
+            lateral, steps = tuning.RADIUS_ACROSS_FEW, (steps[0] * 2 // 3, steps[1] * 2 // 3)
+        radius, patch = (in_time, in_depth, lateral, lateral), tuning.DEEP_PATCHES.patch[2:]
+        deep = tuning.DEEP_PATCHES._replace(patch=(*depths, *patch), step=steps[0], radius=radius)
+        patch = 1, depths[1], *tuning.FLAT_PATCHES.patch[2:]
+        return deep, tuning.FLAT_PATCHES._replace(patch=patch, step=steps[1], radius=radius)

@@ -1,0 +1,142 @@
+"""The tuned values of `multiscale` and `auto`, each with its unit.
+
+Each section names the data on which its values were set, by the benchmark in docs/benchmarks.md
+that shows their effect. σ is the standard deviation of the noise, and pixels are those of the
+working scale. Sizes in fours are along frames, slices, Y and X.
+"""
+
+from typing import NamedTuple
+
+# DCT thresholding. Set on `video` and `movies`.
+
+HARD_THRESHOLD = 2.7  # σ
+DCT_SIDE, LARGE_DCT_SIDE = 8, 16  # pixels
+DCT_FRAMES, DCT_FRAMES_AND_SLICES = 16, 8  # a block's depth across one axis, and across two
+# Cycle spinning: the shifts of the grid of blocks, and how many of those differ in depth.
+SPINS = {"thorough": (8, 4), "usual": (4, 2), "hasty": (2, 1)}
+FAINTEST_POWER = 0.02  # share of the noise's variance, the least in a DCT coefficient
+
+# Block matching and collaborative filtering. Set on `classic`, `pairs`, `video` and `movies`.
+
+
+class GroupPass(NamedTuple):
+    patch: tuple[int, ...]  # pixels: 1 or 2 deep, a multiple of 4 high, and of 8 wide
+    pixel_share: float  # of the filter across pixels; the rest is that across patches
+    ridge: float  # σ²: c of the two filters, near the patches in a group or the pixels in a patch
+    mean_ridge: float = 0.5  # times the noise's variance, in the filter of the mean patch
+    phase: int = 0  # 0 or 1, so that two passes have different reference patches
+    step: int = 3  # pixels between reference patches within a plane
+    radius: tuple[int, ...] = ()  # of the search, in frames, slices and pixels
+    thorough: bool = False  # whether to compare every pixel, and not every other
+
+
+SMALL_PATCHES = GroupPass((1, 1, 8, 8), pixel_share=1, ridge=42, mean_ridge=0.4)
+LARGE_PATCHES = GroupPass((1, 1, 12, 16), pixel_share=0, ridge=170, mean_ridge=0.6, phase=1)
+TINY_PATCHES = GroupPass((1, 1, 4, 8), pixel_share=0.5, ridge=32, mean_ridge=0.4, phase=1)
+DEEP_PATCHES = GroupPass((2, 1, 8, 8), pixel_share=1, ridge=64)
+FLAT_PATCHES = GroupPass((1, 1, 8, 8), pixel_share=0.5, ridge=48, phase=1)
+STEPS_IN_A_PLANE = {"normal": (7, 11), "best": (4, 6)}  # pixels, in the first and the second pass
+STEPS_ACROSS = {"normal": (13, 11), "best": (8, 6)}
+RADIUS_IN_A_PLANE = {"normal": 15, "best": 23}  # pixels
+RADIUS_IN_TIME, RADIUS_IN_DEPTH = 7, 2  # frames; slices
+RADIUS_ACROSS, RADIUS_ACROSS_FEW, BEST_RADIUS = 7, 15, (11, 15)  # pixels; the last along Y and X
+COARSE_SCALE = 3.0  # times the working scale, at which wide, empty areas are smoothed
+RNL_PILOT_SIDE = 5  # pixels
+RNL_PILOT_DEPTH = 3  # frames
+
+# Aggregation: the usual share of each estimate, in the order of the rows of `trust`. Set on the
+# same data.
+
+SHARES_IN_A_PLANE = {
+    "normal": {"first": 0.25, "second": 0.35, "dct": 0.2, "noisy": 0, "coarse": 0.2},
+    "best": {"first": 0.2, "second": 0.28, "dct": 0.16, "noisy": 0, "coarse": 0.16, "third": 0.2},
+}
+SHARES_ACROSS = {
+    "normal": {"first": 0.15, "second": 0.75, "dct": 0.1, "noisy": 0},
+    "best": {"first": 0.05, "second": 0.6, "dct": 0.15, "noisy": 0, "third": 0.2},
+}
+SLOW_SHARES = 0.85, 0.15  # of the coarser level in time, and of this one
+MOST_CHANGE, CHANGE_WINDOW = 0.2, 1.5  # σ at which fitted weights fade out; pixels, as a Gaussian
+
+# The temporal pyramid and the working scale. Set on `movies` and `pairs`.
+
+FRAMES_IN_A_BIN, FEWEST_BINS, MOST_LEVELS = 4, 3, 3  # frames; bins that a level needs; levels
+BIN_WIDTH = 0.5  # bins: the Gaussian that spreads a bin over its frames
+LOBES, ROLL_OFF = 6, 0.25  # of the low-pass filter: coarse pixels; cycles per coarse pixel
+FAINT_CORRELATION = 0.05  # below which resampled noise counts as white
+
+# Opponent colours. Set on `colour`, and on the colour video of `untidy`.
+
+LEAST_CHROMA = 0.7  # σ; codecs blur colour, so wide patches have more noise than pixels show
+LEAST_LUMINANCE_NOISE = 1.1  # σ, below which the colours' noise counts as independent
+
+# Registration. Set on the movies `shake` and `calcium_jitter`.
+
+REGISTERED_FIELD = 8, 256, 256  # slices, rows and columns in the middle of the stack
+REGISTERED_FRAMES, TEMPLATE_FRAMES = 128, 32  # frames in one go; on each side of a frame
+REGISTRATION_ROUNDS = 4  # passes over the frames
+REGISTERED_SCALES = 0.8, 6.0  # pixels: the two Gaussians between which structure is compared
+REGISTRATION_SCORE = 5.0  # standard deviations of the correlation, below which a frame stays put
+REGISTRATION_TAPER = 0.15  # share of the field, on each side
+
+# Debiasing. Set on the spots of `amplitudes`. Widths are those of Gaussians.
+
+DETAIL_WIDTH, FIT_WIDTH, FIT_FRAMES = 2.2, 3.5, 2.0  # pixels; pixels; frames
+PEAK_SKEWNESS = 2.0  # of the detail, beyond which it is an isolated peak, and is always raised
+DEBIASING_GAINS = -0.2, 1.5  # the least and the most that is added, as a multiple of the detail
+CLEAR_DETAIL, VISIBLE_DETAIL = 0.25, 0.1  # σ from which it is raised; with `keep_amplitudes`
+
+# Transients. Set on the movie `calcium` (`amplitudes`), and checked on `slow` and `vesicles`.
+
+PCA_STEP = 12  # pixels between blocks, which are twice as wide
+PCA_FRAMES, PCA_BINS = 64, 24  # frames that share components; bins on each side to learn them from
+MOST_COMPONENTS, FAINTEST_COMPONENT = 6, 10.0  # in a block; its singular value, in σ
+HAAR_OCTAVES, HAAR_CONTEXT = 4, 8  # octaves; frames on each side
+HAAR_THRESHOLD = 2.5  # σ
+HAAR_WIENER = 0.3  # share of the noise's variance: little, so that steps keep their height
+EVIDENCE_FRAMES, EVIDENCE_RAMP = 3.0, 4.0  # a Gaussian's width; the χ² that earns the whole change
+
+# What `auto` samples, for no, one and two axes that are denoised across. Set for speed (`stack`),
+# as small as left `movies` and `pairs` unchanged.
+
+SAMPLE_CROPS = (1, 1, 512, 512), (16, 1, 96, 96), (8, 8, 64, 64)  # pixels
+SAMPLE_PIXELS = 1_100_000, 750_000, 1_100_000
+SAMPLE_TIMES = 3  # places along the frames, each of which may cost a slow chunk
+LONG_CROPS = {1: (128, 1, 160, 160), 2: (48, 8, 96, 96)}  # pixels
+STRUCTURE_SCALES = 1.5, 6.0  # pixels: the two Gaussians between which structure stands out
+
+# How `auto` chooses the axes and the levels in time. Set on `movies` and `video`.
+
+AXES_CROP, AXES_PIXELS = (4, 4, 128, 128), 600_000  # pixels
+MOST_MOTION = 8  # pixels between planes, which block matching or registration can follow
+LEAST_LIKENESS = 0.35  # share of the structure's power that neighbouring planes have in common
+CLEAR_SIGNAL = 0.5  # the structure's power over the noise's, below which nothing can be told
+LEAST_SURVIVING = 0.5  # share of the structure's power that a coarser level must keep
+
+# How `auto` chooses the working scale. Set on `pairs`, `fluorescence` and the movie `vesicles`.
+
+WORKING_SCALES = 1.25, 1.5, 2.0, 2.5, 3.0, 4.0, 6.0  # pixels of the data for each working one
+SCALE_THRESHOLD = 3.8  # σ: a high DCT threshold, so that what passes is not noise
+SCALE_SPINS = (8, 2), (4, 2)  # as `SPINS`, in a plane and across frames
+SCALE_HEADROOM = 1.6  # factor in frequency, since groups recover finer detail than thresholding
+MOST_LOSS, MOST_FLOOR = 0.025, 0.3  # shares of the error that denoising leaves anyway
+SHORTEST_SIDE = 24  # pixels
+CHOICE_PROBE = 0.3  # σ, for the working scale and for registration
+
+# How `auto` chooses registration. Set on `shake`, and on `video`, which must not get it.
+
+LARGEST_SHIFT, SHIFT_MARGIN = 20, 1.3  # pixels; the factor on the largest that the sample shows
+TRIAL_CROP = 24, 4, 128, 128  # pixels
+STEADIER = 0.9  # the change between registered frames over that before
+CHANGE_SCALES = 0.8, 4.0  # pixels: Gaussians that smooth that change, and then its square
+LEAST_GAIN = 0.1  # share of the error
+
+# How `auto` fits the aggregation weights and the debiasing. Set on `pairs`, `faint` and `movies`.
+
+FITTED_PIXELS_IN_PLANES, FITTED_PIXELS_ACROSS = 70_000, 400_000
+FITTED_SIDE_IN_PLANES, SHORTEST_FITTED_SIDE = 128, 48  # pixels
+WEIGHTS_PROBE = 0.15  # σ
+WEIGHTS_PRIOR = 60.0  # how firmly weights are held to the usual ones: 2σ² over their variance
+WEIGHTS_SHRINKAGE = 0.3  # share of the way back to the usual weights
+# Shares by which these count as noisier than the model says, since an error would let noise in.
+NOISY_CAUTION, DEBIASING_CAUTION = 0.08, 0.3
