@@ -20,19 +20,19 @@ contributions:
       python_name: napari_nonlocal.gui.entries:OpenStackWidget
     - id: napari-nonlocal.read_video
       title: Read a video lazily
-      python_name: napari_nonlocal.gui.files.reader:reader_for
+      python_name: napari_nonlocal.gui.files.file_menu:reader_for
     - id: napari-nonlocal.read
       title: Read a microscope's file lazily
-      python_name: napari_nonlocal.gui.files.reader:reader_for
+      python_name: napari_nonlocal.gui.files.file_menu:reader_for
     - id: napari-nonlocal.write
       title: Write with calibration
-      python_name: napari_nonlocal.gui.files.writer:write_layer
+      python_name: napari_nonlocal.gui.files.file_menu:write_layer
     - id: napari-nonlocal.time_lapse
       title: Simulate a time-lapse
-      python_name: napari_nonlocal.gui.files.samples:time_lapse
+      python_name: napari_nonlocal.gui.files.file_menu:time_lapse
     - id: napari-nonlocal.z_stack
       title: Simulate a z-stack
-      python_name: napari_nonlocal.gui.files.samples:z_stack
+      python_name: napari_nonlocal.gui.files.file_menu:z_stack
   widgets:
     - command: napari-nonlocal.denoise
       display_name: Denoise

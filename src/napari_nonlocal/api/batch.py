@@ -70,9 +70,8 @@ class Batch:
         for path in inputs:
             found = list(_files(path, output, left_out, recursive=recursive))
             if not found:
-                hint = "; its subfolders are read with --recursive" * (
-                    not recursive and any(p.is_dir() for p in left_out)
-                )
+                has_folders = not recursive and any(p.is_dir() for p in left_out)
+                hint = "; its subfolders are read with --recursive" if has_folders else ""
                 raise ValueError(f"{path} holds no file that can be read{hint}.")
             for file in found:
                 folder = output if file == path else output / file.parent.relative_to(path)
@@ -91,7 +90,9 @@ class Batch:
         taken, seen = dict[Path, Path](), dict[Any, Path]()
         for number, (source, target) in enumerate(self.pairs, start=1):
             path = source.expanduser().resolve()
-            title = source.name + f" ({number} of {len(self.pairs)})" * (len(self.pairs) > 1)
+            title, count = source.name, len(self.pairs)
+            if count > 1:
+                title += f" ({number} of {count})"
             if path in taken:
                 self.left_out[source] = f"read with {taken[path].name}"
                 continue
@@ -102,26 +103,18 @@ class Batch:
                 yield Step(title, path, target, error)
                 continue
             if every and len(found) > 1:
-                steps = [
-                    Step(
-                        f"{title}, series {n} {one.name}".strip(),
-                        path,
-                        _numbered(target, n, len(found)),
-                        one,
-                    )
-                    for n, one in enumerate(found)
-                ]
+                steps = []
+                for n, one in enumerate(found):
+                    name = f"{title}, series {n} {one.name}".strip()
+                    steps.append(Step(name, path, _numbered(target, n, len(found)), one))
             for step in steps:
                 assert isinstance(step.series, Series)
-                first = (
-                    seen.setdefault((step.series.name, step.series.files), path)
-                    if step.series.files
-                    else path
-                )
+                files = step.series.files
+                first = seen.setdefault((step.series.name, files), path) if files else path
                 if first != path:
                     self.left_out[source] = f"read with {first.name}"
                     continue
-                taken |= dict.fromkeys(step.series.files, path)
+                taken |= dict.fromkeys(files, path)
                 yield step
 
     def prepare(
@@ -148,9 +141,8 @@ class Batch:
             recipe, more = fitted_to(recipe, source)
             warnings += more
             if recipe.axes and recipe.axes != source.axes:
-                source = Source.of(
-                    open_series(step.source, step.series, (), recipe.axes).stack, None
-                )
+                relabelled = open_series(step.source, step.series, (), recipe.axes)
+                source = Source.of(relabelled.stack, None)
         if names.suffix_of(step.target) in names.VIDEO and recipe.dtype == "float32":
             recipe = replace(recipe, dtype="same")  # no video format holds floats
         planned = plan(source, recipe, workers)
@@ -161,7 +153,7 @@ class Batch:
         lines, reasons = [], Counter(self.left_out.values())
         for reason, count in reasons.items():
             paths = [str(path) for path, its in self.left_out.items() if its == reason]
-            more = f" and {count - _MOST_LISTED} more" * (count > _MOST_LISTED)
+            more = f" and {count - _MOST_LISTED} more" if count > _MOST_LISTED else ""
             lines.append(f"Left out ({reason}): {', '.join(paths[:_MOST_LISTED])}{more}")
         return "\n".join(lines)
 
@@ -203,15 +195,12 @@ def _files(
 
 def _paired(stems: dict[Path, Path], suffix: str) -> tuple[tuple[Path, Path], ...]:
     """A maker's file often lies beside its export, and then its output also names the format."""
-    counts, targets = (
-        Counter(str(stem).lower() for stem in stems.values()),
-        dict[str, tuple[Path, Path]](),
-    )
+    counts = Counter(str(stem).lower() for stem in stems.values())
+    targets: dict[str, tuple[Path, Path]] = {}
     for source, stem in stems.items():
         is_twin = counts[str(stem).lower()] > 1 and names.format_of(source) not in (*_EXPORTS, None)
-        target = stem.with_name(
-            stem.name + names.suffix_of(source).replace(".", "_") * is_twin + suffix
-        )
+        kind = names.suffix_of(source).replace(".", "_") if is_twin else ""
+        target = stem.with_name(stem.name + kind + suffix)
         output_paths(target, ())
         other, _ = targets.setdefault(str(target).lower(), (source, target))
         if other != source:
@@ -220,10 +209,8 @@ def _paired(stems: dict[Path, Path], suffix: str) -> tuple[tuple[Path, Path], ..
 
 
 def _numbered(target: Path, number: int, count: int) -> Path:
-    stem = names.stem_of(target)
-    return target.with_name(
-        f"{stem}_series{number:0{len(str(count - 1))}}{target.name[len(stem) :]}"
-    )
+    stem, digits = names.stem_of(target), len(str(count - 1))
+    return target.with_name(f"{stem}_series{number:0{digits}}{target.name.removeprefix(stem)}")
 
 
 def save_planned(planned: Planned, target: Path, control: Control, **options: Any) -> None:

@@ -13,9 +13,8 @@ from napari_nonlocal.api.planning import per_channel
 from napari_nonlocal.kernels.region import Floats, Halo, Region
 from napari_nonlocal.noise.models import NoiseModel
 from napari_nonlocal.quality import Sums, comparison, ring_correlation
-from napari_nonlocal.quality import psnr as psnr_figure
-from napari_nonlocal.quality import ssim as ssim_figure
 from napari_nonlocal.quality.comparison import Comparison
+from napari_nonlocal.quality.fidelity import decibels, error_sums, mean_similarity, similarity_sums
 from napari_nonlocal.recipe import checked_noise
 from napari_nonlocal.stack.reduction import Measure, measure_tiles
 from napari_nonlocal.stack.run import Control, Event
@@ -222,10 +221,10 @@ def _peak(pair: list[Source], peak: float | None, control: Control) -> float:
 
 
 def _psnr(pair: list[Source], peak: float, control: Control) -> float:
-    total = _totals(pair, lambda b, region, _: psnr_figure.sums(b[0], b[1], region), control)
-    return psnr_figure.decibels(total, peak)
+    total = _totals(pair, lambda b, region, _: error_sums(b[0], b[1], region), control)
+    return decibels(total, peak)
 
 
 def _ssim(pair: list[Source], peak: float, control: Control) -> float:
-    total = _totals(pair, lambda b, region, _: ssim_figure.sums(b[0], b[1], region, peak), control)
-    return ssim_figure.mean(total)
+    total = _totals(pair, lambda b, region, _: similarity_sums(b[0], b[1], region, peak), control)
+    return mean_similarity(total)

@@ -17,10 +17,10 @@ def fitted_to(recipe: Recipe, source: Source) -> tuple[Recipe, tuple[str, ...]]:
     if _suits(wanted, shape, recipe):
         changes = {a + b for a, b in zip(stated, wanted, strict=True) if a not in ("?", b)}
         # A recipe with noise for each channel may have been made on slices that stand for them.
-        allowed = {"TZ", "ZT", *["TC", "ZC"] * isinstance(recipe.noise, tuple)}
+        allowed = {"TZ", "ZT", "TC", "ZC"} if isinstance(recipe.noise, tuple) else {"TZ", "ZT"}
         if changes <= allowed:
             warning = f"The data's axes are {own}, but the recipe's {wanted} are used."
-            return recipe, (warning,) * bool(changes)
+            return recipe, (warning,) if changes else ()
     across = checked_across(recipe.across)
     has_them = across in ("AUTO", "NONE") or set(across) <= set(own)
     fitted = replace(recipe, axes=own, across=recipe.across if has_them else "auto")

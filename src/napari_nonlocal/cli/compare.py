@@ -8,7 +8,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from napari_nonlocal.cli.inputs import Axes, Series
+from napari_nonlocal.cli.options import Axes, Series
 from napari_nonlocal.cli.terminal import tell
 
 

@@ -1,4 +1,4 @@
-"""Options that are derived from the methods' and the noise models' own declarations."""
+"""Options that subcommands share, and those derived from the methods and the noise models."""
 
 import inspect
 from collections.abc import Callable
@@ -13,6 +13,13 @@ from napari_nonlocal.methods.registry import METHODS, method_named
 from napari_nonlocal.noise.models import MODELS, NoiseModel
 
 Command = TypeVar("Command", bound=Callable[..., None])
+Axes = Annotated[
+    str | None,
+    Option(metavar="LETTERS", help="One for each axis, from TZCYXS. Default: the file's."),
+]
+Series = Annotated[
+    int | None, Option(min=0, metavar="NUMBER", help="Which image of a file with several, from 0.")
+]
 
 
 def with_method_settings(command: Command) -> Command:

@@ -12,8 +12,9 @@ from napari_nonlocal.api import explained
 from napari_nonlocal.api.batch import Batch, save_planned
 from napari_nonlocal.api.measuring import describe
 from napari_nonlocal.api.planning import Planned
-from napari_nonlocal.cli.inputs import Axes, Series
 from napari_nonlocal.cli.options import (
+    Axes,
+    Series,
     chosen_method,
     parse_noise,
     with_method_settings,

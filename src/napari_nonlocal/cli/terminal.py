@@ -11,28 +11,9 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 
 EXPECTED_ERRORS = (ValueError, TypeError, OSError, MemoryError)
 
-_SPELLINGS = dict(
-    zip(
-        "σγαρλΣµÅ×±−–²…",
-        [
-            "sigma",
-            "gamma",
-            "alpha",
-            "rho",
-            "lambda",
-            "sum",
-            "u",
-            "A",
-            "x",
-            "+-",
-            "-",
-            "-",
-            "^2",
-            "...",
-        ],
-        strict=True,
-    )
-)
+_GREEK = {"σ": "sigma", "γ": "gamma", "α": "alpha", "ρ": "rho", "λ": "lambda", "Σ": "sum"}
+_SIGNS = {"µ": "u", "Å": "A", "×": "x", "±": "+-", "−": "-", "–": "-", "²": "^2", "…": "..."}
+_SPELLINGS = _GREEK | _SIGNS
 
 _console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
 

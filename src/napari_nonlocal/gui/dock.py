@@ -15,7 +15,7 @@ from napari_nonlocal.gui.files.tab import OpenTab
 from napari_nonlocal.gui.inspect.tab import InspectTab
 from napari_nonlocal.gui.noise.tab import NoiseTab
 from napari_nonlocal.gui.parts.background import Worker
-from napari_nonlocal.gui.parts.controls import Page, group
+from napari_nonlocal.gui.parts.controls import Group, Page
 from napari_nonlocal.gui.parts.job_bar import JobBar
 from napari_nonlocal.gui.parts.source_picker import SourcePicker
 from napari_nonlocal.gui.result.saving import save_result
@@ -73,7 +73,7 @@ class Dock(Container):
         self.tabs = _Tabs()
         for title, page in self._pages.items():
             self.tabs.addTab(page.native, title)
-        buttons = group(self.run_button, self.save_button, layout="horizontal")
+        buttons = Group(self.run_button, self.save_button, layout="horizontal")
         self.extend([self.source, self.verdict, self.jobs, buttons])
         self.margins = (6, 4, 6, 6)
         self.native.layout().insertWidget(1, self.tabs, 1)

@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QDockWidget, QLabel
 
 from napari_nonlocal.gui.dock import Dock
 from napari_nonlocal.gui.layers.metadata import plain
-from napari_nonlocal.gui.layers.removal_guard import guard_removals
+from napari_nonlocal.gui.layers.placing import guard_removals
 
 
 class _Entry(Container):

@@ -65,12 +65,12 @@ def chosen_series(
         return found[number], ()
     number = next((n for n, one in enumerate(found) if one.is_own), 0)
     named = [f"{n}: {one.name}" for n, one in enumerate(found[:_MOST_NAMED]) if one.name]
-    listed = f" ({'; '.join(named)}{'; …' * (len(found) > _MOST_NAMED)})" if named else ""
+    listed = f" ({'; '.join(named)}{'; …' if len(found) > _MOST_NAMED else ''})" if named else ""
     several = (
         f"{path.name} has {len(found)} series{listed}; this is "
         f"{f'number {number}' if number else 'the first'}. Choose one with `series`."
     )
-    return found[number], (several,) * (len(found) > 1)
+    return found[number], (several,) if len(found) > 1 else ()
 
 
 def read_contents(path: Path) -> Contents:
@@ -118,7 +118,8 @@ def open_series(
     )
     sizes = ", ".join(f"{letter} {size}" for letter, size in zip(axes, pixels.shape, strict=True))
     guess = f"{path.name} does not name its axes. {axes} ({sizes}) is a guess; `axes` overrides it."
-    return Opened(stack, (*warnings, *contents.warnings), guess * ("?" in stated and axes != usual))
+    is_guessed = "?" in stated and axes != usual
+    return Opened(stack, (*warnings, *contents.warnings), guess if is_guessed else "")
 
 
 def as_dask(pixels: Array, axes: str) -> Array:

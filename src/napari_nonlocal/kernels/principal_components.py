@@ -84,10 +84,8 @@ def project(
                 measured, estimated, variance = splat(0.0), splat(0.0), splat(0.0)
                 for x in range(0, length, LANES):
                     at = frame * plane + corner + x // LANES * width
-                    projector, mean = (
-                        load(projectors[block], component * length + x),
-                        load(means[block], x),
-                    )
+                    projector = load(projectors[block], component * length + x)
+                    mean = load(means[block], x)
                     pixels = load(estimate, at)
                     measured += projector * (load(noisy, at) - mean)
                     estimated += projector * (pixels - mean)

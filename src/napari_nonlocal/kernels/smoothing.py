@@ -91,10 +91,8 @@ def _lines_read(start: int, length: int, taps: int, size: int) -> Integers:
 def trailing_sums(values: Block, taps: Taps, stride: int) -> Block:
     """Convolve a flat array, which is zero before its start, with taps that lie `stride` apart."""
     lead = (len(taps) - 1) * stride
-    source, target = (
-        np.zeros(lead + len(values) + LANES, np.float32),
-        np.empty(len(values) + LANES, np.float32),
-    )
+    source = np.zeros(lead + len(values) + LANES, np.float32)
+    target = np.empty(len(values) + LANES, np.float32)
     source[lead:-LANES] = values
     _correlate(source, np.array(taps[::-1], np.float32), stride, len(values), target)
     return target[:-LANES]

@@ -15,9 +15,9 @@ def sums(
 ) -> Sums:
     """Changes to the next frame, where those of the raw data are no more than noise."""
     change, raw_change = (np.diff(block, axis=1, append=np.nan) for block in (denoised, raw))
-    even: Block = np.nan_to_num(raw_change / np.sqrt(2 * np.where(variance > 0, variance, 1)))
+    scores: Block = np.nan_to_num(raw_change / np.sqrt(2 * np.where(variance > 0, variance, 1)))
     by_chance = np.sum(_MOTION_WINDOW**2) * np.sqrt(correlation_area)
-    is_still = np.abs(smooth(even.clip(-1e6, 1e6), _MOTION_WINDOW)) < _STILL_SCORE * by_chance
+    is_still = np.abs(smooth(scores.clip(-1e6, 1e6), _MOTION_WINDOW)) < _STILL_SCORE * by_chance
     changes = region.of(change)[region.of(is_still & np.isfinite(change))]
     return {"squared_change": np.sum(changes**2), "still": changes.size}
 

@@ -27,7 +27,8 @@ def lazy_outputs(job: Job, array: Array) -> dict[str, da.Array]:
     empty, is_dask = (0,) * len(chunks), isinstance(array, da.Array)
     # Without a name of its own, the same path may hold other pixels next time.
     name = f"denoise-{tokenize(array.name, job) if is_dask else uuid.uuid4().hex}"
-    graph = HighLevelGraph.from_collections(name, _Tiles(name, job, array), [array] * is_dask)
+    inputs = [array] if is_dask else []
+    graph = HighLevelGraph.from_collections(name, _Tiles(name, job, array), inputs)
     # Each block of `tiles` is a dictionary of one tile's outputs.
     tiles = da.Array(graph, name, chunks, meta=np.empty(empty, object))
     return {

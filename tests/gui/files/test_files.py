@@ -7,7 +7,7 @@ import pytest
 import tifffile
 
 import napari_nonlocal as nl
-from napari_nonlocal.gui.files.writer import write_layer
+from napari_nonlocal.gui.files.file_menu import write_layer
 from napari_nonlocal.io import formats
 from tests.gui.actions import PLUGIN, click
 from tests.scenes import movie, noisy

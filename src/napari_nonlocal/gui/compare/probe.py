@@ -56,10 +56,8 @@ class Probe:
         if self.layout.across is None:
             raise ValueError("A trace needs a time or depth axis; draw a line for a profile.")
         mask = _mask(self.kind, self.corners - low, tuple(high - low))
-        frames, step = (
-            self.layout.size(self.layout.across),
-            max(min(_PIXELS_PER_READ // mask.size, 64), 1),
-        )
+        frames = self.layout.size(self.layout.across)
+        step = max(min(_PIXELS_PER_READ // mask.size, 64), 1)
         runs = (
             {self.layout.across: range(first, min(first + step, frames))}
             for first in range(0, frames, step)

@@ -13,7 +13,7 @@ from napari_nonlocal.gui.layers.metadata import finest_level
 from napari_nonlocal.gui.layers.selection import Step
 from napari_nonlocal.gui.layers.view_box import current_plane, require_plane
 from napari_nonlocal.gui.parts.background import Worker, WorkerLink
-from napari_nonlocal.gui.parts.controls import Choice, Fold, Note, group
+from napari_nonlocal.gui.parts.controls import Choice, Fold, Group, Note
 from napari_nonlocal.gui.parts.plot import BLUE, ORANGE, Plot
 from napari_nonlocal.gui.parts.source_picker import SourcePicker
 from napari_nonlocal.methods.registry import METHODS
@@ -46,7 +46,7 @@ class RingSection(Fold):
         self.measure_button = PushButton(text="Correlate")
         self.plot, self.status = Plot(viewer, 180), Note()
         self.plot.tooltip, self.plot.visible = _HELP, False
-        form = group(self.pair, self.method, labels=True)
+        form = Group(self.pair, self.method, labels=True)
         super().__init__(
             "Fourier ring correlation", form, self.measure_button, self.plot, self.status
         )

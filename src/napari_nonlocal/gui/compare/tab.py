@@ -9,7 +9,7 @@ from napari_nonlocal.gui.compare.table import FiguresSection
 from napari_nonlocal.gui.compare.traces import TraceSection
 from napari_nonlocal.gui.compare.views import VIEWS, View
 from napari_nonlocal.gui.layers.family import images
-from napari_nonlocal.gui.parts.controls import Choice, Note, Page, group
+from napari_nonlocal.gui.parts.controls import Choice, Group, Note, Page
 from napari_nonlocal.gui.parts.source_picker import SourcePicker
 from napari_nonlocal.gui.parts.subscriptions import Subscriptions
 
@@ -30,7 +30,7 @@ class CompareTab(Page):
         self.figures = FiguresSection(viewer, source, self.second)
         self.traces = TraceSection(viewer, source, self.second)
         self.rings = RingSection(viewer, source, self.second)
-        menus = group(self.second, self.mode, labels=True)
+        menus = Group(self.second, self.mode, labels=True)
         self.fill(menus, self.status, self.figures, self.traces, self.rings)
         self.view: View | None = None
         # A view adds and moves layers, which must not happen while napari announces a change.

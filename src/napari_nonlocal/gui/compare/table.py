@@ -11,8 +11,8 @@ from napari_nonlocal.gui.layers.family import images, results_of
 from napari_nonlocal.gui.layers.metadata import finest_level, is_result
 from napari_nonlocal.gui.layers.selection import LayerSnapshot
 from napari_nonlocal.gui.parts.background import Worker, WorkerLink
-from napari_nonlocal.gui.parts.controls import Choice, Fold, Note, group, short
-from napari_nonlocal.gui.parts.export import export_csv
+from napari_nonlocal.gui.parts.controls import Choice, Fold, Group, Note, short
+from napari_nonlocal.gui.parts.dialogs import export_csv
 from napari_nonlocal.gui.parts.source_picker import SourcePicker
 
 _HELP = (
@@ -36,9 +36,9 @@ class FiguresSection(Fold):
         # magicgui's own delegate pads every number to four decimals.
         self.table.native.setItemDelegate(QStyledItemDelegate(self.table.native))
         self.rows: list[Row] = []
-        buttons = group(self.measure_button, self.export_button, layout="horizontal")
+        buttons = Group(self.measure_button, self.export_button, layout="horizontal")
         super().__init__(
-            "Figures", group(self.reference, labels=True), buttons, self.table, self.status
+            "Figures", Group(self.reference, labels=True), buttons, self.table, self.status
         )
         self.table.visible = False
         self.worker = Worker(self.native)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from napari_nonlocal.gui.compare.probe import Probe
 from napari_nonlocal.gui.layers.metadata import finest_level
-from napari_nonlocal.gui.layers.outline import Outline, around
+from napari_nonlocal.gui.layers.overlays import Outline, edge_path
 from napari_nonlocal.gui.layers.selection import Step
 from napari_nonlocal.gui.layers.view_box import (
     box_between,
@@ -21,9 +21,9 @@ from napari_nonlocal.gui.layers.view_box import (
     require_plane,
 )
 from napari_nonlocal.gui.parts.background import Worker
-from napari_nonlocal.gui.parts.controls import Choice, Fold, Note, group
+from napari_nonlocal.gui.parts.controls import Choice, Fold, Group, Note
+from napari_nonlocal.gui.parts.dialogs import export_csv
 from napari_nonlocal.gui.parts.drawing import DrawButton
-from napari_nonlocal.gui.parts.export import export_csv
 from napari_nonlocal.gui.parts.plot import BLUE, ORANGE, Plot
 from napari_nonlocal.gui.parts.source_picker import SourcePicker
 from napari_nonlocal.gui.parts.subscriptions import Subscriptions
@@ -44,9 +44,9 @@ class TraceSection(Fold):
         }
         self.plot, self.status = Plot(viewer, 180), Note()
         self.export_button = PushButton(text="Export CSV…")
-        self._found = group(self.plot, self.export_button)
-        buttons = group(*self.buttons.values(), layout="horizontal")
-        menu = group(self.marks, labels=True)
+        self._found = Group(self.plot, self.export_button)
+        buttons = Group(*self.buttons.values(), layout="horizontal")
+        menu = Group(self.marks, labels=True)
         super().__init__("Traces and profiles", buttons, menu, self._found, self.status)
         self._found.visible = False
         self.worker, self._subscriptions = Worker(self.native), Subscriptions(self.native)
@@ -97,7 +97,7 @@ class TraceSection(Fold):
         ends = np.array([in_data(self._viewer, layer, position) for position in (start, end)])
         ends = ends[1:] if kind == "point" else ends
         box, _ = box_between(self._viewer, layer, ends, max(finest_level(layer).shape))
-        path = ends[:, plane] if kind == "line" else around(box, plane)
+        path = ends[:, plane] if kind == "line" else edge_path(box, plane)
         self._outline.show(layer, plane, path)
         if has_ended:
             self._drawn = kind, ends[:, plane] if kind == "point" else path

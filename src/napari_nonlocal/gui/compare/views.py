@@ -12,7 +12,7 @@ from qtpy.QtWidgets import QWidget
 
 from napari_nonlocal.gui.layers.family import channels_of
 from napari_nonlocal.gui.layers.metadata import finest_level, levels_of
-from napari_nonlocal.gui.layers.overlay import Overlay
+from napari_nonlocal.gui.layers.overlays import Overlay
 from napari_nonlocal.gui.layers.placing import discarding_together, reorder
 from napari_nonlocal.gui.layers.results import fitting_limits
 from napari_nonlocal.gui.layers.stand_in import StandIn

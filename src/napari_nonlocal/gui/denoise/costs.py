@@ -3,14 +3,13 @@
 from functools import partial
 from typing import NamedTuple
 
-from magicgui.widgets import Container
 from qtpy.QtCore import QTimer
 
 from napari_nonlocal.api.parts import compile_ahead, expected_seconds
 from napari_nonlocal.gui.denoise.runs import fits_in_memory, result_bytes
 from napari_nonlocal.gui.denoise.settings_form import RecipeForm
 from napari_nonlocal.gui.parts.background import Worker
-from napari_nonlocal.gui.parts.controls import Note
+from napari_nonlocal.gui.parts.controls import Group, Note
 from napari_nonlocal.gui.parts.job_bar import duration
 from napari_nonlocal.gui.parts.request import Request
 from napari_nonlocal.stack.run import Control
@@ -32,11 +31,10 @@ def _costs(request: Request) -> _Costs:
     return _Costs(expected_seconds(planned, control), scratch, planned.choices)
 
 
-class CostNotes(Container):
+class CostNotes(Group):
     def __init__(self, form: RecipeForm) -> None:
         self._form, self.choices, self.cost = form, Note(), Note()
-        super().__init__(widgets=[self.choices, self.cost], labels=False)
-        self.margins = (0, 0, 0, 0)
+        super().__init__(self.choices, self.cost)
         self._worker = Worker(self.native)
         self._slow = QTimer(self.native, singleShot=True, interval=_COMPILING_AFTER_MILLISECONDS)
         self._slow.timeout.connect(lambda: self.cost.say(_COMPILING) if self._worker.busy else None)

@@ -7,19 +7,18 @@ from magicgui.widgets import Container, PushButton
 
 from napari_nonlocal.api.measuring import NoiseReport
 from napari_nonlocal.gui.denoise.settings_form import RecipeForm
-from napari_nonlocal.gui.parts.controls import Note, group
+from napari_nonlocal.gui.parts.controls import Group, Note
 from napari_nonlocal.noise.data_warnings import WarningMessage
 from napari_nonlocal.recipe import Recipe
 
 _BUTTON_WIDTH = 104
 
 
-class WarningList(Container):
+class WarningList(Group):
     """Where no setting helps, the button calls `explain`."""
 
     def __init__(self, form: RecipeForm, explain: Callable[[], object]) -> None:
-        super().__init__(labels=False)
-        self.margins = (0, 0, 0, 0)
+        super().__init__()
         self.native.layout().setSpacing(2)
         self._form, self._explain = form, explain
         self._shown: dict[str, WarningMessage] = {}
@@ -48,7 +47,7 @@ class WarningList(Container):
         note, button = Note(), PushButton(text=text, tooltip=warning.text)
         button.native.setFixedWidth(_BUTTON_WIDTH)
         button.clicked.connect(lambda: remedy())
-        row = group(note, button, layout="horizontal")
+        row = Group(note, button, layout="horizontal")
         note.warn(f"{warning.headline}.")
         note.tooltip, self.buttons[warning.headline] = warning.text, button
         return row

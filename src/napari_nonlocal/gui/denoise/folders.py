@@ -4,19 +4,19 @@ from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 
-from magicgui.widgets import CheckBox, Container, PushButton, TextEdit
+from magicgui.widgets import CheckBox, PushButton, TextEdit
 
 from napari_nonlocal.api import explained
 from napari_nonlocal.api.batch import Batch, save_planned
 from napari_nonlocal.gui.parts import dialogs
 from napari_nonlocal.gui.parts.background import WorkerLink
-from napari_nonlocal.gui.parts.controls import Choice, group
+from napari_nonlocal.gui.parts.controls import Choice, Group
 from napari_nonlocal.gui.parts.job_bar import JobBar
 from napari_nonlocal.kernels.machine.interrupt import Cancelled
 from napari_nonlocal.recipe import Recipe
 
 
-class FolderRuns(Container):
+class FolderRuns(Group):
     def __init__(self, jobs: JobBar) -> None:
         self._jobs = jobs
         self.existing = Choice(
@@ -30,10 +30,9 @@ class FolderRuns(Container):
         )
         self.log = TextEdit()
         self.log.read_only = True
-        boxes = group(self.subfolders, self.series, layout="horizontal")
-        parts = [self.button, group(self.existing, labels=True), boxes, self.log]
-        super().__init__(widgets=parts, labels=False)
-        self.margins = (0, 0, 0, 0)
+        boxes = Group(self.subfolders, self.series, layout="horizontal")
+        parts = [self.button, Group(self.existing, labels=True), boxes, self.log]
+        super().__init__(*parts)
         self.log.visible = False
 
     def run(self, recipe: Recipe, axes: str | None) -> None:

@@ -121,9 +121,9 @@ class Gallery(QDialog):
     def _label(self, best: int | None = None, waiting: str = "…") -> None:
         for number, (button, title) in enumerate(zip(self.buttons, self._titles, strict=False)):
             error = self.errors.get(number) if number else 1.0
-            mark = ", the best" * (number == best)
+            mark = ", the best" if number == best else ""
             button.setText(f"{title}\n{waiting if error is None else _in_words(error)}{mark}")
-            button.setStyleSheet(f"border: 2px solid {BLUE}" * (number == best))
+            button.setStyleSheet(f"border: 2px solid {BLUE}" if number == best else "")
 
     def _choose(self, number: int, _: bool = False) -> None:
         if number:

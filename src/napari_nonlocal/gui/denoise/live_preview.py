@@ -6,7 +6,7 @@ from typing import Any
 
 import napari
 import numpy as np
-from magicgui.widgets import CheckBox, Container
+from magicgui.widgets import CheckBox
 from napari.layers import Image
 from numpy.typing import NDArray
 from qtpy.QtCore import QTimer
@@ -18,7 +18,7 @@ from napari_nonlocal.gui.layers.placing import discarding_together
 from napari_nonlocal.gui.layers.stand_in import StandIn
 from napari_nonlocal.gui.layers.view_box import current_place, turn_sliders
 from napari_nonlocal.gui.parts.background import Worker, WorkerLink
-from napari_nonlocal.gui.parts.controls import Note, Toggle, group
+from napari_nonlocal.gui.parts.controls import Group, Note, Toggle
 from napari_nonlocal.gui.parts.curtain import CurtainLine
 from napari_nonlocal.gui.parts.request import Request
 from napari_nonlocal.gui.parts.source_picker import SourcePicker
@@ -37,7 +37,7 @@ _LONGEST_IN_2D, _LONGEST_IN_3D = 768, 320
 _LOOP_FRAMES, _FRAME_MILLISECONDS = 8, 140
 
 
-class LivePreview(Container):
+class LivePreview(Group):
     """Its options and its note. The owner places `button`."""
 
     def __init__(self, viewer: napari.Viewer, source: SourcePicker) -> None:
@@ -48,9 +48,8 @@ class LivePreview(Container):
         )
         self.loop = CheckBox(text="Loop", tooltip=f"Play {_LOOP_FRAMES} frames, to see flicker.")
         self.region, self.note = PreviewRegion(viewer, source, self._schedule), Note()
-        options = group(self.curtain, self.loop, self.region.button, layout="horizontal")
-        super().__init__(widgets=[options, self.note], labels=False)
-        self.margins = (0, 0, 0, 0)
+        options = Group(self.curtain, self.loop, self.region.button, layout="horizontal")
+        super().__init__(options, self.note)
 
         self.worker, self._subscriptions = Worker(self.native), Subscriptions(self.native)
         self._line = CurtainLine(viewer, self.native, self._uncover)
@@ -165,7 +164,7 @@ class LivePreview(Container):
         if self.loop.value:
             self._player.start()
         height, width = (extent(box)[request.selection.layer_axes.index(a)] for a in "YX")
-        text = f"Preview of {'the central ' * capped}{width} × {height} pixels."
+        text = f"Preview of {'the central ' if capped else ''}{width} × {height} pixels."
         if any(self._viewer.dims.thickness[axis] for axis in self._viewer.dims.not_displayed):
             text += " The thick slice mixes in raw frames."
         self.note.say(text if name == EXACT else "A quick sketch; the exact preview follows…")

@@ -6,7 +6,7 @@ from typing import Any
 from magicgui.widgets import CheckBox, PushButton
 
 from napari_nonlocal.gui.denoise.folders import FolderRuns
-from napari_nonlocal.gui.parts.controls import Fold, group
+from napari_nonlocal.gui.parts.controls import Fold, Group
 from napari_nonlocal.methods.base.method import Method
 from napari_nonlocal.noise.models import Correlation, NoiseModel, Variation
 from napari_nonlocal.recipe import Recipe
@@ -24,7 +24,7 @@ class RecipeTools(Fold):
         self.layers_button = PushButton(
             text="Run on selected layers", tooltip="Each with its own axes."
         )
-        files = group(self.load_button, self.save_button, self.copy_button, layout="horizontal")
+        files = Group(self.load_button, self.save_button, self.copy_button, layout="horizontal")
         super().__init__("Recipes and batches", self.fix_noise, files, self.layers_button, folders)
 
 

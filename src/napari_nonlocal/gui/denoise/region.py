@@ -9,7 +9,7 @@ from napari.layers import Image
 from numpy.typing import NDArray
 
 from napari_nonlocal.gui.layers.metadata import finest_level
-from napari_nonlocal.gui.layers.outline import Outline, around
+from napari_nonlocal.gui.layers.overlays import Outline, edge_path
 from napari_nonlocal.gui.layers.view_box import (
     box_between,
     in_data,
@@ -68,7 +68,7 @@ class PreviewRegion:
             return
         corners = np.array([in_data(viewer, layer, position) for position in (start, end)])
         box, _ = box_between(viewer, layer, corners, max(self._shape))
-        self._outline.show(layer, axes, around(box, axes))
+        self._outline.show(layer, axes, edge_path(box, axes))
         if has_ended:
             self._corners = corners
             if min(box[axis].stop - box[axis].start for axis in axes) < _SMALLEST_SIDE:

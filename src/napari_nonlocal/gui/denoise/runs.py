@@ -84,10 +84,8 @@ class Runner:
         self, request: Request, store: Path | None, task: WorkerLink
     ) -> tuple[Run, list[Output]]:
         selection, start = request.selection, time.perf_counter()
-        control, planned = (
-            self._jobs.control(task, f"Denoising {selection.chosen.name}"),
-            request.planned,
-        )
+        control = self._jobs.control(task, f"Denoising {selection.chosen.name}")
+        planned = request.planned
         if store is None:
             arrays = run_in_memory(planned.job, planned.source.array, control)
             by_layer = {name: [[one] for one in selection.parted(a)] for name, a in arrays.items()}

@@ -2,10 +2,10 @@
 
 from typing import Any, Literal, get_args, get_origin
 
-from magicgui.widgets import CheckBox, Container, FloatSpinBox, LineEdit, Widget
+from magicgui.widgets import CheckBox, FloatSpinBox, LineEdit, Widget
 from psygnal import Signal
 
-from napari_nonlocal.gui.parts.controls import Choice, Fold, Note, group, make_unobtrusive
+from napari_nonlocal.gui.parts.controls import Choice, Fold, Group, Note, make_unobtrusive
 from napari_nonlocal.methods.base.method import Method
 from napari_nonlocal.methods.base.settings import from_text
 from napari_nonlocal.methods.multiscale.method import Multiscale
@@ -37,14 +37,13 @@ class EffortChoice(Choice):
             self.native.setItemText(number, _title(name) + (f", {times[name]}" if times else ""))
 
 
-class RecipeForm(Container):
+class RecipeForm(Group):
     """The method and its strength. `folds` holds the rest, for the owner to place."""
 
     edited = Signal()
 
     def __init__(self) -> None:
-        super().__init__(labels=False)
-        self.margins = (0, 0, 0, 0)
+        super().__init__()
         methods = [(method.title, method) for method in METHODS.values()]
         self.method = Choice(label="Method", choices=methods, tooltip="Try all… shows each one.")
         self.hint = Note()
@@ -54,14 +53,14 @@ class RecipeForm(Container):
         )
         make_unobtrusive(self.strength.native)
         self.effort = EffortChoice()
-        self.extend([group(self.method, self.effort, self.strength, labels=True), self.hint])
+        self.extend([Group(self.method, self.effort, self.strength, labels=True), self.hint])
 
         self.across = Choice(
             label="Across", choices=_ACROSS, tooltip="Which neighbouring planes help."
         )
         self.dtype = Choice(label="Output", choices=_DTYPES, tooltip="The result's number type.")
-        self.fields, self.switches, self.maps = group(labels=True), group(), group()
-        common = group(self.across, self.dtype, labels=True)
+        self.fields, self.switches, self.maps = Group(labels=True), Group(), Group()
+        common = Group(self.across, self.dtype, labels=True)
         self.folds = [Fold("Settings", self.switches, self.fields, common), Fold("Maps", self.maps)]
         self._shown: Method
         self._controls: dict[str, Widget] = {}
@@ -133,9 +132,8 @@ class RecipeForm(Container):
                 box.value = box.name in recipe.maps
             known = {letter.lower(): letter for _, letter in _ACROSS}
             self.across.value = known[checked_across(recipe.across).lower()]
-            self.dtype.choices = _DTYPES + [(recipe.dtype,) * 2] * (
-                recipe.dtype not in ("float32", "same")
-            )
+            is_usual = recipe.dtype in ("float32", "same")
+            self.dtype.choices = _DTYPES if is_usual else [*_DTYPES, (recipe.dtype, recipe.dtype)]
             self.dtype.value = recipe.dtype
         self.edited.emit()
 

@@ -18,7 +18,7 @@ from napari_nonlocal.gui.denoise.settings_form import RecipeForm
 from napari_nonlocal.gui.layers.family import images
 from napari_nonlocal.gui.layers.placing import discarding_together
 from napari_nonlocal.gui.parts import dialogs
-from napari_nonlocal.gui.parts.controls import Note, Page, group
+from napari_nonlocal.gui.parts.controls import Group, Note, Page
 from napari_nonlocal.gui.parts.job_bar import JobBar
 from napari_nonlocal.gui.parts.request import Request
 from napari_nonlocal.gui.parts.source_picker import SourcePicker
@@ -43,7 +43,7 @@ class DenoiseTab(Page):
             text="Try all…", tooltip="Every method or strength, side by side."
         )
         self.tools = recipe_tools.RecipeTools(self.folders)
-        buttons = group(self.preview.button, self.try_button, layout="horizontal")
+        buttons = Group(self.preview.button, self.try_button, layout="horizontal")
         upper = self.noise, self.warnings, self.form, self.costs, buttons, self.preview
         self.fill(*upper, *self.form.folds, self.tools)
 

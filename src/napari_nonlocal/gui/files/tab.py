@@ -7,7 +7,7 @@ from magicgui.widgets import FileEdit, LineEdit, PushButton, SpinBox
 
 from napari_nonlocal.gui.layers.opened import LayerData, stack_layers
 from napari_nonlocal.gui.parts.background import Worker
-from napari_nonlocal.gui.parts.controls import Note, Page, group, make_unobtrusive
+from napari_nonlocal.gui.parts.controls import Group, Note, Page, make_unobtrusive
 from napari_nonlocal.io.opening import open_file
 
 
@@ -25,7 +25,7 @@ class OpenTab(Page):
         self.open_button = PushButton(text="Open")
         self.status = Note()
         self.fill(
-            group(self.path, self.folder, self.series, self.axes, labels=True),
+            Group(self.path, self.folder, self.series, self.axes, labels=True),
             self.open_button,
             self.status,
         )

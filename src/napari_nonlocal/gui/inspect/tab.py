@@ -12,10 +12,10 @@ from napari.layers import Image
 from napari_nonlocal.api.parts import Inspection, inspect_pixel
 from napari_nonlocal.gui.layers.family import results_of
 from napari_nonlocal.gui.layers.metadata import metadata_of
-from napari_nonlocal.gui.layers.overlay import Overlay
+from napari_nonlocal.gui.layers.overlays import Overlay
 from napari_nonlocal.gui.layers.view_box import current_plane, in_data, require_plane
 from napari_nonlocal.gui.parts.background import Worker
-from napari_nonlocal.gui.parts.controls import Choice, Note, Page, group
+from napari_nonlocal.gui.parts.controls import Choice, Group, Note, Page
 from napari_nonlocal.gui.parts.plot import Plot
 from napari_nonlocal.gui.parts.request import Request
 from napari_nonlocal.gui.parts.source_picker import SourcePicker
@@ -40,7 +40,7 @@ class InspectTab(Page):
         )
         self.status, self.help = Note(), Note()
         self.diagram, self.shape = Plot(viewer), Plot(viewer, 150)
-        self.fill(group(self.recipe, labels=True), self.status, self.diagram, self.help, self.shape)
+        self.fill(Group(self.recipe, labels=True), self.status, self.diagram, self.help, self.shape)
         self.shape.visible = self.diagram.visible = False
         self.overlay = Overlay(viewer, "Weights")
         self.worker, self._subscriptions = Worker(self.native), Subscriptions(self.native)
@@ -77,10 +77,8 @@ class InspectTab(Page):
         selection, layer = self._source.required(), self._source.layer.value
         axes = selection.layer_axes
         require_plane(self._viewer, layer, axes)
-        box, place = (
-            list(current_plane(self._viewer, layer)),
-            np.rint(in_data(self._viewer, layer, position)).astype(int),
-        )
+        box = list(current_plane(self._viewer, layer))
+        place = np.rint(in_data(self._viewer, layer, position)).astype(int)
         for axis in map(axes.index, "YX"):
             if not 0 <= place[axis] < box[axis].stop:
                 raise ValueError("That is outside the image.")

@@ -15,7 +15,7 @@ _FEW_CHANNELS = 4
 def axes_options(layer: Image, *, is_channel: bool = False) -> list[tuple[str, str]]:
     """As (plain words, letters), the likeliest first. None, for more than five axes."""
     shape = tuple(finest_level(layer).shape)
-    sizes, colour = shape[: layer.ndim], "S" * layer.rgb
+    sizes, colour = shape[: layer.ndim], "S" if layer.rgb else ""
     leading = ["".join(letters) for letters in itertools.permutations("TZC", len(sizes) - 2)]
     options = [letters + "YX" for letters in leading]
     options += [letters[:-1] + "YXC" for letters in leading if letters.endswith("C")]

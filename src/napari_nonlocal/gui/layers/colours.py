@@ -23,7 +23,7 @@ def colormaps(luts: tuple[LookupTable, ...], channels: int) -> list[Any]:
 
 
 def _colormap(lut: LookupTable) -> Any:
-    name = "#" + bytes(lut.colour).hex() + " inverted" * lut.inverted
+    name = "#" + bytes(lut.colour).hex() + (" inverted" if lut.inverted else "")
     return _NAMED.get(lut.table) or Colormap(lut.levels.T / 255, name=name)
 
 

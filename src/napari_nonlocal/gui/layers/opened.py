@@ -29,7 +29,7 @@ def stack_layers(stack: Stack, path: Path) -> list[LayerData]:
     rgb = sizes.get("S", 0) > 2
     is_split = not rgb and 0 < sizes.get("C", 0) <= _MOST_CHANNEL_LAYERS
     letters = stack.axes.replace("S" if rgb else "C" if is_split else "-", "")
-    axes, count = letters + "S" * rgb, sizes["C"] if is_split else 1
+    axes, count = letters + "S" if rgb else letters, sizes["C"] if is_split else 1
     luts = known.appearance.luts if len(known.appearance.luts) == count else ()
     known = known.of_one_channel() if is_split else known
     shared = {
@@ -42,7 +42,7 @@ def stack_layers(stack: Stack, path: Path) -> list[LayerData]:
         "stack": uuid.uuid4().hex,
         "provenance": replace(known, axes=axes, shape=tuple(sizes[a] for a in axes)),
     }
-    layers, pyramid = [], pyramid_of(stack)
+    layers, pyramid, stem = [], pyramid_of(stack), names.stem_of(path)
     for number, colormap in enumerate(colormaps(luts, count)):
         direct = channel_levels(pyramid, stack.axes, axes, number)
         levels = [as_dask(level, axes) for level in direct]
@@ -53,7 +53,7 @@ def stack_layers(stack: Stack, path: Path) -> list[LayerData]:
         blend = "minimum" if luts and luts[number].inverted else "additive"
         own = {"channel": number, "channel_name": channel, "direct": (levels[0].name, direct)}
         state = shared | {
-            "name": names.stem_of(path) + f" {channel or f'channel {number}'}" * (count > 1),
+            "name": f"{stem} {channel or f'channel {number}'}" if count > 1 else stem,
             "multiscale": len(levels) > 1,
             "colormap": colormap,
             "contrast_limits": limits,

@@ -1,10 +1,12 @@
-"""Putting a layer in another one's place in the blend, without disturbing the selection."""
+"""Adding and removing layers safely, without disturbing the blend or the selection."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 import napari
 from napari.layers import Image, Layer
+from qtpy.QtCore import QObject
+from qtpy.QtWidgets import QMainWindow, QWidget
 
 from napari_nonlocal.gui.layers.family import channels_of, outputs_of, results_of
 
@@ -74,3 +76,21 @@ def put_in_place_of(viewer: napari.Viewer, source: Image, layer: Image) -> list[
     for one in hidden:
         one.visible = False
     return hidden
+
+
+class _Guard(QObject):
+    """Keeps napari 0.9 from crashing after a layer is removed.
+
+    It frees the layer's OpenGL objects at once, in whichever context Qt used last. If that is the
+    window's, its objects of the same numbers go instead, and the next drawing crashes.
+    """
+
+    def take_context(self, _: object) -> None:
+        self.parent().makeCurrent()
+
+
+def guard_removals(viewer: napari.Viewer, window: QMainWindow) -> None:
+    """Guard each removal, for as long as the canvas lives."""
+    for canvas in window.centralWidget().findChildren(QWidget):
+        if canvas.inherits("QOpenGLWidget") and not canvas.findChild(_Guard):
+            viewer.layers.events.removing.connect(_Guard(canvas).take_context, position="last")

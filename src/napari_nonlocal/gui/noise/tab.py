@@ -7,7 +7,7 @@ import napari
 from magicgui.widgets import CheckBox, LineEdit, PushButton
 
 from napari_nonlocal.gui.noise import plots
-from napari_nonlocal.gui.parts.controls import Choice, Note, Number, Page, group
+from napari_nonlocal.gui.parts.controls import Choice, Group, Note, Number, Page
 from napari_nonlocal.gui.parts.plot import Plot
 from napari_nonlocal.gui.parts.source_picker import SourcePicker
 from napari_nonlocal.noise.measurement import Measurement
@@ -47,11 +47,9 @@ class NoiseTab(Page):
         super().__init__()
         self._source = source
         self.channel = Choice(label="Channel")
-        self.plot, self.frames_plot, self.field_plot = (
-            Plot(viewer),
-            Plot(viewer, 130),
-            Plot(viewer, 170),
-        )
+        self.plot = Plot(viewer)
+        self.frames_plot = Plot(viewer, 130)
+        self.field_plot = Plot(viewer, 170)
         self.kind = Choice(label="Model", choices=_KINDS)
         self.numbers = {
             name: Number(label=label, tooltip=tip) for name, (label, tip) in _PARAMETERS.items()
@@ -62,11 +60,11 @@ class NoiseTab(Page):
         self.varies = {
             name: CheckBox(text=text, tooltip=tip) for name, (text, tip) in _VARIATIONS.items()
         }
-        law = group(self.kind, *self.numbers.values(), *self.lags.values(), labels=True)
-        self.editor = group(law, *self.varies.values())
+        law = Group(self.kind, *self.numbers.values(), *self.lags.values(), labels=True)
+        self.editor = Group(law, *self.varies.values())
         self.reset_button = PushButton(text="Measure again", tooltip="This drops your edits.")
         self.summary, self.warnings = Note(), Note()
-        self._channels = group(self.channel, labels=True)
+        self._channels = Group(self.channel, labels=True)
         self.fill(
             self._channels,
             self.summary,

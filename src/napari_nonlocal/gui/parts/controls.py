@@ -11,6 +11,7 @@ from qtpy.QtWidgets import QComboBox, QLabel, QScrollArea, QSizePolicy, QWidget
 from napari_nonlocal.api import explained
 
 WARNING_COLOUR = "#d9822b"  # legible in both themes
+_WARNING_STYLE = f"QLabel {{ color: {WARNING_COLOUR} }}"
 
 
 class _HeightFitter(QObject):
@@ -48,7 +49,7 @@ class Note(Label):
     def say(self, text: str, *, is_warning: bool = False) -> None:
         if is_warning != self.is_warning:
             self.is_warning = is_warning
-            self.native.setStyleSheet(f"QLabel {{ color: {WARNING_COLOUR} }}" * is_warning)
+            self.native.setStyleSheet(_WARNING_STYLE if is_warning else "")
         self.value = text
         self.native.setVisible(bool(text))
         self._fitter.fit()
@@ -99,21 +100,24 @@ class Choice(ComboBox):
         """Quietly. It stays on its value, however that is now called, unless one is `wanted`."""
         before = self.value if wanted is None else wanted
         with self.changed.blocked():
-            if choices != [
-                *zip(map(self.native.itemText, range(len(self))), self.choices, strict=False)
-            ]:
+            texts = map(self.native.itemText, range(len(self)))
+            if choices != list(zip(texts, self.choices, strict=False)):
                 self.native.clear()
                 for text, value in choices:
                     self.native.addItem(text, value)
             self.native.setCurrentIndex(self.choices.index(before) if before in self.choices else 0)
 
 
-class Page(Container):
-    """A tab's contents, which scroll when the dock is too small for them."""
+class Group(Container):
+    """Widgets in a column or a row, without margins."""
 
-    def __init__(self) -> None:
-        super().__init__(labels=False)
+    def __init__(self, *widgets: Widget, labels: bool = False, layout: str = "vertical") -> None:
+        super().__init__(widgets=list(widgets), labels=labels, layout=layout)
         self.margins = (0, 0, 0, 0)
+
+
+class Page(Group):
+    """A tab's contents, which scroll when the dock is too small for them."""
 
     def fill(self, *widgets: Widget) -> None:
         self._contents = Container(widgets=list(widgets), labels=False)
@@ -143,15 +147,14 @@ class Toggle(PushButton):
         self.native.setChecked(False)
 
 
-class Fold(Container):
+class Fold(Group):
     """Widgets that fold away under a title."""
 
     opened = Signal()
 
     def __init__(self, title: str, *widgets: Widget) -> None:
-        self._title, self.header, self._body = title, Toggle(), group(*widgets)
-        super().__init__(widgets=[self.header, self._body], labels=False)
-        self.margins = (0, 0, 0, 0)
+        self._title, self.header, self._body = title, Toggle(), Group(*widgets)
+        super().__init__(self.header, self._body)
         self.header.native.setStyleSheet("text-align: left; background: transparent")
         self.header.native.toggled.connect(self._fold)
         self._fold(False)
@@ -195,9 +198,3 @@ def short(number: float | None) -> str:
     if number is None:
         return ""
     return f"{number:.0f}" if 1e3 <= abs(number) < 1e9 else f"{number:.4g}"
-
-
-def group(*widgets: Widget, labels: bool = False, layout: str = "vertical") -> Container:
-    container = Container(widgets=list(widgets), labels=labels, layout=layout)
-    container.margins = (0, 0, 0, 0)
-    return container

@@ -8,7 +8,7 @@ import numpy as np
 from napari.layers import Image
 from qtpy.QtWidgets import QWidget
 
-from napari_nonlocal.gui.layers.outline import Outline
+from napari_nonlocal.gui.layers.overlays import Outline
 from napari_nonlocal.gui.layers.view_box import in_data, pixel_on_screen, shown_axes, view_corners
 from napari_nonlocal.gui.parts.subscriptions import Subscriptions
 from napari_nonlocal.stages.box import Box, with_span

@@ -1,12 +1,14 @@
 """Asking for a file or a folder. Each answer is None if the user cancels."""
 
-from collections.abc import Callable
+import csv
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QFileDialog, QMessageBox, QWidget
 
+from napari_nonlocal.gui.parts.controls import Note
 from napari_nonlocal.io import names
 from napari_nonlocal.io.saving import output_paths
 
@@ -51,3 +53,17 @@ def may_replace(parent: QWidget, files: list[str]) -> bool:
     box.setStandardButtons(buttons.Yes | buttons.No)
     box.setDefaultButton(buttons.No)
     return box.exec() == buttons.Yes
+
+
+def export_csv(status: Note, name: str, rows: Iterable[Sequence[Any]]) -> None:
+    """Ask for a file, and write a table to it. The first row holds the titles."""
+    if path := ask_new_file(status.native.window(), "Export as CSV", name):
+        with path.open("w", newline="", encoding="utf-8-sig") as file:  # Excel needs the mark
+            csv.writer(file).writerows(map(_as_text, row) for row in rows)
+        status.say(f"Saved {path.name}.")
+
+
+def _as_text(value: Any) -> Any:
+    """A spreadsheet would run a layer's name as a formula if it started like one."""
+    is_formula = isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r"))
+    return f"'{value}" if is_formula else value

@@ -4,27 +4,26 @@ import time
 from collections.abc import Callable
 from functools import partial
 
-from magicgui.widgets import Container, ProgressBar, PushButton
+from magicgui.widgets import ProgressBar, PushButton
 from napari.utils.notifications import show_warning
 from psygnal import Signal
 
 from napari_nonlocal.api import explained
 from napari_nonlocal.gui.parts.background import Worker, WorkerLink
-from napari_nonlocal.gui.parts.controls import Note, group
+from napari_nonlocal.gui.parts.controls import Group, Note
 from napari_nonlocal.stack.run import Control
 
 _LONGEST_STATUS = 240  # characters; more would push the buttons out of sight
 
 
-class JobBar(Container):
+class JobBar(Group):
     busy_changed = Signal()
 
     def __init__(self) -> None:
         self.status, self.progress = Note(), ProgressBar(value=0, max=100)
         self.cancel_button = PushButton(text="Cancel")
-        self._running = group(self.progress, self.cancel_button, layout="horizontal")
-        super().__init__(widgets=[self.status, self._running], labels=False)
-        self.margins = (0, 0, 0, 0)
+        self._running = Group(self.progress, self.cancel_button, layout="horizontal")
+        super().__init__(self.status, self._running)
         self._running.visible = False
         self._worker, self._started = Worker(self.native), 0.0
         self.cancel_button.clicked.connect(self._worker.cancel)

@@ -1,7 +1,7 @@
 """The layer that every tab works on. It follows the selection, and its noise is measured."""
 
 import napari
-from magicgui.widgets import CheckBox, Container
+from magicgui.widgets import CheckBox
 from napari.layers import Image
 from psygnal import Signal
 
@@ -11,19 +11,19 @@ from napari_nonlocal.gui.layers.axes import axes_options
 from napari_nonlocal.gui.layers.metadata import identity_of, is_output, is_result, is_temporary
 from napari_nonlocal.gui.layers.selection import Key, Selection
 from napari_nonlocal.gui.parts.background import Worker
-from napari_nonlocal.gui.parts.controls import Choice, Note, group, short
+from napari_nonlocal.gui.parts.controls import Choice, Group, Note, short
 from napari_nonlocal.gui.parts.noise_cache import NOISE_CACHE, NoiseEntry
 from napari_nonlocal.gui.parts.subscriptions import Subscriptions
 from napari_nonlocal.stack.source import Source
 
 
-class SourcePicker(Container):
+class SourcePicker(Group):
     updated = Signal()  # the layer, its axes or its noise changed
     result_changed = Signal()
     layers_changed = Signal()
 
     def __init__(self, viewer: napari.Viewer) -> None:
-        super().__init__(labels=False)
+        super().__init__()
         self._viewer = viewer
         self.layer = Choice(label="Layer", tooltip="It follows the selection in the layer list.")
         self.axes = Choice(
@@ -32,8 +32,7 @@ class SourcePicker(Container):
         )
         self.together = CheckBox(value=True, tooltip="In one run, and saved as one file.")
         self.calibration = Note()
-        self.extend([group(self.layer, self.axes, labels=True), self.calibration, self.together])
-        self.margins = (0, 0, 0, 0)
+        self.extend([Group(self.layer, self.axes, labels=True), self.calibration, self.together])
         self.problem = ""
         self.result: Image | None = None  # the layer's selected one, or else its latest
         self._worker = Worker(self.native)

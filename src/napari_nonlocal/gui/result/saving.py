@@ -34,8 +34,8 @@ def save_result(viewer: napari.Viewer, result: Image, jobs: JobBar) -> None:
 
     def work(task: WorkerLink) -> str:
         write(selection, maps, path, jobs.control(task, f"Saving {path.name}"), overwrite=True)
-        beside = f" and {len(maps)} map{'s' * (len(maps) > 1)} beside it" * bool(maps)
-        return f"Saved {path.name}{beside}."
+        counted = f"{len(maps)} maps" if len(maps) > 1 else "1 map"
+        return f"Saved {path.name} and {counted} beside it." if maps else f"Saved {path.name}."
 
     jobs.start(work)
 

@@ -3,17 +3,16 @@
 from functools import partial
 
 import napari
-from magicgui.widgets import Container
 from napari.layers import Image
 
 from napari_nonlocal.api.verdict import Verdict, verdicts
 from napari_nonlocal.gui.layers.family import channels_of, source_of
 from napari_nonlocal.gui.layers.metadata import metadata_of
-from napari_nonlocal.gui.layers.outline import Outline, around
+from napari_nonlocal.gui.layers.overlays import Outline, edge_path
 from napari_nonlocal.gui.layers.selection import Selection
 from napari_nonlocal.gui.layers.view_box import look_at, pixel_on_screen
 from napari_nonlocal.gui.parts.background import Worker, WorkerLink
-from napari_nonlocal.gui.parts.controls import Note, Toggle, group
+from napari_nonlocal.gui.parts.controls import Group, Note, Toggle
 from napari_nonlocal.gui.parts.source_picker import SourcePicker
 from napari_nonlocal.gui.result.saving import selection_of_result
 from napari_nonlocal.stack.source import Source
@@ -23,7 +22,7 @@ _OUTLINED_RADIUS = 10
 _LEAST_ZOOM = 6  # screen pixels for each of the image's
 
 
-class VerdictPanel(Container):
+class VerdictPanel(Group):
     def __init__(self, viewer: napari.Viewer, source: SourcePicker) -> None:
         self._viewer, self._source = viewer, source
         self.heading, self.lines = Note(), [Note() for _ in range(3)]
@@ -31,10 +30,9 @@ class VerdictPanel(Container):
         self.worst_button = Toggle(
             text="Show the worst place", tooltip="Where what was removed looks least like noise."
         )
-        text = group(self.heading, *self.lines)
+        text = Group(self.heading, *self.lines)
         text.native.layout().setSpacing(1)
-        super().__init__(widgets=[text, self.worst_button], labels=False)
-        self.margins = (0, 0, 0, 0)
+        super().__init__(text, self.worst_button)
         self.visible = False
         self.verdict: Verdict | None = None
         self.worker, self._outline = Worker(self.native), Outline(viewer, "Worst place", "red")
@@ -94,7 +92,8 @@ class VerdictPanel(Container):
     def _name_result(self) -> None:
         if (result := self._source.result) is not None:
             share = self.verdict.checked if self.verdict else 1
-            self.heading.say(result.name + f" ({int(100 * share)}% checked)" * (share < 1))
+            checked = f" ({int(100 * share)}% checked)" if share < 1 else ""
+            self.heading.say(result.name + checked)
 
     def _show_worst(self, is_on: bool) -> None:
         self._outline.remove()
@@ -109,4 +108,4 @@ class VerdictPanel(Container):
         for axis in plane:
             first, stop = box[axis].start - _OUTLINED_RADIUS, box[axis].stop + _OUTLINED_RADIUS
             box = with_span(box, axis, max(first, 0), min(stop, selection.chosen.data.shape[axis]))
-        self._outline.show(result, plane, around(box, plane), box)
+        self._outline.show(result, plane, edge_path(box, plane), box)

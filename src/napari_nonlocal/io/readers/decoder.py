@@ -25,10 +25,8 @@ class Decoder:
             stream = container.streams.video[0]
             self.metadata = {key.lower(): text for key, text in container.metadata.items()}
             self.rate = stream.average_rate or stream.guessed_rate
-            self.pixel_shape, self.has_sound = (
-                stream.sample_aspect_ratio,
-                bool(container.streams.audio),
-            )
+            self.pixel_shape = stream.sample_aspect_ratio
+            self.has_sound = bool(container.streams.audio)
             self.colour_tags = stream.codec_context.color_primaries, stream.codec_context.color_trc
             stamps, keys = self._scan(container, stream)
             # AVI stores the order of decoding only, which B-frames make useless for seeking.

@@ -1,6 +1,7 @@
 """DeltaVision."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import mrc
@@ -30,14 +31,7 @@ def read(path: Path, _: str | None) -> list[Series]:
             calibration["T"] = mean_step(times, "s")
     waves = (getattr(header, f"wave{n}") for n in range(1, min(sizes.get("C", 1), 5) + 1))
     names = tuple(f"{wave} nm" if wave > 0 else "" for wave in waves)
-    planes = math.prod(shape[:-2])
-    warning = (
-        f"{path.name}: {header.n_sections - planes} frames make no whole step, and are left out."
-    )
-    warnings = (warning,) * (header.n_sections > planes)
-    appearance = Appearance(position=position)
-    return [
-        Series.of(
-            Contents(pixels, "".join(sizes), calibration, names, appearance, warnings=warnings)
-        )
-    ]
+    left_over = header.n_sections - math.prod(shape[:-2])
+    warning = f"{path.name}: {left_over} frames make no whole step, and are left out."
+    contents = Contents(pixels, "".join(sizes), calibration, names, Appearance(position=position))
+    return [Series.of(replace(contents, warnings=(warning,) if left_over > 0 else ()))]

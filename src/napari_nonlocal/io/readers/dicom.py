@@ -109,9 +109,8 @@ def _contents(slices: list[_Slice], order: Arrangement) -> Contents:
     calibration["Z"] = mean_step(order.labels["Z"], "mm")
     if interval := first.value("FrameTime"):
         calibration["T"] = float(interval), "ms"
-    luts = (LookupTable.of(inverted=True),) * (
-        first.header.PhotometricInterpretation == "MONOCHROME1"
-    )
+    is_inverted = first.header.PhotometricInterpretation == "MONOCHROME1"
+    luts = (LookupTable.of(inverted=True),) if is_inverted else ()
     slope, intercept = (
         float(first.value(f"Rescale{name}", "PixelValueTransformationSequence") or usual)
         for name, usual in (("Slope", 1), ("Intercept", 0))
@@ -125,7 +124,7 @@ def _contents(slices: list[_Slice], order: Arrangement) -> Contents:
         "YXS"[: planes.ndim - 1],
         calibration=calibration,
         appearance=Appearance(luts),
-        warnings=(warning,) * ((slope, intercept) != (1, 0)),
+        warnings=(warning,) if (slope, intercept) != (1, 0) else (),
     )
     is_timed = interval or len(order.labels["Z"]) > 1
     return contents if is_timed else replace(contents, axes=contents.axes.replace("T", "?"))

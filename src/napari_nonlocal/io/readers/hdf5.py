@@ -82,11 +82,9 @@ def _arrays(group: h5py.Group, prefix: str, seen: set[Any]) -> Iterator[tuple[st
 def _contents(path: Path, name: str) -> Contents:
     with opened(path) as file:
         dataset = file[name]
-        pixels, axes, attributes = (
-            _Dataset(path, name, dataset),
-            _axes(dataset),
-            dict(dataset.attrs),
-        )
+        pixels = _Dataset(path, name, dataset)
+        axes = _axes(dataset)
+        attributes = dict(dataset.attrs)
     sizes = np.ravel(attributes.get("element_size_um", ())).tolist()
     calibration: Calibration = {a: (n, "µm") for a, n in zip("XYZ", sizes[::-1], strict=False)}
     if axes == "???" and len(sizes) == 3 and pixels.shape[-1] > 4:  # as Fiji's HDF5 plugin writes

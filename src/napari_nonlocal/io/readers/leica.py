@@ -34,10 +34,8 @@ class _Dimension(NamedTuple):
         number, size, stride = (
             int(node.attrib[k]) for k in ("DimID", "NumberOfElements", "BytesInc")
         )
-        step, unit = (
-            abs(float(node.attrib["Length"])) / max(size - 1, 1),
-            symbol_of(node.get("Unit")),
-        )
+        step = abs(float(node.attrib["Length"])) / max(size - 1, 1)
+        unit = symbol_of(node.get("Unit"))
         calibrated = (step * 1e6, "µm") if unit == "m" else (step, unit)
         return cls(_NAMES.get(number, f"axis {number}"), size, stride, calibrated)
 
@@ -72,7 +70,8 @@ def read(path: Path, _: str | None) -> list[Series]:
             f"{path.name}: {len(others)} items are empty or no images, such as raw lifetime data, "
             f"and are left out: {', '.join(others[:4])}."
         )
-        return [one for item in found for one in _series(path, *item, (warning,) * bool(others))]
+        warnings = (warning,) if others else ()
+        return [one for item in found for one in _series(path, *item, warnings)]
 
 
 def _series(
@@ -105,9 +104,8 @@ def _series(
                         | {"C": channel.number}
                     )
                     offsets.append((path, block.offset + offset))
-        planes: Frames = RawPlanes(
-            offsets, (*shape, *[3] * is_rgb), dtype, (*strides, *[size] * is_rgb)
-        )
+        plane, steps = ((*shape, 3), (*strides, size)) if is_rgb else (shape, strides)
+        planes: Frames = RawPlanes(offsets, tuple(plane), dtype, tuple(steps))
         if is_rgb and samples[0].tag == 3:
             planes = _Reversed(planes)
         calibration = {one.name: one.step for one in loops} | {"Y": rows.step, "X": columns.step}
@@ -133,12 +131,10 @@ class _Reversed(Frames):
     """From blue, green and red."""
 
     def __init__(self, planes: Frames) -> None:
-        self.path, self.shape, self.dtype, self._planes = (
-            planes.path,
-            planes.shape,
-            planes.dtype,
-            planes,
-        )
+        self.path = planes.path
+        self.shape = planes.shape
+        self.dtype = planes.dtype
+        self._planes = planes
 
     def _read_frame(self, place: tuple[int, ...], box: Index) -> NDArray[Any]:
         return self._planes[*place, *box[:-1], ::-1][..., box[-1]]

@@ -47,10 +47,9 @@ def read(path: Path, _: str | None) -> list[Series]:
     steps = itertools.islice(np.ndindex(*loops.values()), stored)
     places = [dict(zip(loops, step, strict=True)) for step in steps]
     frames = _Frames(path, handle, (len(places), *frame.values()), dtype)
-    warning = (
-        f"{path.name}: {stored - len(places)} of {stored} frames lie in no loop, and are left out."
-    )
-    load = partial(_contents, frames, handle, "".join(frame), (warning,) * (stored > len(places)))
+    left_over = stored - len(places)
+    warning = f"{path.name}: {left_over} of {stored} frames lie in no loop, and are left out."
+    load = partial(_contents, frames, handle, "".join(frame), (warning,) if left_over > 0 else ())
     return [Series(partial(load, one), one.name) for one in arranged(places)] if places else []
 
 

@@ -29,12 +29,10 @@ _NODE_FILES = ("zarr.json", ".zarray", ".zgroup")
 
 class ZarrPixels(LazyPixels):
     def __init__(self, path: Path, array: zarr.Array) -> None:
-        self.path, self.shape, self.dtype, self.chunks = (
-            path,
-            array.shape,
-            array.dtype,
-            array.chunks,
-        )
+        self.path = path
+        self.shape = array.shape
+        self.dtype = array.dtype
+        self.chunks = array.chunks
         # A zip file must be closed in the end, and cannot be sent to another process.
         self._name = array.path
         self._array: Any = None if path.is_file() else array

@@ -67,7 +67,7 @@ class ImageJWriter(Writer):
             truncate=math.prod(self.shape) * self._shown.itemsize + pages * _ROOM_FOR_A_PAGE
             > CLASSIC_LIMIT,
             resolution=(1 / steps["X"][0], 1 / steps["Y"][0]),
-            metadata={"axes": "TZCYX" + "S" * self._is_rgb}
+            metadata={"axes": "TZCYXS" if self._is_rgb else "TZCYX"}
             | self._geometry()
             | self._metadata(luts),
             returnoffset=True,

@@ -81,10 +81,8 @@ class VideoWriter(Writer):
         codec.sample_aspect_ratio = playback.pixel_shape
         codec.color_primaries, codec.color_trc = playback.primaries, playback.transfer
         if self._lossless:
-            codec.pix_fmt, codec.color_range = (
-                self._source_format.replace("rgb24", "bgr0"),
-                _FULL_RANGE,
-            )
+            codec.pix_fmt = self._source_format.replace("rgb24", "bgr0")
+            codec.color_range = _FULL_RANGE
         else:
             codec.pix_fmt = ("yuv444p" if height % 2 or width % 2 else "yuv420p") + (
                 depth and "10le"

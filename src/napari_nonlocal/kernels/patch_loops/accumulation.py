@@ -15,10 +15,7 @@ from napari_nonlocal.kernels.machine.simd import (
     rounded_product,
     store,
 )
-from napari_nonlocal.kernels.patch_loops.layout import (
-    Grid,
-    Span,
-)
+from napari_nonlocal.kernels.patch_loops.layout import Grid, Span
 from napari_nonlocal.kernels.region import Block
 
 # The volumes of the sums. Differences are from the centre pixel, so that large intensities do not

@@ -29,7 +29,7 @@ def patch_weights(guide: Block, pixel: Region, search: PatchSearch) -> Block:
         rise, fall = ramp[ahead] - ramp[pixel.start], ramp[behind] - ramp[pixel.start]
         frames = range(len(ramp))
         if pixel.start[0] + shift[0] not in frames or pixel.start[0] - shift[0] not in frames:
-            share = total * (pixel.start[0] + shift[0] in frames)
+            share = total if pixel.start[0] + shift[0] in frames else 0
         else:
             share = (moment - total * fall) / (rise - fall) if rise != fall else total
         weights[ahead] += np.clip(share, 0, total)

@@ -91,10 +91,8 @@ def _arrangement(name: str, numbers: list[int], places: Sequence[Place]) -> Arra
     table[tuple(indices)] = numbers
 
     axis, kept = _whole_part(table != _ABSENT)
-    table, labels[_LETTERS[axis]] = (
-        table[(slice(None),) * axis + (kept,)],
-        labels[_LETTERS[axis]][kept],
-    )
+    table = table[(slice(None),) * axis + (kept,)]
+    labels[_LETTERS[axis]] = labels[_LETTERS[axis]][kept]
     warnings, absent = [], int(np.sum(table == _ABSENT))
     if left_out := len(numbers) - table.size + absent:
         warnings.append(

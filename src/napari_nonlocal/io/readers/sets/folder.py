@@ -21,10 +21,8 @@ def read_folder(folder: Path, axes: str | None, find: Finder) -> list[Series]:
     kinds, skipped = _readable(folder)
     found, left = list[Series](), list(kinds)
     while left and _is_a_set(members := find(first := (_frames(left, kinds) or left)[0])):
-        covered, known = (
-            {file for one in members for file in one.files},
-            {(one.name, one.files) for one in found},
-        )
+        covered = {file for one in members for file in one.files}
+        known = {(one.name, one.files) for one in found}
         found += [
             replace(one, is_own=True) for one in members if (one.name, one.files) not in known
         ]
@@ -39,7 +37,9 @@ def read_folder(folder: Path, axes: str | None, find: Finder) -> list[Series]:
         left = []
     if not (left := [*left, *skipped]):
         return found
-    listed = ", ".join(path.name for path in left[:_MOST_NAMED]) + ", …" * (len(left) > _MOST_NAMED)
+    listed = ", ".join(path.name for path in left[:_MOST_NAMED])
+    if len(left) > _MOST_NAMED:
+        listed += ", …"
     warning = (
         f"{folder.name}: {len(left)} items are no part of its stack, and are left out: {listed}."
     )

@@ -79,10 +79,8 @@ def _luts(metadata: dict[str, Any], contents: Contents) -> tuple[LookupTable, ..
 
 
 def _as_written(contents: Contents, path: Path, series: Any) -> Contents:
-    metadata, sizes = (
-        series.parent.imagej_metadata,
-        dict(zip(contents.axes, series.shape, strict=True)),
-    )
+    metadata = series.parent.imagej_metadata
+    sizes = dict(zip(contents.axes, series.shape, strict=True))
     samples, field = metadata.get(SAMPLES_KEY, 1), {a: sizes.pop(a) for a in "YX"}
     if samples > 1:
         sizes |= {"C": sizes["C"] // samples, "S": samples}

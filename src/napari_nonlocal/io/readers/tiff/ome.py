@@ -9,12 +9,7 @@ from xml.etree import ElementTree
 
 import tifffile
 
-from napari_nonlocal.io.readers.base import (
-    Calibration,
-    Contents,
-    Series,
-    UnreadableError,
-)
+from napari_nonlocal.io.readers.base import Calibration, Contents, Series, UnreadableError
 from napari_nonlocal.io.readers.pixels.arranging import split_into_series
 from napari_nonlocal.io.readers.tiff import plain
 from napari_nonlocal.io.readers.tiff.opening import Options, inspected

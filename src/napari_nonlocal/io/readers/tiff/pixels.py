@@ -102,7 +102,7 @@ def pages_left_out(path: Path, tiff: tifffile.TiffFile) -> tuple[str, ...]:
         f"{path.name}: {len(tiff.pages) - used} of its {len(tiff.pages)} pages are not in its own "
         "description, and are left out."
     )
-    return (warning,) * (used < len(tiff.pages))
+    return (warning,) if used < len(tiff.pages) else ()
 
 
 class _Decoded(LazyPixels):

@@ -1,4 +1,4 @@
-"""A line over an image, as thin at any zoom."""
+"""Temporary layers on top of another one: pixels that cover a box of it, or a line."""
 
 from typing import Any
 
@@ -11,18 +11,49 @@ from napari_nonlocal.gui.layers.metadata import TEMPORARY
 from napari_nonlocal.gui.layers.placing import discard, insert
 from napari_nonlocal.gui.layers.selection import LayerSnapshot
 from napari_nonlocal.gui.layers.view_box import current_place, pixel_on_screen
+from napari_nonlocal.stack.source import Array
 from napari_nonlocal.stages.box import Box
 
 _WIDTH_ON_SCREEN = 2
 
 
-def around(box: Box, axes: list[int]) -> NDArray[np.float64]:
+class Overlay:
+    def __init__(self, viewer: napari.Viewer, name: str) -> None:
+        self._viewer, self._name = viewer, name
+        self._owner: Image | None = None
+        self.layer: Image | None = None
+
+    def show(self, owner: Image, box: Box, pixels: Array, **display: Any) -> None:
+        geometry = LayerSnapshot.of(owner).geometry
+        corner = [span.start for span in box[: owner.ndim]]
+        affine = np.array(geometry.pop("affine"), float)
+        affine[:-1, -1] += np.subtract(
+            owner.data_to_world(corner), owner.data_to_world([0] * owner.ndim)
+        )
+        if self.layer is not None and self.layer in self._viewer.layers and owner is self._owner:
+            self.layer.data, self.layer.affine = pixels, affine
+            self.layer.contrast_limits = display["contrast_limits"]
+            return
+        self.remove()
+        self._owner = owner
+        state = {"name": self._name, "metadata": TEMPORARY, "rgb": False, "multiscale": False}
+        self.layer = Image(pixels, affine=affine, **state, **geometry, **display)
+        insert(self._viewer, self.layer)
+
+    def remove(self) -> None:
+        layer, self.layer, self._owner = self.layer, None, None
+        discard(self._viewer, layer)
+
+
+def edge_path(box: Box, axes: list[int]) -> NDArray[np.float64]:
     """A closed path along the outer edges of a box's pixels."""
     (top, bottom), (left, right) = ((box[n].start - 0.5, box[n].stop - 0.5) for n in axes)
     return np.array([(top, left), (top, right), (bottom, right), (bottom, left), (top, left)])
 
 
 class Outline:
+    """A line that is as thin at any zoom."""
+
     def __init__(self, viewer: napari.Viewer, name: str, colour: str) -> None:
         self._viewer, self._name, self._colour = viewer, name, colour
         self._owner: Image | None = None

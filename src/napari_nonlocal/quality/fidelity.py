@@ -1,4 +1,4 @@
-"""Structural similarity (Wang et al. 2004), plane by plane and away from the image's border."""
+"""The figures that need a ground truth: PSNR and structural similarity (SSIM)."""
 
 import math
 
@@ -7,10 +7,22 @@ import numpy as np
 from napari_nonlocal.kernels.region import Floats, Region
 from napari_nonlocal.quality import Sums
 
-_SIGMA, _RADIUS = 1.5, 5
+_SIGMA, _RADIUS = 1.5, 5  # pixels, of the window of SSIM
 
 
-def sums(image: Floats, reference: Floats, region: Region, peak: float) -> Sums:
+def error_sums(image: Floats, reference: Floats, region: Region) -> Sums:
+    errors = region.of(image - reference)
+    return {"squared_error": np.nansum(errors**2), "compared": np.isfinite(errors).sum()}
+
+
+def decibels(total: Sums, peak: float) -> float:
+    if not total["squared_error"]:
+        return math.inf if total["compared"] else math.nan
+    return 10 * math.log10(peak**2 * total["compared"] / total["squared_error"])
+
+
+def similarity_sums(image: Floats, reference: Floats, region: Region, peak: float) -> Sums:
+    """Score each plane away from its border (Wang et al. 2004)."""
     from skimage.metrics import structural_similarity  # slow to import
 
     scores = np.full(image.shape, np.nan)
@@ -31,5 +43,5 @@ def sums(image: Floats, reference: Floats, region: Region, peak: float) -> Sums:
     return {"similarity": np.nansum(scores), "scored": np.isfinite(scores).sum()}
 
 
-def mean(total: Sums) -> float:
+def mean_similarity(total: Sums) -> float:
     return float(total["similarity"] / total["scored"]) if total["scored"] else math.nan
