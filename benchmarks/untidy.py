@@ -1,4 +1,4 @@
-"""Noise that is not one tidy law: blind, beside a user who knows its cause."""
+"""Noise that varies: blind, beside a user who knows its cause."""
 
 import io
 from collections.abc import Callable
@@ -205,7 +205,7 @@ def stripe_figures(scene):
 
 
 def untidy():
-    """Noise that is not one tidy law, in dB: blind, and told the cause."""
+    """Noise that varies, in dB: blind, and told the cause."""
     rows = [[f"`{name}`", hard_figure(name), informed] for name, (_, informed) in HARD.items()]
     rows += [[name, *variant_figures(name)] for name in VARIANTS]
     table(["Case", "Blind", "Informed", "Difference"], [[*row, row[1] - row[2]] for row in rows])

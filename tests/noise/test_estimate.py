@@ -134,3 +134,11 @@ def test_the_models_measured_in_any_units_are_alike():
     data = simulate(ramp() + 100, nl.PoissonGaussian(2, 100, 4))
     small, usual = quietly(nl.estimate_noise, data * 1e-7), nl.estimate_noise(data)
     assert small.variance(200e-7) == pytest.approx(usual.variance(200) * 1e-14, rel=1e-3, abs=0)
+
+
+def test_many_hot_pixels_do_not_bend_the_fit():
+    rng = np.random.default_rng(0)
+    data = 2.0 * rng.poisson(np.broadcast_to(np.linspace(5, 80, 256), (256, 256)))
+    is_hot = rng.random(data.shape) < 0.02
+    data[is_hot] += rng.uniform(100, 1500, is_hot.sum())
+    assert nl.estimate_noise(data).variance(100) == pytest.approx(200, rel=0.15)

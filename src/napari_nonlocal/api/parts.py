@@ -28,7 +28,7 @@ from napari_nonlocal.stages.stage import IMAGE, Pixels, Stage
 
 _SHORTEST_STRIP = 64
 _TIMED_CROPS = (1, 1, 256, 256), (24, 1, 96, 96), (6, 8, 64, 64)  # by the number of axes
-_INSPECTED_HALO = Halo(16, 64)  # for a method of long reach
+_INSPECTED_HALO = Halo(16, 64)  # for a method whose halo is too wide to show
 _TINY = (16, 32, 32), (32, 32)
 _DIAGRAM_PATCH = 7
 
@@ -61,7 +61,7 @@ def expected_seconds(planned: Planned, control: Control) -> dict[str, float]:
         per_cost *= 1 + margins.get(axis, 0) * (count - 1) / size  # about half a halo is computed
 
     def seconds(**changes: Any) -> float:
-        stack = replace(pixels, size=scene.shape)
+        stack = replace(pixels, shape=scene.shape)
         stages = (last_stage(one._with(**changes), its, stack) for one, its in planned.channels)
         return per_cost * sum(map(_cost, stages))
 

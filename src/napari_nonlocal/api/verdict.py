@@ -91,9 +91,8 @@ def _judged(
     sums = residual.sums(before, after, variance, standard_noise(model).correlation, region)
     known = np.nan_to_num(scores)
     letters, pixel = (layout.across, "Y", "X"), list(tile)
-    for letter, step in zip(
-        letters, np.unravel_index(known.argmax(), known.shape)[1:], strict=True
-    ):
+    _, *steps = np.unravel_index(known.argmax(), known.shape)
+    for letter, step in zip(letters, steps, strict=True):
         if letter:
             axis = layout.axes.index(letter)
             pixel[axis] = tile[axis][step : step + 1]

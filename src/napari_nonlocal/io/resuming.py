@@ -43,7 +43,11 @@ class RunIdentity:
         return cls(**record)
 
     def keeps_tiles_of(self, earlier: "RunIdentity", target: Path) -> bool:
-        """False if the same order now resolves differently; an error if it is another order."""
+        """Say whether the tiles that an interrupted run wrote are valid for this one.
+
+        They are not if the same request now gives other automatic settings or other tiles, as after
+        an upgrade. A request with another input or other settings is refused.
+        """
         if earlier.input not in (self.input, self.same_input):
             raise _refusal(target, "input")
         if _settings(self.recipe) == _settings(earlier.recipe):

@@ -83,7 +83,7 @@ def sum_candidates(
     for left, right in pairwise(edges):
         strip = Region((*region.start[:2], left), (*region.stop[:2], right))
         parts.append(_sum_strip(values, guide, strip, search, second_moments))
-    # A lone strip is not copied: touching fresh memory costs as much as several shifts.
+    # A single strip is not copied: touching fresh memory costs as much as several shifts.
     sums = parts[0] if strips == 1 else np.concatenate(parts, axis=-1)
     return CandidateSums(*np.split(sums, range(1, DIFFERENCES + 1)))
 

@@ -72,7 +72,7 @@ STRIPES = WarningMessage(
 BANDS = WarningMessage(
     "Rolling bands will be kept",
     "{} bands roll from frame to frame, about {:.1f} times the noise, and will be kept as "
-    "structure. LookupTable for a flickering lamp or mains hum.",
+    "structure. Look for a flickering lamp or mains hum.",
 )
 RIPPLE = WarningMessage(
     "A ripple will be kept",

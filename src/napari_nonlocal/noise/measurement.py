@@ -59,7 +59,10 @@ def checked_fit(sample: Sample, blocks: Blocks, limits: Limits, lag: int) -> Mea
     if variation:
         levels, typical = checks.levels(variation)
         levelled = fitted_again(checks.sample, [level / typical for level in levels])
-        if _is_better(levelled, checks, variation, typical):
+        # Local levels can absorb any dependence on intensity, and leave a fit that is wrong. So the
+        # new one counts only if it fits about as well, at a clearly different overall level.
+        worse = levelled.statistics.spread_by_intensity() - checks.statistics.spread_by_intensity()
+        if abs(np.log(typical)) > tuning.REFIT_RESCALED > worse:
             checks, variation = levelled, levelled.variation() or variation
 
     left = checks.beyond(variation) if variation else checks.statistics
@@ -71,14 +74,3 @@ def checked_fit(sample: Sample, blocks: Blocks, limits: Limits, lag: int) -> Mea
     if not variation:
         return found
     return replace(found, profile=checks.statistics.profile(sample.field, variation))
-
-
-def _is_better(new: ModelChecks, old: ModelChecks, variation: Variation, typical: float) -> bool:
-    """Say whether the fit to data divided by their local levels should replace the first fit.
-
-    Local levels can absorb any dependence on intensity, and leave a fit that is wrong. So the new
-    one must fit clearly better, or about as well at a clearly different overall level.
-    """
-    alone, with_levels = np.subtract(new.spreads(variation), old.spreads(variation))
-    is_rescaled = abs(np.log(typical)) > tuning.REFIT_RESCALED > alone
-    return bool(is_rescaled or min(alone, with_levels) < -tuning.REFIT_GAIN)

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, fields
 from numbers import Real
 from typing import Any, ClassVar
 
@@ -26,7 +26,7 @@ class DataWarning(UserWarning):
     """
 
 
-def _number(name: str, value: Any, *, minimum: float = -math.inf, strict: bool = False) -> float:
+def _number(name: str, value: Any) -> float:
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, Real):
@@ -34,9 +34,10 @@ def _number(name: str, value: Any, *, minimum: float = -math.inf, strict: bool =
     number = float(value)
     if not math.isfinite(number):
         raise ValueError(f"{name} must be finite, not {number}.")
-    if number < minimum or (strict and number == minimum):
-        bound = "above" if strict else "at least"
-        raise ValueError(f"{name} must be {bound} {minimum:g}, not {number:g}.")
+    if name in ("gain", "looks") and number <= 0:
+        raise ValueError(f"{name} must be above 0, not {number:g}.")
+    if name.endswith("sigma") and number < 0:
+        raise ValueError(f"{name} must be at least 0, not {number:g}.")
     return number
 
 
@@ -50,7 +51,7 @@ class Correlation:
     ----------
     y, x : tuple of float
         The correlation between pixels 1, 2, ... apart along that axis, each between -1 and 1.
-        Raising it makes methods take coarser grain for noise.
+        Raising it makes methods take coarser patterns for noise.
 
     Examples
     --------
@@ -160,6 +161,8 @@ class NoiseModel(ABC):
             raise TypeError(
                 f"correlation must be a Correlation(y=..., x=...), not {self.correlation!r}."
             )
+        for name in (entry.name for entry in fields(self) if not entry.kw_only):
+            object.__setattr__(self, name, _number(name, getattr(self, name)))
 
     def variance(self, intensity: ArrayLike) -> NDArray[np.float64]:
         """Return the variance of a pixel whose true value is `intensity`.
@@ -194,9 +197,6 @@ class NoiseModel(ABC):
     @abstractmethod
     def _summary(self) -> str: ...
 
-    def _check(self, field: str, **bounds: Any) -> None:
-        object.__setattr__(self, field, _number(field, getattr(self, field), **bounds))
-
 
 @dataclass(frozen=True)
 class Gaussian(NoiseModel):
@@ -221,10 +221,6 @@ class Gaussian(NoiseModel):
 
     name: ClassVar[str] = "gaussian"
     sigma: float
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._check("sigma", minimum=0)
 
     def _variance(self, intensity: NDArray[np.float64]) -> NDArray[np.float64]:
         return np.full_like(intensity, self.sigma**2)
@@ -255,10 +251,6 @@ class Poisson(NoiseModel):
 
     name: ClassVar[str] = "poisson"
     gain: float = 1.0
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._check("gain", minimum=0, strict=True)
 
     def _variance(self, intensity: NDArray[np.float64]) -> NDArray[np.float64]:
         return self.gain * intensity
@@ -302,12 +294,6 @@ class PoissonGaussian(NoiseModel):
     offset: float = 0.0
     read_sigma: float = 0.0
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._check("gain", minimum=0, strict=True)
-        self._check("offset")
-        self._check("read_sigma", minimum=0)
-
     def _variance(self, intensity: NDArray[np.float64]) -> NDArray[np.float64]:
         return self.gain * (intensity - self.offset) + self.read_sigma**2
 
@@ -340,10 +326,6 @@ class Gamma(NoiseModel):
 
     name: ClassVar[str] = "gamma"
     looks: float
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        self._check("looks", minimum=0, strict=True)
 
     def _variance(self, intensity: NDArray[np.float64]) -> NDArray[np.float64]:
         return intensity**2 / self.looks

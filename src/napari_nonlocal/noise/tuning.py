@@ -54,15 +54,13 @@ MOST_CLIPPED = 0.4  # share of a bin's blocks, beyond which the others are a bia
 PHOTON_STEP = 0.55  # photons from the lowest value to the next, if photons are counted
 EMPTY_RATE = 1.7  # an EMCCD's pixel is empty with the chance exp(-rate·mean/gain); 2 in theory
 PULSE_WIDTH, PULSE_RISE = 0.15, 2.5  # share of the mean pulse; ratio of counts in two such bins
-# Shares of the variance that the rising part predicts: below which the brightest bin is saturated,
-# and above which a bin is not.
-SATURATED, UNSATURATED = 0.55, 0.85
+UNSATURATED = 0.85  # share of the variance that the rising part predicts, above which a bin is fine
 
 # Drawings and enlargements, which have no noise. Set on synthetic images.
 
 # Shares of local extrema. White noise has 0.22, noise blurred by 0.8 pixels 0.08, and drawings 0.
 EXTREMA_OF_DRAWINGS, FEWEST_EXTREMA, EXTREMA_OF_NOISE = 0.002, 0.015, 0.1
-MOST_DRAWN_LEVELS, FEWEST_DOTS = 8, 200  # grey levels; pixels, from which dots are photons
+FEWEST_DOTS = 200  # pixels, from which dots are photons
 BLANK_SHARE = 0.996  # of a dotted drawing's pixels
 
 # Frames that share their noise. Set on simulated movies.
@@ -95,7 +93,7 @@ FAR_LEVEL, MISFIT_LEVEL = 1.7, 1.5  # ratios of variances, for one frame or plac
 MISFIT_SHARE = 0.1  # of blocks
 TEXTURE_LEAK = 3.0  # the most that texture raises the fine band, over the middle band's lead
 CAUTION_IN_FRAMES, CAUTION_IN_DIFFERENCES = 0.7, 0.2  # powers of the correlation area
-REFIT_RESCALED, REFIT_GAIN = 0.2, 0.1  # spreads, by which a second fit must differ or be better
+REFIT_RESCALED = 0.2  # spread by which a second fit must differ in level, and may fit worse
 ALIKE_COLOURS, ALIKE_COMPRESSED_COLOURS = 0.2, 0.6  # spread between their own fits and one for all
 RELATED_COLOURS = 0.5  # correlation of detail, above which colours are denoised together
 
@@ -109,13 +107,15 @@ FEWEST_HOT_PIXELS, MANY_HOT_PIXELS = 3, 0.002  # pixels for a warning; share tha
 NOISY_PIXEL_FRAMES = 8  # frames; a pixel is measured over its own such run and the two beside it
 NOISY_PIXEL_RAMP = 1.5, 3  # standard errors, over which a pixel comes to count as noisy
 SHARPEST_SPOT = 4  # light gives a pixel at most so many times as much as its four neighbours
-FEWEST_NOISY_PIXELS = 3e-4  # share of pixels
 
 # Fixed patterns, stripes and ripples. Set on the fluorescence scenes with simulated offsets
 # (`stripes`), and on an sCMOS stack with column stripes.
 
 FIXED_PATTERN_RANGE = 0.5, 3.0  # σ; anything stronger is taken for the specimen
-WHITE_PATTERN, EVEN_PATTERN = 1.15, 0.6  # middle over fine power; 10th percentile over the median
+WHITE_PATTERN, UNIFORM_PATTERN = (
+    1.15,
+    0.6,
+)  # middle over fine power; 10th percentile over the median
 FAINTEST_PATTERN = 0.1  # σ; about what denoising leaves of the noise
 SHORTEST_LINE = 48  # pixels
 CALM_LINES = 35  # percentile of lines, by the variance of those around them

@@ -29,9 +29,8 @@ def sums(first: Floats, second: Floats, rings: int) -> Sums:
                 np.where(valid, x[plane] - x[plane][valid].mean(), 0) for x in (first, second)
             )
             a, b = (np.fft.rfft2(window * image).ravel() for image in centred)
-            for total, product in zip(
-                powers, (a * b.conj(), a * a.conj(), b * b.conj()), strict=True
-            ):
+            products = a * b.conj(), a * a.conj(), b * b.conj()
+            for total, product in zip(powers, products, strict=True):
                 total += np.bincount(ring, product.real, rings + 1)[1 : rings + 1]
     return {"powers": powers}
 

@@ -17,7 +17,7 @@ from napari_nonlocal.stages.chain import needed_work
 from napari_nonlocal.stages.stage import Pixels, Stage, each_field, part
 
 _READ_PIXELS = 8_000_000
-_SHORTEST_SPLIT = 128  # a lone chunk this tall is halved, so that a small image uses two cores
+_SHORTEST_SPLIT = 128  # a single chunk this tall is halved, so that a small image uses two cores
 
 Edges = tuple[tuple[int, ...], ...]  # along each axis, from 0 to its end
 
@@ -128,7 +128,7 @@ def chunks_under(box: Box, edges: Edges) -> list[Box]:
 
 
 def assembled(box: Box, held: Sequence[Box], *pieces: Block) -> Block:
-    """Put `box` together from the pieces that cover `held`. It may be a view of a lone piece."""
+    """Put `box` together from the pieces that cover `held`. It may be a view of a single piece."""
     if len(pieces) == 1:
         return part(pieces[0], held[0], box)
     total = np.empty((*pieces[0].shape[: -len(box)], *extent(box)), pieces[0].dtype)

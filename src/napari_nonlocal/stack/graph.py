@@ -80,9 +80,8 @@ class _Tiles(Layer):
         graph, needs = {}, {}
         for section in sections.values():
             last = job.tasks([*map(job.plan.tile, section)])
-            keys: dict[Node, Any] = dict(
-                zip(last, ((self._name, *at) for at in section), strict=True)
-            )
+            names = ((self._name, *position) for position in section)
+            keys: dict[Node, Any] = dict(zip(last, names, strict=True))
             for node in in_order(last):
                 label = str(node.box) if isinstance(node, Read) else node.name
                 key = keys.setdefault(node, (f"stage-{self._name}", label))

@@ -11,7 +11,7 @@ _VOLUME_SIDE = 256
 _VOLUME_DEPTH = 32
 _SIDE_PER_HALO = 4
 _BATCH_PIXELS_PER_THREAD = 12_000_000
-_SHORTEST_SPLIT = 128  # a lone tile this tall is halved, so that a small image uses two cores
+_SHORTEST_SPLIT = 128  # a single tile this tall is halved, so that a small image uses two cores
 
 Position = tuple[int, ...]  # the number of a tile along each axis
 

@@ -7,7 +7,7 @@ dictionary of such blocks: its fields.
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import cached_property, partial
 from operator import itemgetter
 from typing import Any, ClassVar, dataclass_transform
@@ -38,8 +38,8 @@ class Stage(ABC):
     @cached_property
     def inputs(self) -> tuple["Stage", ...]:
         found: list[Any] = []
-        for field in fields(self):  # type: ignore[arg-type]
-            value = getattr(self, field.name)
+        for entry in fields(self):  # type: ignore[arg-type]
+            value = getattr(self, entry.name)
             found += value if isinstance(value, tuple) else [value]
         return tuple(value for value in found if isinstance(value, Stage))
 
@@ -66,7 +66,7 @@ class Stage(ABC):
         """The halo that each of its boxes computes again, for which tiles are made larger."""
         return Halo()
 
-    @property
+    @cached_property
     def chunk(self) -> Shape:
         """The size of the boxes that it is best computed in."""
         return self.inputs[0].chunk
@@ -109,26 +109,14 @@ class LocalStage(Stage):
 class Pixels(Stage):
     """The start of every chain: one channel of the stack, with its samples as the colours."""
 
-    size: Shape
-    sides: Shape
-    samples: int = 1
+    shape: Shape = field()
+    chunk: Shape = field()
+    colours: int = 1
 
     @classmethod
     def of(cls, block: Block) -> "Pixels":
         """Stand for a block that is evaluated whole."""
         return cls(block.shape[1:], block.shape[1:], len(block))
-
-    @cached_property
-    def shape(self) -> Shape:
-        return self.size
-
-    @cached_property
-    def colours(self) -> int:
-        return self.samples
-
-    @property
-    def chunk(self) -> Shape:
-        return self.sides
 
     def compute(self, box: Box, /, *blocks: Block) -> Block:
         raise LookupError("Pixels are read, and not computed.")
@@ -145,7 +133,7 @@ class Rechunked(Stage):
     def field_count(self) -> int:
         return 1 if self.field else self.source.field_count
 
-    @property
+    @cached_property
     def chunk(self) -> Shape:
         return self.sides or self.source.chunk
 

@@ -95,9 +95,8 @@ class RingSection(Fold):
         size, unit = pixel
 
         def plot(axes: Any) -> None:
-            for (name, (cycles, values)), colour in zip(
-                curves.items(), (BLUE, ORANGE), strict=True
-            ):
+            for name, colour in zip(curves, (BLUE, ORANGE), strict=True):
+                cycles, values = curves[name]
                 axes.plot(cycles / size, values, color=colour, linewidth=1.2, label=name)
             axes.axhline(THRESHOLD, color="grey", linewidth=0.6, label="1/7")
 

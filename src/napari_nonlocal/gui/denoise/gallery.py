@@ -99,9 +99,8 @@ class Gallery(QDialog):
         return self._request.with_recipe(method=method, across="auto" if is_beyond_it else across)
 
     def _show(self, number: int, pixels: Any) -> None:
-        block = (
-            Source.of(pixels, self._request.selection.axes).layout("none").as_block(pixels)[:3, 0]
-        )
+        layout = Source.of(pixels, self._request.selection.axes).layout("none")
+        block = layout.as_block(pixels)[:3, 0]
         low, high = self._limits
         levels = np.nan_to_num((block.astype(float) - low) / (high - low)).clip(0, 1) ** self._gamma
         if len(levels) == 3:

@@ -81,20 +81,17 @@ class DenoiseTab(Page):
 
     def _portable_recipe(self) -> Recipe:
         """For other data: their own noise, unless this one is to be used."""
-        recipe = (
-            self._request().recipe
-            if self._source.selection
-            else replace(self.form.recipe, noise=self._loaded.noise)
-        )
+        recipe = replace(self.form.recipe, noise=self._loaded.noise)
+        if self._source.selection:
+            recipe = self._request().recipe
         entry = self._source.entry
         is_fixed = self.tools.fix_noise.value or (entry is not None and entry.is_edited)
         return recipe if is_fixed else replace(recipe, noise=None)
 
     def _refresh(self) -> None:
         entry, fixed = self._source.entry, self._loaded.noise
-        origin = (
-            "From the recipe" if fixed else "Edited noise" if entry and entry.is_edited else "Noise"
-        )
+        origin = "Edited noise" if entry and entry.is_edited else "Noise"
+        origin = "From the recipe" if fixed else origin
         noise = fixed or (entry.noise if entry else None)
         selection = self._source.selection
         if entry and not fixed and selection and selection.channel_axis is not None:

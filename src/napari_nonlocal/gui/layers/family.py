@@ -75,13 +75,9 @@ def source_of(viewer: napari.Viewer, layer: Layer) -> Image | None:
 
 def of_same_run(viewer: napari.Viewer, layer: Image, map_name: str | None) -> Image | None:
     """The map, or the result, that was made with this output and of the same channel."""
-    own = metadata_of(layer)
+    wanted = metadata_of(layer)["stack"], metadata_of(layer)["channel"], map_name
     for one in filter(is_output, images(viewer)):
         its = metadata_of(one)
-        if (its["stack"], its["channel"], its.get("map")) == (
-            own["stack"],
-            own["channel"],
-            map_name,
-        ):
+        if (its["stack"], its["channel"], its.get("map")) == wanted:
             return one
     return None

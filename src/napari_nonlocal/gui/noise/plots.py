@@ -13,12 +13,14 @@ _COLOURS = {"red": "#e8554e", "green": "#3fae58", "blue": BLUE}
 
 
 def over_intensity(found: Measurement, model: NoiseModel, axes: Any) -> None:
-    laws = model.variation.colours if model.variation else ()
-    if laws and found.colours:
-        for (name, shade), colour, law in zip(_COLOURS.items(), found.colours, laws, strict=False):
+    models = model.variation.colours if model.variation else ()
+    if models and found.colours:
+        for (name, shade), colour, own in zip(
+            _COLOURS.items(), found.colours, models, strict=False
+        ):
             if colour.points:
                 axes.scatter(*np.transpose(colour.points), 16, color=shade)
-                _curve(axes, colour, law, color=shade, label=name)
+                _curve(axes, colour, own, color=shade, label=name)
     elif found.points:
         axes.plot(*np.transpose(found.points), "o", color=BLUE, markersize=4, label="measured")
         _curve(axes, found, model, color=ORANGE, label="model")

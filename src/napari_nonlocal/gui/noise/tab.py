@@ -60,8 +60,8 @@ class NoiseTab(Page):
         self.varies = {
             name: CheckBox(text=text, tooltip=tip) for name, (text, tip) in _VARIATIONS.items()
         }
-        law = Group(self.kind, *self.numbers.values(), *self.lags.values(), labels=True)
-        self.editor = Group(law, *self.varies.values())
+        model = Group(self.kind, *self.numbers.values(), *self.lags.values(), labels=True)
+        self.editor = Group(model, *self.varies.values())
         self.reset_button = PushButton(text="Measure again", tooltip="This drops your edits.")
         self.summary, self.warnings = Note(), Note()
         self._channels = Group(self.channel, labels=True)
@@ -147,7 +147,7 @@ class NoiseTab(Page):
             values = {name: self.numbers[name].number or 0.0 for name in names}
             y, x = (tuple(map(float, field.value.split())) for field in self.lags.values())
             new = kind(**values, correlation=Correlation(y=y, x=x) if y or x else None)
-            # A law that the user types holds for every colour.
+            # A model that the user types holds for every colour.
             kept = old.variation if new == replace(old, variation=None) else None
             self._store(replace(new, variation=self._variation(kept or Variation())))
         except ValueError as error:

@@ -1,4 +1,4 @@
-"""A frozen order for background work: which pixels, and which recipe."""
+"""A frozen request for background work: which pixels, and which recipe."""
 
 import threading
 from dataclasses import dataclass, field, replace
@@ -54,13 +54,9 @@ class Request:
         return self if recipe == self.recipe else replace(self, recipe=recipe, _plan=_Plan())
 
     def reusing(self, earlier: "Request | None") -> "Request":
-        """With the plan of an order for the same work, so that Run does not measure again."""
-        if earlier is None or (earlier.selection.key, earlier.recipe) != (
-            self.selection.key,
-            self.recipe,
-        ):
+        """Take over the plan of a request for the same work, so that Run does not measure again."""
+        if not earlier or earlier.selection.key != self.selection.key:
             return self
         pairs = zip(earlier.selection.layers, self.selection.layers, strict=True)
-        return (
-            replace(self, _plan=earlier._plan) if all(a.data is b.data for a, b in pairs) else self
-        )
+        is_same = earlier.recipe == self.recipe and all(a.data is b.data for a, b in pairs)
+        return replace(self, _plan=earlier._plan) if is_same else self

@@ -55,9 +55,8 @@ class OmeTiffWriter(Writer):
         depths = np.indices([layout.size(letter) for letter in "TZC"])[1].ravel()
         for letter, (start, unit) in self.description.appearance.position.items():
             step = converted(*self.description.calibration.get(letter, (0.0, unit)), unit) or 0
-            position[f"Position{letter}"] = (
-                start + depths * (step if letter == "Z" else 0)
-            ).tolist()
+            places = start + depths * (step if letter == "Z" else 0)
+            position[f"Position{letter}"] = places.tolist()
             position[f"Position{letter}Unit"] = [unit if unit in SIZES else "pixel"] * len(depths)
         return position
 

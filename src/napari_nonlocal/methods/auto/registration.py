@@ -53,9 +53,8 @@ def _change(frames: Block, margin: int) -> float:
 def _risk(noise: StandardNoise, effort: Effort, block: Block) -> tuple[float, float]:
     """Return SURE of a first estimate, up to a constant, and its divergence."""
     pixels, probe, step = Pixels.of(block), noise_probe(block, noise, 3), tuning.CHOICE_PROBE
-    first = (
-        Estimators(1, "fast" if effort == "fast" else "normal").level(pixels, noise).estimates[0]
-    )
+    estimators = Estimators(1, "fast" if effort == "fast" else "normal")
+    first = estimators.level(pixels, noise).estimates[0]
     estimate, again = (evaluate(first, {pixels: one}) for one in (block, block + step * probe))
     error = divergence(estimate, again, probe, step)
     return float(np.sum((block - estimate) ** 2, dtype=np.float64)) + 2 * error, error

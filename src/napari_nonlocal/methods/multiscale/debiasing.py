@@ -1,6 +1,6 @@
 """Debiasing: undoing the shrinkage of whatever clear structure the estimate has found."""
 
-from functools import partial
+from functools import cached_property, partial
 from typing import ClassVar
 
 import numpy as np
@@ -28,7 +28,7 @@ class Debiased(LocalStage):
     share: float = 1.0  # of the change that is made
     faintest: float = tuning.CLEAR_DETAIL
 
-    @property
+    @cached_property
     def chunk(self) -> Shape:
         frames, *others = self.noisy.chunk
         return 2 * frames if self.across_frames else frames, *others

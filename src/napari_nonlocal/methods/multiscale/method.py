@@ -199,5 +199,5 @@ class Multiscale(MultiscaleBase):
         if scene.across_slices:
             parts.append("across depth too")
         if shift := of_channel(self, "max_shift", scene):
-            parts.append(f"shake of up to {shift} pixels followed")
+            parts.append(f"shifts of up to {shift} pixels registered")
         return ", ".join(parts)

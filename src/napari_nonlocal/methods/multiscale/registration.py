@@ -93,7 +93,7 @@ class Shifts(Stage):
     def shape(self) -> Shape:
         return self.noisy.shape[0], 1, 1, 1
 
-    @property
+    @cached_property
     def chunk(self) -> Shape:
         return tuning.REGISTERED_FRAMES, 1, 1, 1
 

@@ -115,7 +115,7 @@ class Resampled(Stage):
     def field_count(self) -> int:
         return self.source.field_count
 
-    @property
+    @cached_property
     def chunk(self) -> Shape:
         frames, *others = self.source.chunk
         if self.grids[0]:  # the fewer coarse frames are waited for, the less must be held
@@ -140,9 +140,8 @@ class Resampled(Stage):
 
     def _resampled(self, box: Box, block: Block) -> Block:
         steps = list(enumerate(self._matrices(box), start=1))
-        for axis, matrix in (
-            reversed(steps) if self.back else steps
-        ):  # X is slowest, so it gets less
+        # X is the slowest axis, so it is resampled while the others are coarse.
+        for axis, matrix in reversed(steps) if self.back else steps:
             if matrix:
                 block = matrix.along(axis, block)
         return block if self.gain == 1 else block * np.float32(self.gain)

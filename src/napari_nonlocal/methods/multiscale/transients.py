@@ -7,7 +7,7 @@ freedom explain.
 """
 
 import itertools
-from functools import partial
+from functools import cached_property, partial
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -42,7 +42,7 @@ class TransientChanges(Stage):
     noise: StandardNoise
     unfiltered: bool
 
-    @property
+    @cached_property
     def chunk(self) -> Shape:
         _, slices, height, width = self.noisy.chunk
         return _SEGMENT, max(slices // 4, 1), min(height, 128), width

@@ -1,4 +1,4 @@
-"""Methods of short reach, whose estimate is one function of a block and its halo.
+"""Methods with a thin halo, whose estimate is one function of a block and its halo.
 
 Their whole chain is fused, and takes its units from each tile, so that nothing has to be read
 before the run.

@@ -98,7 +98,7 @@ class _LostAtNodes(Stage):
         frames, slices, height, width = self.image.shape
         return frames, slices, _Nodes(height).count, _Nodes(width).count
 
-    @property
+    @cached_property
     def chunk(self) -> Shape:
         frames, slices, *field = self.image.chunk
         return frames, slices, *(-(-side // _SPACING) for side in field)

@@ -116,7 +116,7 @@ class Preprocessed(LocalStage):
             return Rechunked(self, "standard", self.pixels.chunk)
         return self.noisy
 
-    @property
+    @cached_property
     def chunk(self) -> Shape:
         if self.halo.lateral <= _WIDE_HALO:
             return self.pixels.chunk

@@ -31,8 +31,8 @@ def hot_pixels(frames: Block, known: NDArray[np.bool_], noise: StandardNoise) ->
 
 def _without_skirts(plane: Block, y: Any, x: Any, noise: StandardNoise) -> int:
     """Count the pixels as hot only if they lack the skirts that a lens gives to the specimen."""
-    even = np.pad(stabilise(plane, noise), 2, "reflect")
-    windows = sliding_window_view(even, (5, 5))[y, x]
+    stabilised = np.pad(stabilise(plane, noise), 2, "reflect")
+    windows = sliding_window_view(stabilised, (5, 5))[y, x]
     distance = np.hypot(*np.indices((5, 5)) - 2)
     ring = np.sort(windows[:, distance > 1], axis=1)
     height = windows[:, 2, 2] - ring[:, 10]
@@ -46,7 +46,7 @@ def _without_skirts(plane: Block, y: Any, x: Any, noise: StandardNoise) -> int:
 
 
 def fixed_pattern(crops: list[Block]) -> float:
-    """Measure white texture that all frames share, in σ; 0 if there is none."""
+    """Measure fine texture that all frames share, in σ; 0 if there is none."""
     some = [crop[None, :6].astype(float) for crop in crops[:8]]
     still = Blocks.of([crop.mean(axis=1, keepdims=True) for crop in some], roughly=True)
     changing = Blocks.of([crop[:, :2] for crop in some], 1, roughly=True)
@@ -54,10 +54,8 @@ def fixed_pattern(crops: list[Block]) -> float:
         return 0.0
     # Medians over all blocks, since a camera's pattern is everywhere and texture is not.
     noise = np.median(bands_for(None).of(changing.power).fine)
-    power = bands_for(None).of(still.power)
-    weakest, fine = np.percentile(power.fine, [10, 50])
+    weakest, fine = np.percentile(bands_for(None).of(still.power).fine, [10, 50])
     strength = float(np.sqrt(max(fine / noise - 1 / some[0].shape[1], 0)))
-    is_white = np.median(power.middle) < tuning.WHITE_PATTERN * fine
-    is_even = weakest > tuning.EVEN_PATTERN * fine
+    is_uniform = weakest > tuning.UNIFORM_PATTERN * fine
     faintest, strongest = tuning.FIXED_PATTERN_RANGE
-    return strength if is_white and is_even and faintest < strength < strongest else 0.0
+    return strength if is_uniform and faintest < strength < strongest else 0.0

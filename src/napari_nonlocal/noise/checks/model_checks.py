@@ -91,10 +91,6 @@ class ModelChecks:
         pairs = zip(self.block_statistics(self.differences), self._grids(variation), strict=True)
         return self._statistics([found.over(level) for found, level in pairs])
 
-    def spreads(self, variation: Variation) -> tuple[float, float]:
-        """Say how far the fit is off by intensity: alone, and with the measured levels."""
-        return self.statistics.spread_by_intensity(), self.beyond(variation).spread_by_intensity()
-
     @property
     def caution(self) -> float:
         """Correlated noise has much the spectrum of texture, which only differences cancel."""
@@ -129,7 +125,7 @@ class ModelChecks:
             return False
         pairs = zip(self._crops, self.sample.crops, strict=True)
         whole = [np.where(np.isfinite(raw[0]).all(axis=0), crop, 0) for crop, raw in pairs]
-        return noisy_pixels.noisy_share(whole, self._noise) > tuning.FEWEST_NOISY_PIXELS
+        return noisy_pixels.are_present(whole, self._noise)
 
     def with_noisy_pixels_attenuated(self) -> Sample:
         attenuated = partial(noisy_pixels.attenuated, self._noise)
@@ -150,16 +146,16 @@ class ModelChecks:
     def patterns(self, period: int) -> list[WarningMessage]:
         """Look for patterns among the frames that are `period` apart."""
         counts, crops = self._hot_pixels
-        even = [
+        stabilised = [
             np.where(np.isfinite(raw[0]), stabilise(crop, self._noise), np.nan)
             for raw, crop in zip(self.sample.crops, crops, strict=True)
         ]
-        found = pattern_warnings([crop[::period] for crop in even])
+        found = pattern_warnings([crop[::period] for crop in stabilised])
         places = {(at.y, at.x): n for n, at in enumerate(self.sample.corners)}.values()
         count, area = sum(counts[n] for n in places), sum(crops[n][0].size for n in places)
         in_all = round(count * np.prod(self.sample.field) / area)
         amount = f"about {in_all:,}" if in_all != count else f"{count:,}"
-        if self.differences and (strength := bad_pixels.fixed_pattern(even)):
+        if self.differences and (strength := bad_pixels.fixed_pattern(stabilised)):
             found.append(data_warnings.FIXED_PATTERN.format(strength, amount))
         elif count >= tuning.FEWEST_HOT_PIXELS:
             found.append(data_warnings.HOT_PIXELS.format(amount.capitalize()))

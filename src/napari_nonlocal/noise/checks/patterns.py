@@ -43,9 +43,8 @@ def _stripes(crops: list[Floats]) -> float:
         known = np.isfinite(shared + surroundings)
         if known.sum() < 32:
             continue
-        usual = chosen = known & (
-            surroundings <= np.percentile(surroundings[known], tuning.CALM_LINES)
-        )
+        calm = np.percentile(surroundings[known], tuning.CALM_LINES)
+        usual = chosen = known & (surroundings <= calm)
         for _ in range(4):
             usual = chosen & (shared <= 8 * shared[usual].mean())
         excess = np.mean(shared[usual] - apart[usual])

@@ -22,10 +22,8 @@ def find_limits(crops: list[Floats], blocks: Blocks) -> Limits:
     values = np.concatenate([crop[np.isfinite(crop)] for crop in crops])
     levels, counts = np.unique(values, return_counts=True)
     clipped, darkness, warnings = [], None, []
-    if (
-        counts[-1] >= max(10, tuning.CLIPPED_SHARE * values.size)
-        and counts[-1] > 2 * counts[-4:-1].mean()
-    ):
+    is_common = counts[-1] >= max(10, tuning.CLIPPED_SHARE * values.size)
+    if is_common and counts[-1] > 2 * counts[-4:-1].mean():
         clipped.append(levels[-1])
         share = counts[-1] / values.size
         warnings.append(CLIPPED.format(levels[-1], "top", share, "lower the exposure"))

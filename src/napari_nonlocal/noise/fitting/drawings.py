@@ -26,7 +26,7 @@ def is_dotted_drawing(crops: list[Floats]) -> bool:
     """Say whether a few dots on a blank are all there is. Photons are many, or they move."""
     frames = np.concatenate([crop[:, 0].ravel() for crop in crops])
     _, counts = np.unique(frames[np.isfinite(frames)], return_counts=True)
-    if not 0 < len(counts) <= tuning.MOST_DRAWN_LEVELS:
+    if not len(counts):
         return False
     dots = counts.sum() - counts.max()
     moved = sum(np.count_nonzero(np.abs(np.diff(crop, axis=1)) > 0) for crop in crops)

@@ -173,6 +173,6 @@ def _unsaturated(points: Points, is_textureless: NDArray[np.bool_]) -> int:
     expected = fit_curve(rising, rising.intensity[0]).variance(points.intensity)
     share = points.variance / np.maximum(expected, points.variance.min())
     # A darker gain in one part of the field makes a step, and saturation a steep slope.
-    if share[-1] > tuning.SATURATED or share[-1] > max(0.8 * share[-2], 0.15):
+    if share[-1] > max(0.8 * share[-2], 0.15):
         return count
     return max(int(np.flatnonzero(share > tuning.UNSATURATED).max(initial=0)), 2) + 1

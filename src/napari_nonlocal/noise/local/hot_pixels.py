@@ -18,9 +18,9 @@ def find_hot_pixels(
 
     The noise has `level` times the model's variance.
     """
-    even, sigma = stabilise(frames, noise, level), np.broadcast_to(level**0.5, frames.shape)
-    mean = ndimage.uniform_filter(even, (1, 3, 3), mode="mirror")
-    suspects = np.nonzero(np.abs(even - mean) > tuning.HOT_SUSPECT * sigma)
+    stabilised, sigma = stabilise(frames, noise, level), np.broadcast_to(level**0.5, frames.shape)
+    mean = ndimage.uniform_filter(stabilised, (1, 3, 3), mode="mirror")
+    suspects = np.nonzero(np.abs(stabilised - mean) > tuning.HOT_SUSPECT * sigma)
     frame, y, x = (index[:, None] for index in suspects)
     padded = np.pad(frames, [(0, 0), (1, 1), (1, 1)], mode="reflect")
     neighbours, sigma = np.sort(padded[frame, y + _DY, x + _DX], axis=1), sigma[suspects]
@@ -29,5 +29,5 @@ def find_hot_pixels(
     low, high = stabilise(neighbours[:, [1, -2]].T, noise, sigma**2)
     # A real spot lifts its nearest neighbours above the diagonal ones.
     margin = deviations * sigma + 3 * np.maximum(high - low - tuning.NEIGHBOURS_SPREAD * sigma, 0)
-    is_bad = (even[suspects] > high + margin) | (even[suspects] < low - margin)
+    is_bad = (stabilised[suspects] > high + margin) | (stabilised[suspects] < low - margin)
     return tuple(index[is_bad] for index in suspects), neighbours[is_bad, 3:5].mean(axis=1)

@@ -83,7 +83,7 @@ def _consensus(totals: _Sides, weights: _Sides, choice: NDArray[Any]) -> tuple[F
 
 
 def _best_side(steps: Floats, totals: _Sides, weights: _Sides) -> NDArray[Any]:
-    """Choose the side whose segments best predict a segment's steps; both sides if in doubt.
+    """Choose the side whose segments best predict a segment's steps, or else both sides.
 
     Many sCMOS sensors are read in two halves, so a stripe may end anywhere.
     """

@@ -90,9 +90,8 @@ def block_statistics(frames: Block, noise: StandardNoise, differences: bool) -> 
     if not differences:
         return found
     padded = (np.pad(part, [(1, 1), (0, 0), (0, 0)]) for part in found)
-    return BlockStatistics(
-        *((part[1:] + part[:-1]) / 3 for part in padded)
-    )  # pairs share their frames
+    # A frame takes part in two pairs, but those share their frames, and so count for less.
+    return BlockStatistics._make((part[1:] + part[:-1]) / 3 for part in padded)
 
 
 def _measured(changing: Block, steady: Block, bands: Bands) -> tuple[Block, ...]:

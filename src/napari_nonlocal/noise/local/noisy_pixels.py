@@ -69,9 +69,9 @@ def _attenuate(frames: Block, excess: Block, steps: int) -> Block:
     return frames + (1 - trust) * (neighbours - frames)
 
 
-def noisy_share(crops: list[Block], noise: StandardNoise) -> float:
-    """Return the share of pixels that stand out in both halves of their frames, beyond chance."""
-    both = by_chance = pixels = 0.0
+def are_present(crops: list[Block], noise: StandardNoise) -> bool:
+    """Say whether more pixels stand out in both halves of their frames than would by chance."""
+    both = by_chance = 0.0
     for frames in crops:
         halves = np.array_split(frames, 2)
         first, second = (_excess(_changes(h, noise)) > _chance(len(h) - 1, 2) for h in halves)
@@ -79,6 +79,4 @@ def noisy_share(crops: list[Block], noise: StandardNoise) -> float:
         nearby = ndimage.uniform_filter(second.astype(np.float32), 15)
         both += np.count_nonzero(first & second)
         by_chance += nearby[first].sum()
-        pixels += first.size
-    is_sure = both > 1.5 * by_chance + 6 * np.sqrt(by_chance + 1)
-    return (both - by_chance) / pixels if is_sure else 0.0
+    return bool(both > 1.5 * by_chance + 6 * np.sqrt(by_chance + 1))

@@ -119,9 +119,8 @@ class File:
 
     def _decoded(self, data: bytes, compression: int, block: Block) -> NDArray[Any]:
         if compression in (_JPEG, _JPEG_XR):
-            return (
-                imagecodecs.jpeg8_decode if compression == _JPEG else imagecodecs.jpegxr_decode
-            )(data)
+            decode = imagecodecs.jpeg8_decode if compression == _JPEG else imagecodecs.jpegxr_decode
+            return decode(data)
         if compression == _ZSTD_WITH_HEADER:
             is_apart, data = data.startswith(_BYTES_APART), imagecodecs.zstd_decode(data[data[0] :])
             if is_apart and block.dtype.itemsize == 2:
