@@ -95,9 +95,8 @@ def open_series(
         contents = series.load()
     pixels, stated = contents.pixels, checked_letters(axes) if axes else contents.axes
     try:
-        axes = _resolved(
-            pixels.shape, [axes] if axes else [_completed(stated, pixels.shape), usual]
-        )
+        options: list[str | None] = [axes] if axes else [_completed(stated, pixels.shape), usual]
+        axes = _resolved(pixels.shape, options)
     except ValueError as error:
         raise ValueError(f"{path.name}: {error}") from None
     # A step along T does not become one along Z because the axis was renamed.
@@ -113,9 +112,8 @@ def open_series(
         channel_names=_channel_names(contents.channel_names, channels),
     )
     files = tuple(dict.fromkeys((path, *series.files)))
-    object.__setattr__(
-        stack, "_origin", Origin(pixels, files, appearance, stated, contents.coarser)
-    )
+    origin = Origin(pixels, files, appearance, stated, contents.coarser)
+    object.__setattr__(stack, "_origin", origin)
     sizes = ", ".join(f"{letter} {size}" for letter, size in zip(axes, pixels.shape, strict=True))
     guess = f"{path.name} does not name its axes. {axes} ({sizes}) is a guess; `axes` overrides it."
     is_guessed = "?" in stated and axes != usual

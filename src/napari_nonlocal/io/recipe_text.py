@@ -36,15 +36,11 @@ def to_toml(method: Method, noise: Any, **others: Any) -> str:
 def _noise_table(model: NoiseModel | None) -> Any:
     if model is None:
         return MEASURE
-    table: dict[str, Any] = {"model": model.name} | {
-        k: v for k, v in asdict(model).items() if v is not None
-    }
+    table = {"model": model.name} | asdict(model) | {"variation": None}
     if model.variation:
-        colours = [*map(_noise_table, model.variation.colours)]
-        table["variation"] = {
-            k: v for k, v in (table["variation"] | {"colours": colours}).items() if v
-        }
-    return table
+        kinds = asdict(model.variation) | {"colours": [*map(_noise_table, model.variation.colours)]}
+        table["variation"] = {kind: value for kind, value in kinds.items() if value}
+    return {key: value for key, value in table.items() if value is not None}
 
 
 def from_toml(text: str) -> dict[str, Any]:
@@ -75,14 +71,10 @@ def _noise_model(table: Any) -> NoiseModel | None:
     if not isinstance(table, dict):
         raise ValueError(f"noise must be {MEASURE!r} or a table with a model, not {table!r}")
     name = str(table.get("model", "")).lower()
-    if name in MODELS:
-        _check_keys(
-            table, ["model", *(field.name for field in fields(MODELS[name]))], f"{name} noise"
-        )
-    else:
-        _check_keys(
-            table, ["model", *sorted({f.name for m in MODELS.values() for f in fields(m)})], "noise"
-        )
+    models = [MODELS[name]] if name in MODELS else list(MODELS.values())
+    owner = f"{name} noise" if name in MODELS else "noise"
+    _check_keys(table, ["model", *dict.fromkeys(f.name for m in models for f in fields(m))], owner)
+    if name not in MODELS:
         raise ValueError(f"there is no noise model {name!r}: {suggest(name, list(MODELS))}")
     del table["model"]
     if isinstance(lags := table.get("correlation"), dict):

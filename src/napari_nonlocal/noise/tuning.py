@@ -112,10 +112,7 @@ SHARPEST_SPOT = 4  # light gives a pixel at most so many times as much as its fo
 # (`stripes`), and on an sCMOS stack with column stripes.
 
 FIXED_PATTERN_RANGE = 0.5, 3.0  # σ; anything stronger is taken for the specimen
-WHITE_PATTERN, UNIFORM_PATTERN = (
-    1.15,
-    0.6,
-)  # middle over fine power; 10th percentile over the median
+UNIFORM_PATTERN = 0.6  # the 10th percentile of the blocks' power over its median
 FAINTEST_PATTERN = 0.1  # σ; about what denoising leaves of the noise
 SHORTEST_LINE = 48  # pixels
 CALM_LINES = 35  # percentile of lines, by the variance of those around them

@@ -8,9 +8,9 @@ ones, and N the noise's covariance within a patch. With G = X·N⁻¹·Xᵀ + c�
 
 Both invert only a K×K matrix. The second is the one that tells correlated noise from signal.
 
-There are two implementations. `general_*` takes any size of patch and group, which the public
-settings of `GroupWiener` need. `vector_*` serves the default and is faster, because it fixes the
-group to one vector of 32 patches, and a patch's rows to multiples of 8 pixels.
+The filters have two implementations. `general_*` takes any size of patch and group, which the
+public settings of `GroupWiener` need. `vector_*` serves the default and is faster, because it fixes
+the group to one vector of 32 patches, and a patch's rows to multiples of 8 pixels.
 """
 
 KAISER_BETA = 2.0  # of the window with which patches are aggregated, as in BM3D

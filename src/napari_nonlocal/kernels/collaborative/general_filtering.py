@@ -1,5 +1,6 @@
 """Collaborative filtering for patches and groups of any size."""
 
+import itertools
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from napari_nonlocal.kernels import small_matrices as matrices
 from napari_nonlocal.kernels.collaborative import KAISER_BETA
-from napari_nonlocal.kernels.collaborative.general_matching import Window, find_group
+from napari_nonlocal.kernels.collaborative.block_matching import Search, find_groups
 from napari_nonlocal.kernels.machine import lanes
 from napari_nonlocal.kernels.machine.buffers import aligned_zeros, round_up
 from napari_nonlocal.kernels.machine.interrupt import checkpoint
@@ -44,7 +45,6 @@ class Grouping:
 class _Images(NamedTuple):
     noisy: Block
     pilot: Block
-    guide: Block
     variance: Block
     sums: Block  # (pixels, 3): of weights 1/Σθ², of weighted changes to the pilot, of shares
 
@@ -60,9 +60,6 @@ class _Work(NamedTuple):
     mixing: Block
     means: Block  # 3×n: of the pilot, of the noisy patches, and 1/σ
     squares: Block  # K
-    line: Block
-    distances: Block
-    members: Integers
 
 
 @called
@@ -131,27 +128,23 @@ def _estimate(
 
 
 @kernel
-def _filter_row(
-    window: Window,
+def _add_estimates(
     images: _Images,
     offsets: Integers,
     taper: Block,
-    frame: int,
-    row: int,
-    columns: Integers,
+    groups: Integers,
     precision: Block,
     across_pixels: bool,
     ridge: float,
     work: _Work,
 ) -> None:
     pixels = len(offsets)
-    for column in columns:
-        place = frame, row, column
-        count = find_group(
-            window, images.guide, offsets, *place, work.line, work.distances, work.members
-        )
-        members = work.members[:count]
-        if count < len(work.members):  # columns of a larger group must not linger
+    for group in groups:
+        count = 0
+        for corner in group:
+            count += corner >= 0
+        members = group[:count]
+        if count < len(group):  # columns of a larger group must not linger
             for x in range(0, work.transposed.size, LANES):
                 store(work.transposed, x, splat(0.0))
         if len(images.variance):
@@ -199,7 +192,9 @@ def filter_groups(
     patch = colours, min(grouping.patch_depth, depth), min(size, height), min(size, width)
     offsets = np.ravel_multi_index(tuple(np.indices(patch)), shape).ravel().astype(np.int64)
     last = [length - extent for length, extent in zip(shape[1:], patch[1:], strict=True)]
-    window = Window(height, width, last[0], last[1], last[2], *grouping.search)
+    strides = np.array([depth * height * width, height * width, width, 1], np.int64)
+    radius = np.array([0, *grouping.search, grouping.search.lateral], np.int64)
+    search = Search(strides, np.array([0, *last], np.int64), radius, 1, offsets, by_rows=False)
     taper = np.outer(*(np.kaiser(extent, KAISER_BETA) for extent in patch[2:]))
     taper = np.broadcast_to(taper, patch).ravel().astype(np.float32)
 
@@ -209,21 +204,18 @@ def filter_groups(
         precision = aligned_zeros(len(offsets), round_up(len(offsets)))
         planes = np.eye(colours * patch[1])
         precision[:, : len(offsets)] = np.kron(planes, np.kron(*grouping.precision))
-    images = _Images(
-        noisy.ravel(),
-        pilot.ravel(),
-        np.append(guide, np.zeros(LANES, np.float32)),
-        np.zeros(0, np.float32) if variance is None else variance.ravel(),
-        np.zeros((noisy.size, 3), np.float32),
-    )
+    variances = np.zeros(0, np.float32) if variance is None else variance.ravel()
+    images = _Images(noisy.ravel(), pilot.ravel(), variances, np.zeros((noisy.size, 3), np.float32))
+    guide = np.append(guide, np.zeros(LANES, np.float32))
     steps = np.minimum((grouping.frame_step, grouping.step, grouping.step), patch[1:]).tolist()
     useful = region.grown(grouping.member_halo, shape)
     frames, rows, columns = map(_grid, last, steps, region.anchor, useful.slices)
     settings = precision, grouping.across_pixels, float(grouping.ridge), work
-    for frame in frames.tolist():
-        for row in rows.tolist():
-            checkpoint()
-            _filter_row(window, images, offsets, taper, frame, row, columns, *settings)
+    for frame, row in itertools.product(frames, rows):
+        checkpoint()
+        places = np.array([(0, frame, row, column) for column in columns], np.int64)
+        groups = find_groups(guide, search, places, grouping.group_size)
+        _add_estimates(images, offsets, taper, groups, *settings)
     weights, changes, squares = images.sums.T.reshape(3, *shape)
     weights = weights + 1e-12
     return pilot + changes / weights, (squares[:1] + 1e-12) / weights[:1]
@@ -242,7 +234,4 @@ def _working_memory(group_size: int, pixels: int) -> _Work:
         mixing=aligned_zeros(k, k),
         means=aligned_zeros(3, n) + 1,
         squares=aligned_zeros(k),
-        line=aligned_zeros(LANES),
-        distances=aligned_zeros(group_size),
-        members=np.zeros(group_size, np.int64),
     )

@@ -10,12 +10,12 @@ from typing import ClassVar
 import numpy as np
 
 from napari_nonlocal.kernels.collaborative import KAISER_BETA
+from napari_nonlocal.kernels.collaborative.block_matching import Search, find_groups
 from napari_nonlocal.kernels.collaborative.vector_filtering import (
     GROUP_SIZE,
     Filtering,
     add_estimates,
 )
-from napari_nonlocal.kernels.collaborative.vector_matching import Search, find_groups
 from napari_nonlocal.kernels.dct import dct_matrix
 from napari_nonlocal.kernels.machine.interrupt import checkpoint
 from napari_nonlocal.kernels.machine.lanes import PART

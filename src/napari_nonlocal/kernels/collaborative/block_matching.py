@@ -1,14 +1,11 @@
-"""Block matching in volumes of (frames, slices, height, width).
-
-A patch is made of rows of `PART` pixels, so that whole rows are gathered and put back at once.
-"""
+"""Block matching in arrays of four axes, such as (frames, slices, height, width)."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from napari_nonlocal.kernels.machine.buffers import aligned_zeros
-from napari_nonlocal.kernels.machine.jit import called, kernel
+from napari_nonlocal.kernels.machine.jit import called, inlined, kernel
 from napari_nonlocal.kernels.machine.lanes import PART, lanes_below, load_parts, lowest_bit, total
 from napari_nonlocal.kernels.machine.simd import LANES, if_less, load, splat, store
 from napari_nonlocal.kernels.region import Block, Integers
@@ -25,9 +22,10 @@ class Search(NamedTuple):
     last: Integers  # the last corner at which a patch fits
     radius: Integers
     frame_step: int
-    # From a patch's corner to the first compared pixel of each row. A pilot is smooth, so every
-    # other pixel is enough.
-    rows: Integers
+    # From a patch's corner to the pixels that are compared. If `by_rows`, each stands for every
+    # other pixel of a row of `PART`, which is faster, and enough for a smooth pilot.
+    offsets: Integers
+    by_rows: bool = True
 
 
 class _Work(NamedTuple):
@@ -56,15 +54,17 @@ def _list_runs(search: Search, place: Integers, runs: Integers) -> int:
     return count
 
 
-@called
-def _measure(guide: Block, rows: Integers, reference: int, count: int, work: _Work) -> None:
+@inlined
+def _measure(
+    guide: Block, rows: Integers, width: int, reference: int, count: int, work: _Work
+) -> None:
     corners, unused = work.runs[0], work.runs[1]
     for run in range(0, count, 4):
         a, b, c, d = corners[run], corners[run + 1], corners[run + 2], corners[run + 3]
         first = load_parts(work.penalties, (unused[run], unused[run + 1]))
         second = load_parts(work.penalties, (unused[run + 2], unused[run + 3]))
         for row in rows:
-            for column in range(0, PART, 2):
+            for column in range(0, width, 2):
                 at = row + column
                 pixel = splat(guide[np.uint64(reference + at)])
                 difference = load_parts(guide, (a + at, b + at)) - pixel
@@ -122,8 +122,11 @@ def _match(guide: Block, search: Search, places: Integers, work: _Work, groups: 
         for axis in range(4):
             reference += place[axis] * search.strides[axis]
         runs = _list_runs(search, place, work.runs)
-        _measure(guide, search.rows, reference, runs, work)
-        limit = _limit_for(work.distances, runs * _RUN, len(members), len(search.rows))
+        if search.by_rows:  # a constant width lets the compiler unroll the loop
+            _measure(guide, search.offsets, PART, reference, runs, work)
+        else:
+            _measure(guide, search.offsets, 1, reference, runs, work)
+        limit = _limit_for(work.distances, runs * _RUN, len(members), len(search.offsets))
         count = _keep_nearest(reference, runs * _RUN, limit, work, members)
         for unused in range(count, len(members)):
             members[unused] = -1
