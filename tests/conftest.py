@@ -11,6 +11,16 @@ settings.register_profile("quick", derandomize=True, deadline=None, max_examples
 settings.load_profile("quick")
 
 
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "gui" in item.path.relative_to(item.config.rootpath).parts:
+            item.add_marker("viewer")
+        if "data" in item.fixturenames:
+            item.add_marker("data")
+        if item.get_closest_marker("viewer") or item.get_closest_marker("data"):
+            item.add_marker("slow")
+
+
 @pytest.fixture(scope="session")
 def data():
     if not data_folder().is_dir():

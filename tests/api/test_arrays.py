@@ -122,6 +122,7 @@ def test_a_thousand_small_frames():
     ("shape", "chunks"),
     [((5, 40, 40), (1, 40, 40)), ((65, 12, 12), 64), ((65, 65), 64), ((3, 5, 70), (2, 2, 9))],
 )
+@pytest.mark.slow
 def test_chunks_are_invisible(method, shape, chunks):
     data = noisy(np.full(shape, 100.0))
     lazy = nl.denoise(da.from_array(data, chunks), method).image

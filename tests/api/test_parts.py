@@ -56,6 +56,7 @@ def test_preview_and_inspector_under_noise_that_varies(method):
     assert expected_seconds(planned, Control())[""] > 0
 
 
+@pytest.mark.slow
 def test_compiling_ahead_leaves_nothing_for_a_real_run_to_compile():
     code = """
 import gc, threading, numpy as np, napari_nonlocal as nl

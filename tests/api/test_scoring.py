@@ -12,21 +12,21 @@ from napari_nonlocal.stages.box import box_of
 from tests.scenes import SIGMA, movie, noisy
 
 CLEAN = movie(5, 160, 160)
-CORRELATED = ndimage.convolve1d(noisy(0 * CLEAN), np.array([1, 1]) / 2**0.5, axis=-1)
+LARGE = movie(3, 512, 512)  # the estimate then has a standard deviation of about 0.0025
+CORRELATED = ndimage.convolve1d(noisy(0 * LARGE), np.array([1, 1]) / 2**0.5, axis=-1)
 CASES = {
-    "gaussian": (noisy(CLEAN), nl.Gaussian(SIGMA)),
-    "poisson": (4 * np.random.default_rng(0).poisson(CLEAN / 4), nl.Poisson(4)),
-    "correlated": (CLEAN + CORRELATED, nl.Gaussian(SIGMA, correlation=nl.Correlation(x=(0.5,)))),
+    "gaussian": (noisy(LARGE), nl.Gaussian(SIGMA)),
+    "poisson": (4 * np.random.default_rng(0).poisson(LARGE / 4), nl.Poisson(4)),
+    "correlated": (LARGE + CORRELATED, nl.Gaussian(SIGMA, correlation=nl.Correlation(x=(0.5,)))),
 }
 
 
 @pytest.mark.parametrize("case", CASES)
 @pytest.mark.parametrize("method", [nl.Auto(), nl.RNL(), nl.TV(strength=0.3), nl.TV(strength=5)])
 def test_the_estimate_is_near_the_true_error(case, method):
-    (raw, noise), box = CASES[case], np.s_[2:3, 0:160, 0:160]
+    (raw, noise), box = CASES[case], np.s_[1:2, 0:512, 0:512]
     planned = plan(Source.of(raw, "TYX"), nl.Recipe(method=method, noise=noise))
     denoised = preview(planned, box_of(box), Control())
-    true = np.mean((denoised - CLEAN[box]) ** 2) / np.mean(noise.variance(CLEAN[box]))
+    true = np.mean((denoised - LARGE[box]) ** 2) / np.mean(noise.variance(LARGE[box]))
     estimate = relative_error(planned, box_of(box), denoised, Control())
-    # The estimate has a standard deviation of about 0.008 on so few pixels.
-    assert estimate == pytest.approx(true, rel=0.05, abs=0.02)
+    assert estimate == pytest.approx(true, rel=0.05, abs=0.008)

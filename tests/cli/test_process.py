@@ -12,6 +12,8 @@ import tifffile
 from benchmarks.large import COMMAND
 from tests.io.readers.opening import numbered
 
+pytestmark = pytest.mark.slow
+
 posix_only = pytest.mark.skipif(
     sys.platform != "linux", reason="it needs Linux's signals and limits"
 )

@@ -17,6 +17,8 @@ from napari_nonlocal.stack.source import Source
 from tests.releases.record import interrupt
 from tests.scenes import movie, noisy
 
+pytestmark = pytest.mark.slow
+
 NOISE = nl.Gaussian(10)
 
 

@@ -141,4 +141,5 @@ def test_many_hot_pixels_do_not_bend_the_fit():
     data = 2.0 * rng.poisson(np.broadcast_to(np.linspace(5, 80, 256), (256, 256)))
     is_hot = rng.random(data.shape) < 0.02
     data[is_hot] += rng.uniform(100, 1500, is_hot.sum())
-    assert nl.estimate_noise(data).variance(100) == pytest.approx(200, rel=0.15)
+    with pytest.warns(nl.DataWarning, match="hot or dead"):
+        assert nl.estimate_noise(data).variance(100) == pytest.approx(200, rel=0.15)

@@ -25,6 +25,8 @@ from napari_nonlocal.stages.chain import in_order
 from tests.scenes import SIGMA, movie, noisy, rms
 from tests.stack.test_tiles import tile_size
 
+pytestmark = pytest.mark.slow
+
 DATA = noisy(movie(80, 40, 100)).astype(np.float32)
 RECIPE = nl.Recipe(
     method=nl.Multiscale(working_scale=1.5, max_shift=2, refit=0.5), noise=nl.Gaussian(SIGMA)

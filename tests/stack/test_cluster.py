@@ -11,6 +11,8 @@ import napari_nonlocal as nl
 from napari_nonlocal.io import saving, staging
 from tests.scenes import movie, noisy
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def client():

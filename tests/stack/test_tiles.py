@@ -56,8 +56,6 @@ def test_the_next_read_and_the_last_write_go_on_while_all_workers_compute(monkey
             return data[index]
 
     class Work(TileByTile):
-        plan = tiles.TilePlan.make(Layout.resolve(data.shape, "TYX", "none"), 0)
-
         def __call__(self, piece, tile):
             if tile[0].start in (2, 3):
                 meeting.wait()
@@ -70,5 +68,6 @@ def test_the_next_read_and_the_last_write_go_on_while_all_workers_compute(monkey
         if position[0] == 0:
             meeting.wait()
 
-    run.run(Work(), Pixels(), write, run.Control(workers=2))
+    plan = tiles.TilePlan.make(Layout.resolve(data.shape, "TYX", "none"), 0)
+    run.run(Work(plan), Pixels(), write, run.Control(workers=2))
     assert sorted(written) == list(range(8))

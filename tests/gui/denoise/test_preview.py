@@ -160,5 +160,5 @@ def test_a_pyramid_is_previewed_at_every_level(viewer, open_dock, wait):
     click(preview.button)
     wait(lambda: preview.note.value.startswith("Preview of 96"))
     fine, coarse = (np.asarray(level[0]) for level in viewer.layers[EXACT].data)
-    assert rms(fine - clean[0]) < 0.6 * SIGMA
+    assert rms(fine - clean[0]) < 0.5 * SIGMA
     np.testing.assert_array_equal(coarse, fine[1::2, 1::2])

@@ -78,6 +78,7 @@ STACKS = [
 ]
 
 
+@pytest.mark.slow
 def test_every_tif_opens_in_imagej_and_comes_back_whole(tmp_path):
     expected = []
     for number, (axes, dtype) in enumerate(STACKS):

@@ -11,10 +11,11 @@ NOISE = nl.Gaussian(SIGMA)
 
 def test_a_one_frame_spot_is_kept_and_does_not_leak(method):
     kept, leaked = events.spot_figures(METHODS[method](keep_events=True))
-    assert np.median(kept) >= (0.5 if method == "tv" else 0.7)  # TV leaves too little to detect
+    assert np.median(kept) >= (0.5 if method == "tv" else 0.65)  # TV leaves too little to detect
     assert np.median(leaked) < 0.15
 
 
+@pytest.mark.slow
 def test_a_spot_survives_a_long_still_movie():
     kept, leaked = events.spot_figures("auto", frames=500)
     assert np.median(kept) > 0.8

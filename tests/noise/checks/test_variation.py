@@ -15,6 +15,8 @@ from napari_nonlocal.methods.registry import METHODS
 from tests.scenes import drawing, movie, noisy, rms
 from tests.stack.test_tiles import tile_size
 
+pytestmark = pytest.mark.slow
+
 CLEAN = movie(12, 64, 96) / 2 + 50
 RISING = np.geomspace(4, 24, 96)
 STEP = np.repeat([5, 18], 6)[:, None, None]
