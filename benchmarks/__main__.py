@@ -2,12 +2,26 @@
 
 import argparse
 
-from benchmarks import effort, events, large, noise, papers, specimens, speed, untidy, viewer
+from benchmarks import (
+    effort,
+    events,
+    large,
+    noise,
+    papers,
+    robustness,
+    specimens,
+    speed,
+    untidy,
+    viewer,
+)
 from benchmarks.data import DATA_VARIABLE, data_folder
 
 BENCHMARKS = {
     function.__name__: function
     for function in (
+        robustness.robustness,
+        robustness.textured,
+        robustness.processed,
         specimens.pairs,
         specimens.faint,
         specimens.movies,

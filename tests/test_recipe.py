@@ -59,7 +59,7 @@ def test_version_1_loads_however_it_was_saved(tmp_path, encoding, newline):
         ("strength", "strenght", "'strenght'"),
         ("gain", "gian", "'gian': did you mean 'gain'"),
         ('model = "g', 'modle = "g', "'modle'"),
-        ("version = 1", "version = 3", "update napari-nonlocal"),
+        ("version = 1", "version = 4", "update napari-nonlocal"),
         ("0.8", "0,8", "line"),
         ("TCYX", "TCYX.", "unknown letter"),
         (STORED.read_text("utf-8"), "", "empty"),

@@ -86,8 +86,8 @@ def test_nan_and_infinity_stay_where_they_are(method, noise):
     result = nl.denoise(data, method, noise=noise, maps=METHODS[method]._maps())
     np.testing.assert_array_equal(result.image[~valid], data[~valid])
     assert rms((result.image - movie())[valid]) < most_error(method) * SIGMA
-    for image in result.maps.values():
-        np.testing.assert_array_equal(np.isfinite(image), valid)
+    for name, image in result.maps.items():
+        np.testing.assert_array_equal(image == 0 if name == "masked" else np.isfinite(image), valid)
 
 
 @pytest.mark.parametrize("fill", [np.finfo(np.float32).min, np.finfo(np.float32).max, -1e12])

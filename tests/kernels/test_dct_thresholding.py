@@ -7,7 +7,7 @@ from napari_nonlocal.kernels.dct_thresholding import Rule, Shrinker, Squares
 SHIFTS = [(0, 0), (3, 5), (6, 1)]
 
 
-def reference(noisy, pilot, side, rule):
+def reference(noisy, pilot, side, rule, across):
     """Square by square, on planes whose outer `side - 1` pixels are only a halo."""
     planes, guides = (
         fft.dctn(one, axes=(0, 1), norm="ortho")
@@ -22,7 +22,7 @@ def reference(noisy, pilot, side, rule):
                 for x in range(right, planes.shape[3] - side + 1, side):
                     square = np.s_[y : y + side, x : x + side]
                     variance = max(noisy[:, :, *square].mean() * rule.linear, rule.floor)
-                    noise = variance * rule.factor * powers
+                    noise = variance * rule.factor * powers * across[plane]
                     values, guide = (
                         fft.dctn(one[plane][square], norm="ortho") for one in (planes, guides)
                     )
@@ -31,7 +31,7 @@ def reference(noisy, pilot, side, rule):
                         if pilot is None
                         else guide**2 / (guide**2 + noise)
                     )
-                    kept = gains**2 * powers
+                    kept = gains**2 * powers * across[plane]
                     if plane == (0, 0):
                         gains[0, 0] = kept[0, 0] = 1
                     weight = taper / (1 + kept.sum())
@@ -54,15 +54,14 @@ def test_against_the_reference(depths, side, is_wiener):
         squares.pack(noisy[at], values[planes[at]])
         squares.pack(clean[at], guides[planes[at]])
     shrinker, shares = Shrinker(squares, rule, planes.size), np.full(depths, 0.5, "f4")
-    shrinker.add(
-        values, guides if is_wiener else None, shrinker.grids(SHIFTS), planes, shares, sums
-    )
+    across, grids = rng.uniform(0.2, 1, depths).astype("f4"), shrinker.grids(SHIFTS)
+    shrinker.add(values, guides if is_wiener else None, grids, planes, shares, across, sums)
     result = np.empty(noisy.shape, "f4")
     for at in np.ndindex(depths):
         squares.unpack(2 * sums[planes[at]], (0, 0), result[at])
     inside = np.s_[..., side - 1 : 1 - side, side - 1 : 1 - side]
     np.testing.assert_allclose(
-        result[inside], reference(noisy, pilot, side, rule)[inside], atol=1e-3
+        result[inside], reference(noisy, pilot, side, rule, across)[inside], atol=1e-3
     )
 
 

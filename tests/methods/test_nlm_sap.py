@@ -23,7 +23,7 @@ def test_they_reach_table_5(method, sigma):
 
 
 def test_shapes_point_away_from_an_edge():
-    clean = np.where(np.arange(64) > 31, 200.0, 50) + noisy(np.zeros((64, 64)), 0)
+    clean = np.where(np.arange(64) > 31, 200.0, 50) + noisy(np.zeros((64, 64)), 0.01)
     clean[:, 30:32] += noisy(np.zeros((64, 2)), 80, seed=1)  # no patch that touches this recurs
     maps = denoised("nlm-sap", clean, maps=["orientation", "shape_area", "divergence"]).maps
     direction = np.exp(1j * np.radians(maps["orientation"])).mean(axis=0)

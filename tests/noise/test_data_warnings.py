@@ -104,9 +104,10 @@ def test_compression_is_named_even_after_a_crop(codec, quality):
         assert any("compressed" in one for one in said(frames))
 
 
-def test_uneven_noise_that_cannot_be_modelled_is_named():
+def test_noise_that_is_both_uneven_and_shared_is_modelled():
     data = noisy(STILL, np.geomspace(3, 20, 192)[:, None]).repeat(2, axis=0)
-    assert any("cannot be modelled" in one for one in said(data))
+    assert any("share their noise" in one for one in said(data))
+    assert nl.estimate_noise(data).variation == nl.Variation(field=True)
 
 
 @pytest.mark.usefixtures("data")

@@ -75,8 +75,9 @@ def test_hot_pixels_do_not_bias_the_estimate():
 @pytest.mark.parametrize(("shift", "level"), [(2000, 4095), (-1200, 0)])
 def test_clipped_areas_are_left_out_with_a_warning(shift, level):
     data = noisy(ramp(3000) + shift, 60).round().clip(0, 4095).astype(np.uint16)
-    with pytest.warns(nl.DataWarning, match=f"clipped at {level}"):
+    with pytest.warns(nl.DataWarning, match=f"clipped at {level}|are masked") as said:
         measured = nl.estimate_noise(data)
+    assert len(said) == 2
     assert measured == nl.Gaussian(measured.sigma)
     assert measured.sigma == pytest.approx(60, rel=0.05)
 

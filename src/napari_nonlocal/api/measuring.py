@@ -6,11 +6,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from napari_nonlocal.methods.base.method import Method
-from napari_nonlocal.noise.estimate import measure
+from napari_nonlocal.noise.checks.layouts import spectral_hint
+from napari_nonlocal.noise.data_warnings import WarningMessage
+from napari_nonlocal.noise.estimate import measure, with_shared_slices
 from napari_nonlocal.noise.measurement import Measurement
 from napari_nonlocal.noise.models import DataWarning
 from napari_nonlocal.recipe import Noise
-from napari_nonlocal.stack.sampling import noise_sample
+from napari_nonlocal.stack.sampling import noise_sample, slices_sample
 from napari_nonlocal.stack.source import Source
 
 
@@ -18,20 +20,29 @@ from napari_nonlocal.stack.source import Source
 class NoiseReport:
     channels: tuple[Measurement, ...]
     has_channel_axis: bool
+    hints: tuple[WarningMessage, ...] = ()  # about all channels together
 
     @classmethod
     def of(cls, source: Source) -> "NoiseReport":
         layout = source.layout()
-        return cls(tuple(map(measure, noise_sample(source.array, layout))), "C" in layout.axes)
+        samples = noise_sample(source.array, layout)
+        found = map(measure, samples)
+        if layout.size("T") > 1 and layout.size("Z") > 2:
+            found = map(with_shared_slices, found, slices_sample(source.array, layout))
+        return cls(tuple(found), "C" in layout.axes, tuple(spectral_hint(samples)))
 
     @property
     def noise(self) -> Noise:
         models = tuple(channel.model for channel in self.channels)
         return models if self.has_channel_axis else models[0]
 
+    @property
+    def warnings(self) -> tuple[WarningMessage, ...]:
+        return *self.hints, *(warning for one in self.channels for warning in one.warnings)
+
     def warnings_for(self, method: Method | None = None) -> tuple[str, ...]:
         """Without those that the method's settings deal with."""
-        return tuple(
+        return tuple(hint.text for hint in self.hints) + tuple(
             f"Channel {number}: {warning.text}" if len(self.channels) > 1 else warning.text
             for number, channel in enumerate(self.channels)
             for warning in channel.warnings

@@ -23,7 +23,7 @@ from napari_nonlocal.recipe import Recipe
 from napari_nonlocal.stack.run import Control, Event, run_in_memory, run_strips
 from napari_nonlocal.stack.source import Source
 from napari_nonlocal.stages.box import Box, centred, extent, region_of, with_halo, with_span
-from napari_nonlocal.stages.chain import evaluate, in_order
+from napari_nonlocal.stages.chain import evaluate, in_order, needed_work
 from napari_nonlocal.stages.stage import IMAGE, Pixels, Stage
 
 _SHORTEST_STRIP = 64
@@ -130,10 +130,11 @@ def _preprocessed(method: Method, scene: Scene, box: Box) -> tuple[Block, Block]
     """Return a box as the method sees it, and in the data's units up to an offset."""
     preprocessing = Preprocessing.of(method, scene.channel)
     pixels = Pixels(scene.shape, scene.shape)
-    (needed,) = Preprocessed(pixels, preprocessing).needs(box)
+    needed = needed_work(Preprocessed.of(pixels, preprocessing), box)[pixels]
     (values,) = scene.read([needed])
-    data = Preprocessed(pixels, preprocessing.with_units(values))
-    result, sizes = data.compute(box, values), [unit.size for unit in data.settings.units]
+    data = Preprocessed.of(pixels, preprocessing.with_units(values))
+    result = evaluate(data, {pixels: values}, needed_work(data, box))
+    sizes = [unit.size for unit in data.settings.units]
     noisy = standard = result
     if preprocessing.stabilises:
         noisy, standard = result["noisy"], result["standard"]

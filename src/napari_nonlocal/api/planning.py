@@ -57,8 +57,8 @@ def plan(source: Source, recipe: Recipe, threads: int | None = None) -> Planned:
     if noise is None:
         report = NoiseReport.of(source)
         noise, warnings = report.noise, report.warnings_for(asked)
-    noises = [ChannelNoise.of(model, layout.colours) for model in per_channel(noise, layout)]
-    scenes_for = partial(_scenes, source, noises, frozenset(recipe.maps), Control(threads).threads)
+    models = per_channel(noise, layout)
+    scenes_for = partial(_scenes, source, models, recipe, Control(threads).threads)
     if layout.across and checked_across(recipe.across) == "AUTO":
         helpful = zip(*map(asked._helpful_axes, scenes_for(layout)), strict=True)
         letters = "".join(itertools.compress(layout.across_name, map(any, helpful)))
@@ -67,6 +67,7 @@ def plan(source: Source, recipe: Recipe, threads: int | None = None) -> Planned:
     scenes = scenes_for(layout)
     methods = [asked._resolve(scene) for scene in scenes]
     # Measuring noise that varies draws on neighbouring frames, even if denoising does not.
+    noises = [scene.channel for scene in scenes]
     needs_frames = any(one.has_local_level or one.variation.pixels for one in noises)
     tiled = source.layout() if needs_frames and not layout.across else layout
     channels = tuple(zip(methods, scenes, strict=True))
@@ -95,8 +96,14 @@ def _possible_layout(source: Source, recipe: Recipe) -> Layout:
 
 
 def _scenes(
-    source: Source, noises: list[ChannelNoise], maps: frozenset[str], threads: int, layout: Layout
+    source: Source,
+    models: tuple[NoiseModel, ...],
+    recipe: Recipe,
+    threads: int,
+    layout: Layout,
 ) -> list[Scene]:
+    across = layout.across_name if recipe.method._covers_shared_noise else ""
+    noises = [ChannelNoise.of(one, layout.colours, across) for one in models]
     sample = cache(partial(tuning_sample, source.array, layout))
 
     def read_boxes(number: int, boxes: list[Box]) -> list[NDArray[Any]]:
@@ -108,7 +115,7 @@ def _scenes(
             channel.for_methods,
             volumetric=layout.across is not None,
             colours=channel.together,
-            maps=maps,
+            maps=frozenset(recipe.maps),
             channel=channel,
             sample=partial(lambda number: sample()[number], number),
             shape=tuple(map(layout.size, layout.grid)),

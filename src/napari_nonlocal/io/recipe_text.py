@@ -15,7 +15,9 @@ from napari_nonlocal.methods.base.settings import suggest
 from napari_nonlocal.methods.registry import method_named
 from napari_nonlocal.noise.models import MODELS, Correlation, NoiseModel, Variation
 
-RECIPE_VERSION = 2  # version 1 lacks `variation` and `remove_stripes`, whose defaults do as it did
+# Version 1 lacks `variation` and `remove_stripes`, and 2 lacks a correlation's `t`, `z` and
+# `spectra`. Their defaults do as those versions did.
+RECIPE_VERSION = 3
 MEASURE = "measure"
 
 _HEADER = "# napari-nonlocal recipe\n"
@@ -36,7 +38,9 @@ def to_toml(method: Method, noise: Any, **others: Any) -> str:
 def _noise_table(model: NoiseModel | None) -> Any:
     if model is None:
         return MEASURE
-    table = {"model": model.name} | asdict(model) | {"variation": None}
+    table: dict[str, Any] = {"model": model.name} | asdict(model) | {"variation": None}
+    if model.correlation:
+        table["correlation"] = {key: lags for key, lags in table["correlation"].items() if lags}
     if model.variation:
         kinds = asdict(model.variation) | {"colours": [*map(_noise_table, model.variation.colours)]}
         table["variation"] = {kind: value for kind, value in kinds.items() if value}
@@ -78,7 +82,7 @@ def _noise_model(table: Any) -> NoiseModel | None:
         raise ValueError(f"there is no noise model {name!r}: {suggest(name, list(MODELS))}")
     del table["model"]
     if isinstance(lags := table.get("correlation"), dict):
-        _check_keys(lags, ["y", "x"], "a correlation")
+        _check_keys(lags, [field.name for field in fields(Correlation)], "a correlation")
         table["correlation"] = Correlation(**lags)
     if isinstance(kinds := table.get("variation"), dict):
         _check_keys(kinds, [field.name for field in fields(Variation)], "a variation")

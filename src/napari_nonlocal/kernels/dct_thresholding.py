@@ -278,11 +278,13 @@ class Shrinker:
         tables: Grids,
         window: Integers,
         shares: Block,
+        powers: Block,
         sums: Block,
     ) -> None:
         """Add a window's estimate to `sums`. Without a pilot, it thresholds.
 
-        `window` numbers its planes, and `shares` weighs them; both are (frames, slices).
+        `window` numbers its planes, and `shares` weighs them; both are (frames, slices). So is
+        `powers`, which has the noise's share in each coefficient across them.
         """
         rule, planes, variances = self._rule, window.ravel(), np.empty_like(tables.repeats)
         order = np.arange(window.size, dtype=np.int64)
@@ -295,7 +297,9 @@ class Shrinker:
         if pilot is not None:
             _mix_planes(forward, pilot, planes, guides, order, False, self._held)
         _square_variances(values[0], window.size**-0.5, tables, rule, variances)
-        for n in order:
+        for n, power in enumerate(powers.flat):
             guide = guides[n, :0] if pilot is None else guides[n]
-            _shrink_plane(values[n], guide, n == 0, variances, tables, rule.powers, self._work)
+            _shrink_plane(
+                values[n], guide, n == 0, variances, tables, rule.powers * power, self._work
+            )
         _mix_planes(inverse, values, order, sums, planes, True, self._held)

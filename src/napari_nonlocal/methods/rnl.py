@@ -55,6 +55,8 @@ class RNL(PatchMethod):
     name: ClassVar[str] = "rnl"
     title: ClassVar[str] = "R-NL"
     hint: ClassVar[str] = "Fast and steady in time; its maps show where to trust it."
+    # Its weights peak at the distance that the noise gives, so too high a level misleads them.
+    _covers_shared_noise: ClassVar[bool] = False
     _own_maps: ClassVar[tuple[Map, ...]] = (tv.CONFIDENCE, tv.JITTER, RESIDUAL_NOISE)
 
     dejitter: bool = Field(

@@ -1,9 +1,10 @@
 """The DCT spectrum of 8×8 blocks, and which of its bands tell noise from texture."""
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import ndimage
 
 from napari_nonlocal.kernels.dct import dct_matrix, transform_blocks
@@ -19,7 +20,10 @@ FREQUENCY = np.hypot(FREQUENCY_Y, FREQUENCY_X)
 # Stripes and straight edges put their power on the two axes.
 OFF_AXES = (FREQUENCY_Y > 0) & (FREQUENCY_X > 0)
 FINE = OFF_AXES & (FREQUENCY >= tuning.FINE_FREQUENCY)
+TAIL = OFF_AXES & (FREQUENCY >= tuning.TAIL_FREQUENCY)
 COARSE = (FREQUENCY > 0) & (FREQUENCY < tuning.FINE_FREQUENCY)
+# In stationary noise, the coefficients of odd symmetry are independent of the even ones.
+ODD = (FREQUENCY_Y + FREQUENCY_X) % 2 == 1
 
 _BASIS = np.kron(*[dct_matrix(SIDE, np.float64)] * 2).T.astype(np.float32, order="C")
 
@@ -75,7 +79,7 @@ def block_dct(blocks: Block) -> Block:
     return coefficients
 
 
-def in_band(power: Block, band: Floats) -> Block:
+def in_band(power: Block, band: NDArray[Any]) -> Block:
     # It is not a matrix product, whose threads would fight the tiles'.
     return np.einsum("...k,k->...", power, band.astype(power.dtype))
 

@@ -1,14 +1,16 @@
 """One channel's noise as the methods meet it: which colours have any, and in which units."""
 
+import math
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from napari_nonlocal.kernels.region import Block, Floats, Region
+from napari_nonlocal.noise.covariance import peak_power
 from napari_nonlocal.noise.local.local_level import local_level
 from napari_nonlocal.noise.models import Correlation, NoiseModel, Variation
-from napari_nonlocal.noise.standard import StandardNoise, Unit, is_noiseless, standard_noise
+from napari_nonlocal.noise.standard import StandardNoise, Unit, is_noiseless, scaled, standard_noise
 
 
 @dataclass(frozen=True)
@@ -17,19 +19,25 @@ class ChannelNoise:
     colours: tuple[int, ...]  # those that have noise; the others pass through
     models: tuple[NoiseModel, ...]  # of those colours
     variation: Variation
+    shared: tuple[tuple[float, ...], ...] = ((), ())  # as in `StandardNoise`
 
     @classmethod
-    def of(cls, model: NoiseModel, colours: int) -> "ChannelNoise":
+    def of(cls, model: NoiseModel, colours: int, across: str = "") -> "ChannelNoise":
+        """The models are raised for the noise that is shared along the axes in `across`."""
+        correlation = model.correlation or Correlation()
+        along = {"T": correlation.t, "Z": correlation.z}
+        shared = tuple(along.get(letter, ()) for letter in across.ljust(2)[:2])
+        raised = partial(scaled, factor=math.prod(map(peak_power, shared)))
         variation = model.variation or Variation()
         if len(variation.colours) != colours:  # a model measured on RGB still suits a grey image
             variation = replace(variation, colours=())
         models = variation.colours or (replace(model, variation=None),) * colours
         noisy = tuple(n for n, one in enumerate(models) if not is_noiseless(one))
-        return cls(model, noisy, tuple(models[n] for n in noisy), variation)
+        return cls(raised(model), noisy, tuple(raised(models[n]) for n in noisy), variation, shared)
 
-    @property
+    @cached_property
     def noises(self) -> tuple[StandardNoise, ...]:
-        return tuple(map(standard_noise, self.models))
+        return tuple(replace(standard_noise(one), shared=self.shared) for one in self.models)
 
     @property
     def has_local_level(self) -> bool:
@@ -48,7 +56,7 @@ class ChannelNoise:
     @property
     def for_methods(self) -> StandardNoise:
         if self.is_uneven or not self.colours:
-            return StandardNoise(correlation=self.model.correlation or Correlation())
+            return replace(standard_noise(self.model).stabilised, shared=self.shared)
         return self.noises[0]
 
     def units_of(self, values: Block, *, rounded: bool = False) -> tuple[Unit, ...]:

@@ -19,6 +19,11 @@ def covariance_along_line(
     return by_distance[np.abs(np.subtract.outer(np.arange(size), np.arange(size)))]
 
 
+def peak_power(lags: tuple[float, ...]) -> float:
+    """Return the power of unit noise at the frequency where it is highest."""
+    return float(np.fft.hfft([1.0, *lags], 4 * len(lags) + 64).max()) if lags else 1.0
+
+
 def precision_along_line(size: int, lags: tuple[float, ...]) -> Floats:
     powers, vectors = np.linalg.eigh(covariance_along_line(size, lags))
     return vectors / ((1 - _WHITE_SHARE) * np.maximum(powers, 0) + _WHITE_SHARE) @ vectors.T

@@ -8,7 +8,6 @@ class WarningMessage(NamedTuple):
     headline: str
     text: str
     setting: str | None = None  # the one that deals with it, and so silences it
-    is_between_frames: bool = False  # so that across="none" avoids it
 
     @property
     def kind(self) -> str:
@@ -38,21 +37,45 @@ COMPRESSED = WarningMessage(
     "The data look compressed, as in JPEG or video. The model allows for it, but raw data denoise "
     "better.",
 )
-REPEATED = WarningMessage(
-    "Some frames are repeated",
-    "Some frames are repeated exactly. Remove the duplicates, or denoise with across='none'.",
-    is_between_frames=True,
+MASKED = WarningMessage(
+    "Some pixels hold no measurement",
+    "{:.1%} of the sampled pixels are constant fills or saturated areas. They are masked, and come "
+    "back unchanged; the map 'masked' shows them.",
 )
-BLENDED = WarningMessage(
+SHARED = WarningMessage(
     "Frames share their noise",
-    "Neighbouring frames share their noise: they look smoothed or interpolated across frames. Try "
-    "across='none'.",
-    is_between_frames=True,
+    "Neighbouring frames share their noise, as if they were repeated, averaged or interpolated "
+    "(correlation {:.2f}). The model allows for it, but raw data denoise better.",
 )
 INTERLEAVED = WarningMessage(
     "Frames look interleaved",
     "Frames alternate with a period of {0}, as if channels or slices were interleaved. Reshape to "
     "(-1, {0}, Y, X), with axes 'TCYX' or 'TZYX'.",
+)
+MOSAIC = WarningMessage(
+    "The data look like a colour mosaic",
+    "Pixels alternate as in a Bayer mosaic that was not demosaiced, so little is removed. Denoise "
+    "its four phases, such as [0::2, 1::2], as channels.",
+)
+WRAPPED = WarningMessage(
+    "The values look wrapped",
+    "The values jump across their whole range, as a wrapped phase does, so little is removed. "
+    "Unwrap it first, or denoise its sine and cosine.",
+)
+DISPLACED = WarningMessage(
+    "Odd rows are displaced",
+    "Odd rows are displaced against even ones, as after a bidirectional scan or interlacing. That "
+    "will be kept or blurred; correct the scan's phase first.",
+)
+SPECTRAL = WarningMessage(
+    "The channels look like a spectrum",
+    "The {} channels look like the bands of a spectrum, and channels are denoised apart. Name that "
+    "axis Z, and neighbouring bands will help each other.",
+)
+TEXTURED = WarningMessage(
+    "Texture hides the noise",
+    "Texture or motion hides the noise, so a lower estimate is used, and some noise may stay. Give "
+    "a noise model if you know it.",
 )
 CLIPPED = WarningMessage(
     "The data are clipped",
@@ -94,9 +117,4 @@ MISFIT = WarningMessage(
     "The noise model fits badly",
     "Near intensity {:.4g} the noise's variance is {:.2g} times the model's: the data may be "
     "tone-mapped or processed. Check the result there, or use raw data.",
-)
-UNEVEN = WarningMessage(
-    "The noise is uneven",
-    "The noise changes over frames or over the field, which cannot be modelled while frames share "
-    "their noise. Use the raw data, or denoise the frames as channels.",
 )

@@ -9,37 +9,60 @@ from napari_nonlocal.kernels.region import Floats
 from napari_nonlocal.noise import data_warnings, tuning
 from napari_nonlocal.noise.bands import SIDE
 from napari_nonlocal.noise.checks.colours import combined
+from napari_nonlocal.noise.checks.layouts import displaced_rows
 from napari_nonlocal.noise.fitting import drawings
 from napari_nonlocal.noise.fitting.blocks import Blocks
 from napari_nonlocal.noise.fitting.clipping import find_limits
 from napari_nonlocal.noise.fitting.compression import fit_compressed, is_compressed
-from napari_nonlocal.noise.fitting.frames import best_lag
+from napari_nonlocal.noise.fitting.frames import find_sharing, with_sharing
 from napari_nonlocal.noise.fitting.level_function import (
     LevelFit,
     fit_level_function,
     weaker_correlation,
 )
+from napari_nonlocal.noise.fitting.radial import with_spectra
+from napari_nonlocal.noise.fitting.texture import BlockGrid
+from napari_nonlocal.noise.local.masks import masked_sample, without_outliers
 from napari_nonlocal.noise.measurement import Measurement, checked_fit
 from napari_nonlocal.noise.models import Correlation, Gaussian
 from napari_nonlocal.noise.sample import Sample
-from napari_nonlocal.noise.standard import NO_DATA
+from napari_nonlocal.noise.standard import NO_DATA, is_noiseless
 
 _MEDIAN_OF_ABSOLUTE_NORMAL = 0.6745
 
 
 def measure(sample: Sample) -> Measurement:
-    sample = sample.map(lambda crop: np.where(np.abs(crop) < NO_DATA, crop, np.nan))
+    sample = sample.map(_without_marks)
     if min(sample.field) < SIDE:
         return _measure_tiny(sample.crops)
-    compressed = is_compressed(sample.crops)
-    colours = [sample.of_colours([n]) for n in range(len(sample.crops[0]))]
-    found = [_measure_colour(colour, compressed) for colour in colours]
-    if len(found) == 1:
-        return found[0]
-    return combined(found, sample, partial(_common_fit, sample, compressed), compressed)
+    masked = masked_sample(sample)
+    compressed, count = is_compressed(masked.crops), len(sample.crops[0])
+    colours = ((sample.of_colours([n]), masked.of_colours([n])) for n in range(count))
+    found = [_measure_colour(*colour, compressed) for colour in colours]
+    joint, lags = found[0], [one.spectrum_lag for one in found]
+    if count > 1:
+        joint = combined(found, masked, partial(_common_fit, masked, compressed), compressed)
+    if None in lags or (count == 1 and (joint.in_doubt or sample.frames > 1)):
+        return joint
+    return replace(joint, model=with_spectra(joint.model, masked, lags[0] or 0))
 
 
-def _measure_colour(sample: Sample, compressed: bool) -> Measurement:
+def with_shared_slices(found: Measurement, sample: Sample) -> Measurement:
+    """Add the correlation along Z, from a sample along it, to a measurement along T."""
+    if is_noiseless(found.model) or min(sample.field) < SIDE:
+        return found
+    sharing = find_sharing(masked_sample(sample.map(_without_marks)).crops)
+    if not sharing.correlation:
+        return found
+    found = replace(found, model=with_sharing(found.model, sharing, sample.axis))
+    return found.warned(data_warnings.SHARED.format(sharing.correlation[0]))
+
+
+def _without_marks(crop: Floats) -> Floats:
+    return np.where(np.abs(crop) < NO_DATA, crop, np.nan)
+
+
+def _measure_colour(sample: Sample, masked: Sample, compressed: bool) -> Measurement:
     crops = sample.crops
     if drawings.is_dotted_drawing(crops):
         return Measurement(Gaussian(0))
@@ -52,20 +75,32 @@ def _measure_colour(sample: Sample, compressed: bool) -> Measurement:
             return Measurement(Gaussian(0))
         if is_drawing or not compressed:
             return Measurement(Gaussian(0), warnings=(data_warnings.NO_NOISE,))
-    in_frames = _in_frames(sample)
+    found = _measure_masked(without_outliers(masked), compressed)
+    gaps, before = (np.isnan(np.concatenate(one.crops, axis=None)) for one in (masked, sample))
+    share = gaps.mean() - before.mean()
+    if share < tuning.FEWEST_MASKED:
+        return found
+    return replace(found, warnings=(*found.warnings, data_warnings.MASKED.format(share)))
+
+
+def _measure_masked(sample: Sample, compressed: bool) -> Measurement:
+    crops, in_frames = sample.crops, _in_frames(sample)
     if len(in_frames) < tuning.FEWEST_BLOCKS:
         return _measure_tiny(crops)
-
     limits = find_limits(crops, in_frames)
     if compressed:
-        fit = fit_compressed(crops, in_frames, limits)
+        fit = fit_compressed(crops, in_frames, limits, sample.axis)
         return Measurement.of(fit).warned(data_warnings.COMPRESSED, *limits.warnings)
-    lag, warnings = best_lag(crops)
-    blocks = Blocks.of(crops, lag) if sample.frames > 1 else in_frames
-    found = checked_fit(sample, blocks, limits, lag)
+    sharing, warnings = find_sharing(crops), []
+    blocks = Blocks.of(crops, sharing.lag) if sample.frames > 1 else in_frames
+    found = checked_fit(sample, blocks, limits, sharing)
+    if sharing.period > 1:
+        warnings.append(data_warnings.INTERLEAVED.format(sharing.period))
+    if sharing.correlation:
+        warnings.append(data_warnings.SHARED.format(sharing.correlation[0]))
     if weaker_correlation(found.model.correlation) > tuning.SMOOTHED_CORRELATION:
         warnings.append(data_warnings.SMOOTHED.format(found.model.correlation))
-    return found.warned(*warnings, *limits.warnings)
+    return found.warned(*warnings, *displaced_rows(crops), *limits.warnings)
 
 
 def _common_fit(sample: Sample, compressed: bool) -> LevelFit | None:
@@ -75,10 +110,11 @@ def _common_fit(sample: Sample, compressed: bool) -> LevelFit | None:
         return None
     limits = find_limits(sample.crops, in_frames)
     if compressed:
-        return fit_compressed(sample.crops, in_frames, limits)
-    lag = best_lag(sample.crops)[0]
+        return fit_compressed(sample.crops, in_frames, limits, sample.axis)
+    lag = find_sharing(sample.crops).lag
     blocks = Blocks.of(sample.crops, lag) if sample.frames > 1 else in_frames
-    return fit_level_function(blocks, limits, of_differences=lag > 0)
+    fit = fit_level_function(blocks, limits, of_differences=lag > 0)
+    return None if BlockGrid.of(sample.crops, lag, limits.clipped).shows_texture(fit.model) else fit
 
 
 def _in_frames(sample: Sample) -> Blocks:
@@ -89,10 +125,12 @@ def _in_frames(sample: Sample) -> Blocks:
 def _measure_tiny(crops: list[Floats]) -> Measurement:
     """Take the median step between neighbours, for data too small to be cut into blocks."""
     axis = 1 + int(np.argmax(crops[0].shape[1:]))
-    steps = np.concatenate([np.diff(crop, axis=axis).ravel() for crop in crops])
-    steps = np.abs(steps[np.isfinite(steps)])
-    sigma = np.median(steps) / _MEDIAN_OF_ABSOLUTE_NORMAL / np.sqrt(2) if steps.size else 0.0
-    return Measurement(Gaussian(sigma))
+    sigmas = []
+    for order, gain in ((1, 2**0.5), (2, 6**0.5)):  # the second cancels a slope
+        steps = np.concatenate([np.diff(crop, order, axis).ravel() for crop in crops])
+        if (steps := np.abs(steps[np.isfinite(steps)])).size:
+            sigmas.append(np.median(steps) / _MEDIAN_OF_ABSOLUTE_NORMAL / gain)
+    return Measurement(Gaussian(min(sigmas, default=0.0)))
 
 
 def _measure_enlarged(sample: Sample) -> Measurement | None:

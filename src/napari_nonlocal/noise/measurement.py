@@ -7,13 +7,16 @@ import numpy as np
 
 from napari_nonlocal.kernels.region import Floats
 from napari_nonlocal.noise import data_warnings, tuning
+from napari_nonlocal.noise.checks.layouts import misleading_layout
 from napari_nonlocal.noise.checks.model_checks import ModelChecks
 from napari_nonlocal.noise.checks.uniformity import Profile
 from napari_nonlocal.noise.data_warnings import WarningMessage
 from napari_nonlocal.noise.fitting.blocks import Blocks
 from napari_nonlocal.noise.fitting.clipping import Limits
-from napari_nonlocal.noise.fitting.level_function import LevelFit, fit_level_function
-from napari_nonlocal.noise.models import NoiseModel, Variation
+from napari_nonlocal.noise.fitting.frames import Sharing, with_sharing
+from napari_nonlocal.noise.fitting.level_function import LevelFit, fit_level_function, lower_fit
+from napari_nonlocal.noise.fitting.texture import BlockGrid
+from napari_nonlocal.noise.models import Gaussian, NoiseModel
 from napari_nonlocal.noise.sample import Sample
 from napari_nonlocal.noise.standard import is_noiseless
 
@@ -25,6 +28,8 @@ class Measurement:
     warnings: tuple[WarningMessage, ...] = ()
     profile: Profile = Profile()  # noqa: RUF009 - immutable
     colours: tuple["Measurement", ...] = ()  # if their models differ
+    spectrum_lag: int | None = None  # of the differences that show its spectrum, if it is even
+    in_doubt: bool = False  # if so, the model is the lower estimate
 
     @classmethod
     def of(cls, fit: LevelFit) -> "Measurement":
@@ -36,16 +41,52 @@ class Measurement:
         return replace(self, warnings=(*warnings, *self.warnings))
 
 
-def checked_fit(sample: Sample, blocks: Blocks, limits: Limits, lag: int) -> Measurement:
-    """`blocks` are those of the sample, or of its differences between frames `lag` apart."""
-    fit = fit_level_function(blocks, limits, of_differences=lag > 0)
+def lower_estimate(
+    sample: Sample, blocks: Blocks, limits: Limits, lag: int, bold: NoiseModel
+) -> LevelFit:
+    """Take the place of the `bold` model, for which texture or motion may have passed."""
+    grid = BlockGrid.of(sample.crops, lag, limits.clipped)
+    white = lower_fit(blocks, limits, _floor(sample, limits, lag))
+    if bold.correlation and grid.has_pure_tail(white.model):
+        return lower_fit(blocks, limits, 0, correlated=True)
+    return white
+
+
+def _floor(sample: Sample, limits: Limits, lag: int) -> float:
+    """Still texture cancels in differences, and motion is absent from single frames."""
+    grids = (BlockGrid.of(sample.crops, each, limits.clipped) for each in {0, lag})
+    return min((grid.floor() for grid in grids if grid), default=0)
+
+
+def checked_fit(sample: Sample, blocks: Blocks, limits: Limits, sharing: Sharing) -> Measurement:
+    """`blocks` are those of the sample, or of its differences between frames."""
+    lag, warnings = sharing.lag, misleading_layout(sample.crops)
+    if warnings and not lag:
+        return Measurement(Gaussian(_floor(sample, limits, lag) ** 0.5), warnings=tuple(warnings))
+    bold = fit_level_function(blocks, limits, of_differences=lag > 0)
+    in_doubt = BlockGrid.of(sample.crops, lag, limits.clipped).shows_texture(bold.model)
+    lower = lower_estimate(sample, blocks, limits, lag, bold.model) if in_doubt else bold
+    high, low = (one.model.variance(blocks.mean).mean() for one in (bold, lower))
+    # White noise that is a little too strong does no harm, and the first fit is the more exact.
+    is_lowered = in_doubt and (bool(bold.model.correlation) or high > tuning.FAR_LEVEL * low)
+    if high > tuning.FAR_LEVEL**2 * low:
+        warnings.append(data_warnings.TEXTURED)
+
+    def completed(fit: LevelFit) -> LevelFit:
+        return replace(fit, model=with_sharing(fit.model, sharing, sample.axis))
+
+    def fitted(blocks: Blocks) -> LevelFit:
+        if is_lowered:
+            return completed(lower_estimate(sample, blocks, limits, lag, bold.model))
+        return completed(fit_level_function(blocks, limits, of_differences=lag > 0))
+
+    fit = completed(lower if is_lowered else bold)
     if is_noiseless(fit.model):
         return Measurement.of(fit)
-    checks = ModelChecks(sample, fit, limits, differences=lag == 1)
+    checks = ModelChecks(sample, fit, limits, differences=lag > 0 and sharing.period == 1)
 
     def fitted_again(sample: Sample, levels: Sequence[Floats] = ()) -> ModelChecks:
-        blocks = Blocks.of(sample.crops, lag, levels)
-        new = fit_level_function(blocks, limits, of_differences=lag > 0)
+        new = fitted(Blocks.of(sample.crops, lag, levels))
         return replace(checks, sample=sample, fit=checks.fit if is_noiseless(new.model) else new)
 
     if not lag and checks.has_many_hot_pixels():  # differences would have cancelled them
@@ -53,9 +94,11 @@ def checked_fit(sample: Sample, blocks: Blocks, limits: Limits, lag: int) -> Mea
     pixels = checks.has_noisy_pixels()
     if pixels:
         checks = fitted_again(checks.with_noisy_pixels_attenuated())
-    variation, warnings = checks.variation(), []
-    if variation and not lag and sample.frames > 1:  # measuring it would take independent frames
-        variation, warnings = Variation(), [data_warnings.UNEVEN]
+    variation = checks.variation()
+    if in_doubt:  # texture would pass for a level that varies from place to place
+        variation = replace(variation, field=False)
+    if sharing.correlation:  # interpolated frames alternate in level, but not in their lasting part
+        variation = replace(variation, frames=False)
     if variation:
         levels, typical = checks.levels(variation)
         levelled = fitted_again(checks.sample, [level / typical for level in levels])
@@ -63,14 +106,15 @@ def checked_fit(sample: Sample, blocks: Blocks, limits: Limits, lag: int) -> Mea
         # new one counts only if it fits about as well, at a clearly different overall level.
         worse = levelled.statistics.spread_by_intensity() - checks.statistics.spread_by_intensity()
         if abs(np.log(typical)) > tuning.REFIT_RESCALED > worse:
-            checks, variation = levelled, levelled.variation() or variation
+            checks, variation = levelled, (not in_doubt and levelled.variation()) or variation
 
     left = checks.beyond(variation) if variation else checks.statistics
-    if misfit := left.misfit(checks.caution):
+    if not in_doubt and (misfit := left.misfit(checks.caution)):
         warnings.append(data_warnings.MISFIT.format(*misfit))
     model = replace(checks.fit.model, variation=replace(variation, pixels=pixels))
-    warnings += checks.patterns(period=max(lag, 1))
+    warnings += checks.patterns(period=lag or 1)
     found = Measurement.of(replace(checks.fit, model=model)).warned(*warnings)
+    found = replace(found, spectrum_lag=None if variation else lag, in_doubt=in_doubt)
     if not variation:
         return found
     return replace(found, profile=checks.statistics.profile(sample.field, variation))

@@ -43,15 +43,23 @@ def _number(name: str, value: Any) -> float:
 
 @dataclass(frozen=True, kw_only=True)
 class Correlation:
-    """The correlation of the noise between pixels of one frame.
+    """The correlation of the noise between pixels, and between frames or slices.
 
-    Diagonal neighbours get the product of the two. Frames are independent of each other.
+    Diagonal neighbours get the product of the correlations along each axis.
 
     Parameters
     ----------
     y, x : tuple of float
         The correlation between pixels 1, 2, ... apart along that axis, each between -1 and 1.
         Raising it makes methods take coarser patterns for noise.
+    t, z : tuple of float
+        The same between frames and between slices, as after averaging, repeating or reslicing them.
+        Raising it makes methods take longer-lasting patterns for noise.
+    spectra : tuple of tuple of float
+        Factors on the power of the noise in a plane, at frequencies of 0, 1/16, 2/16, ... cycles
+        per pixel in any direction. The last factor holds for all higher frequencies. There is one
+        row for grey data, and for RGB one for luminance and for each colour difference. `Auto` and
+        `Multiscale` use them, and smooth more at a frequency whose factor is raised.
 
     Examples
     --------
@@ -62,14 +70,23 @@ class Correlation:
 
     y: tuple[float, ...] = ()
     x: tuple[float, ...] = ()
+    t: tuple[float, ...] = ()
+    z: tuple[float, ...] = ()
+    spectra: tuple[tuple[float, ...], ...] = ()
 
     def __post_init__(self) -> None:
-        for axis in "yx":
+        for axis in "yxtz":
             given = np.atleast_1d(getattr(self, axis)).tolist()
             lags = tuple(_number(f"correlation {axis}", value) for value in given)
             if any(abs(value) >= 1 for value in lags):
                 raise ValueError(f"correlation {axis} must lie between -1 and 1, not {lags}.")
             object.__setattr__(self, axis, lags)
+        if not np.iterable(self.spectra) or not all(map(np.iterable, self.spectra)):
+            raise TypeError(f"correlation spectra must be rows of numbers, not {self.spectra!r}.")
+        rows = tuple(tuple(_number("correlation spectra", n) for n in row) for row in self.spectra)
+        if not all(row and 0.001 <= min(row) <= max(row) <= 10_000 for row in rows):
+            raise ValueError(f"correlation spectra must lie from 0.001 to 10,000, not {rows}.")
+        object.__setattr__(self, "spectra", rows)
 
     @property
     def _neighbours(self) -> tuple[float, float]:
@@ -78,7 +95,12 @@ class Correlation:
 
     def __str__(self) -> str:
         y, x = self._neighbours
-        return f"neighbour correlation {y:.2f} along Y, {x:.2f} along X"
+        along = {"T": self.t, "Z": self.z}
+        parts = [f"{lags[0]:.2f} along {axis}" for axis, lags in along.items() if lags]
+        if y or x or not (parts or self.spectra):
+            parts.insert(0, f"{y:.2f} along Y, {x:.2f} along X")
+        texts = [f"neighbour correlation {', '.join(parts)}"] if parts else []
+        return "; ".join([*texts, "a measured spectrum"] if self.spectra else texts)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+import numpy as np
+
 from napari_nonlocal.kernels.region import Floats
 
 
@@ -21,6 +23,8 @@ class Sample:
     crops: list[Floats]  # each of (colours, consecutive frames, height, width)
     corners: list[Corner]
     field: tuple[int, int]  # the height and width of the stack
+    axis: str = "t"  # along which frames run: t or z
+    outliers: tuple[int, ...] = ()  # for each crop, the places at which some have been taken out
 
     @property
     def frames(self) -> int:
@@ -32,3 +36,12 @@ class Sample:
 
     def of_colours(self, colours: list[int]) -> "Sample":
         return self.map(lambda crop: crop[colours])
+
+
+def usual_frame(crop: Floats) -> Floats:
+    """Return the middle frame of a crop, or the nearest one that is not blank or missing."""
+    frames = crop.shape[1]
+    for frame in sorted(range(frames), key=lambda frame: abs(frame - frames // 2)):
+        if np.any(np.abs(np.diff(crop[:, frame])) > 0):
+            return crop[:, frame]
+    return crop[:, frames // 2]

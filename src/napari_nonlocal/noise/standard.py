@@ -1,13 +1,16 @@
 """Each noise model in its natural units, so that methods are free of the data's scale."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from napari_nonlocal.kernels.region import Block, Floats
 from napari_nonlocal.kernels.total_variation import NoiseLevelFunction
+from napari_nonlocal.noise import tuning
+from napari_nonlocal.noise.covariance import peak_power
 from napari_nonlocal.noise.models import (
     Correlation,
     Gamma,
@@ -28,12 +31,17 @@ _ROUND = 1024.0  # float32 still resolves a 10,000th of the noise that far from 
 
 @dataclass(frozen=True)
 class StandardNoise:
-    """Gaussian noise of σ 1, Poisson noise of gain 1, or gamma noise."""
+    """Gaussian noise of σ 1, Poisson noise of gain 1, or gamma noise.
+
+    If it is `shared`, that is its power at the strongest frequency across frames and slices. A
+    method that takes them for independent then never takes noise for signal.
+    """
 
     family: Literal["gaussian", "poisson", "gamma"] = "gaussian"
     nlf: NoiseLevelFunction = NoiseLevelFunction()  # noqa: RUF009 - immutable
     correlation: Correlation = Correlation()  # noqa: RUF009 - immutable
     read_variance: float = 0.0  # the part of Poisson intensities that stands for read noise
+    shared: tuple[tuple[float, ...], ...] = ((), ())  # correlations between frames; between slices
 
     @classmethod
     def of_photons(cls, read_variance: float, correlation: Correlation) -> "StandardNoise":
@@ -47,7 +55,18 @@ class StandardNoise:
     @property
     def stabilised(self) -> "StandardNoise":
         """What variance stabilisation makes of it."""
-        return StandardNoise(correlation=self.correlation)
+        return StandardNoise(correlation=self.correlation, shared=self.shared)
+
+    @cached_property
+    def pixel_share(self) -> float:
+        """The share of `variance` that a single pixel has."""
+        return 1 / math.prod(map(peak_power, self.shared))
+
+    @property
+    def independent_lag(self) -> int:
+        """How far apart frames must be to share little of their noise."""
+        lags = self.shared[0] or self.correlation.t or self.correlation.z
+        return 1 + sum(lag > tuning.LITTLE_SHARED for lag in lags)
 
     @property
     def correlation_area(self) -> float:
@@ -64,6 +83,15 @@ def standard_noise(model: NoiseModel) -> StandardNoise:
         return StandardNoise(correlation=correlation)
     read = (model.read_sigma / model.gain) ** 2 if isinstance(model, PoissonGaussian) else 0.0
     return StandardNoise.of_photons(read, correlation)
+
+
+def scaled(model: NoiseModel, factor: float) -> NoiseModel:
+    """Return the model with so many times its variance."""
+    powers = {"sigma": 0.5, "read_sigma": 0.5, "gain": 1, "looks": -1}
+    values = {name: value for name, value in vars(model).items() if name in powers}
+    return replace(
+        model, **{name: value * factor ** powers[name] for name, value in values.items()}
+    )
 
 
 def is_noiseless(model: NoiseModel) -> bool:

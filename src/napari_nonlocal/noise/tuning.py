@@ -18,6 +18,7 @@ LOW_VARIANCE_SHARES = 0.03, 0.1, 0.3  # of a bin's blocks, tried in turn
 FEWEST_LOW_VARIANCE = 30  # blocks
 WIDENING_ERRORS = 1.5  # standard errors by which a larger share may raise the variance
 FEWEST_BLOCKS, BLOCKS_PER_BIN = 12, 100  # blocks, for any fit and for one bin of intensity
+FRAME_LEVELS = 0.45, 2.2  # ratios to the usual frame's power, within which frames compete as equals
 LEAST_UNMASKED = 0.2  # share of blocks, below which those beside a blank one are kept too
 PIXELS_WITHOUT_OVERLAP = 600_000  # pixels; in a smaller sample, blocks overlap by half
 TEXTURED_BIN = 0.2  # excess share of coarse power that halves a bin's weight in the spectrum
@@ -37,8 +38,27 @@ PLATEAU_END = 1.4  # times the variance of the darkest bins
 WEAKEST_IN_FRAMES, WEAKEST_IN_DIFFERENCES = 0.06, 0.03  # correlations that texture can mimic
 CORRELATION_ERROR = 4 * 0.3  # four standard errors of a correlation from one block
 STRONG_CORRELATION = 0.2  # from which texture is fitted beside the noise
+BAND_COST = 0.05  # share of the misfit of a bell around zero, below which the noise is a band
 SMOOTHED_CORRELATION = 0.35  # from which the data are said to look smoothed
-SMOOTHEST_NOISE = 0.92  # correlation beyond which it is as likely to be the specimen
+SMOOTHEST_NOISE = 0.9  # correlation beyond which it is as likely to be the specimen
+
+# Doubting a fit. Set on random specimens (`robustness`), and checked on `blind` and `textured`.
+
+FEWEST_TESTED = 200  # blocks
+FAINT_POWER = 0.03  # share of the noise's variance, below which a frequency says nothing
+COMPARED_SHARES = (0, 0.05), (0.3, 0.5)  # of the blocks by their power: the calmest; typical ones
+# Typical over calmest power in the middle band, from which it is texture; its lead over that ratio
+# in the fine band; and the most that an uneven level may explain, if the noise is correlated.
+TEXTURED_RATIO, UNEVEN_LEAD, MOST_UNEVEN = 1.65, 1.3, 2.4
+CALM_SHARE, MOST_ORIENTATION = 0.3, 0.015  # of blocks; the covariance that noise stays below
+FLOOR_SHARE, CALMEST_SHARE = 0.005, 0.03  # of blocks
+FAR_BELOW = 0.35  # share of a correlated model's power in the calmest blocks, which refutes it
+TAIL_FREQUENCY = 6.5  # from which the lower estimate measures
+SLOPE_ERRORS, TAIL_TEXTURE = 1.5, 2.0  # standard errors of a slope; texture for each unit of it
+PURE_TAIL = 1.4  # typical over calmest power there, below which it is free of texture
+WEAKEST_IN_TAIL, STRONGEST_IN_TAIL = 0.17, 0.82  # correlations
+CAUTION = 0.92  # the share of such a correlation, or of the calmest power, that is believed
+DEEP_DIP, HIGH_RISE = 0.8, 2.0  # factors on the power that make a spectrum worth recording
 
 # Rare photons, clipping and saturation. Set on the EMCCD worms and on simulated counts
 # (`few_photons`).
@@ -50,6 +70,7 @@ UNEVEN_SLOPE = 1.6  # the most that this excess may be larger in the middle band
 UNEVEN_SHARE = 0.25  # of all blocks, which must show it
 DARKEST_ERROR = 0.3  # relative error of the variance where the fewest photons fell
 CLIPPED_SHARE, TOUCHING_SHARE = 2e-4, 0.02  # of pixels at the top, and of blocks at the bottom
+CLIPPED_BLOCK = 0.08  # share of a block's pixels, below which clipping hardly lowers its variance
 MOST_CLIPPED = 0.4  # share of a bin's blocks, beyond which the others are a biased choice
 PHOTON_STEP = 0.55  # photons from the lowest value to the next, if photons are counted
 EMPTY_RATE = 1.7  # an EMCCD's pixel is empty with the chance exp(-rate·mean/gain); 2 in theory
@@ -63,12 +84,24 @@ EXTREMA_OF_DRAWINGS, FEWEST_EXTREMA, EXTREMA_OF_NOISE = 0.002, 0.015, 0.1
 FEWEST_DOTS = 200  # pixels, from which dots are photons
 BLANK_SHARE = 0.996  # of a dotted drawing's pixels
 
-# Frames that share their noise. Set on simulated movies.
+# Masks. Set on simulated fills and cosmic rays (`robustness`), and checked on `faint` and `untidy`.
 
-REPEATED_SHARE = 0.1  # of frames
+FILL_RADIUS, EMPTY_RADIUS = 8, 24  # pixels within which a fill's rim is judged; with photon counts
+OUTLIER = 10.0  # σ beyond its neighbours, from which a lone pixel is no measurement
+OUTLIER_RANGE = 4.0  # the same, in ranges of the pixels around it but for one at each end
+OUTLIER_SHARE, OUTLIER_STEPS = 0.001, 3.0  # before σ is known: thrice what this share of steps has
+CLIPPED_RIM, CLIPPED_RIM_SHARE = 1.0, 0.15  # σ from a clipped value; share of its rim so near
+FEWEST_MASKED = 0.01  # share of the sample, for a warning
+
+# Frames that share their noise. Set on simulated movies (`robustness`).
+
 LONGEST_PERIOD = 5  # frames, of interleaved channels
-BLENDED_GROWTH = 0.25  # logarithm of the variance of differences two frames apart over one apart
-STILL_PERCENTILE = 15  # of blocks, since motion also grows with the lag, but not everywhere
+LONGEST_LAG = 8  # frames
+STILL_SHARE = 0.3  # of blocks, since motion also grows with the lag, but not everywhere
+WEAKEST_SHARED, SETTLED = 0.08, 0.04  # a correlation; growth from one lag to the next
+BAND_COVER = 0.7  # power of its peak by which a band is raised; the correlation adds the rest
+LITTLE_SHARED = 0.1  # a correlation that local levels can ignore
+MOTION_LEAK = 1.0  # how much of the middle band's greater growth the fine band owes to motion
 
 # Compression. Set on four codecs at a range of qualities, by what denoised best (`untidy`).
 
@@ -77,6 +110,7 @@ EXTREMA_AFTER_CODEC = 0.07  # share below which a codec has left next to no nois
 CODEC_LAG = 4  # frames, after which most frozen noise has been renewed
 CODEC_FREQUENCY = 4.3  # frequency below which a codec leaves the noise
 CODEC_FINE, CODEC_COARSE = (20, 2), (8, 0.6)  # percentile of blocks, and a factor on its power
+CODEC_MOTION = 1.3  # the most that the fine power of differences exceeds that of single frames
 GENTLE_CODEC = 0.7, 0.85, 1.25  # ratios to pure noise: 5th percentile's least, 30th's range
 FLATTENED = 0.02  # share of the median block's power
 
@@ -92,6 +126,7 @@ SPREAD_OVER_FRAMES, SPREAD_OVER_THE_FIELD = 0.12, 0.24  # less costs less than m
 FAR_LEVEL, MISFIT_LEVEL = 1.7, 1.5  # ratios of variances, for one frame or place and for one bin
 MISFIT_SHARE = 0.1  # of blocks
 TEXTURE_LEAK = 3.0  # the most that texture raises the fine band, over the middle band's lead
+INTERPOLATION_LEAK = 4.0  # the same for what interpolating a frame takes from the fine band
 CAUTION_IN_FRAMES, CAUTION_IN_DIFFERENCES = 0.7, 0.2  # powers of the correlation area
 REFIT_RESCALED = 0.2  # spread by which a second fit must differ in level, and may fit worse
 ALIKE_COLOURS, ALIKE_COMPRESSED_COLOURS = 0.2, 0.6  # spread between their own fits and one for all
@@ -106,7 +141,16 @@ CLEAR_RING, CLEAR_SHARE = 3.5, 0.4  # σ of spread around a hot pixel; share of 
 FEWEST_HOT_PIXELS, MANY_HOT_PIXELS = 3, 0.002  # pixels for a warning; share that bends the fit
 NOISY_PIXEL_FRAMES = 8  # frames; a pixel is measured over its own such run and the two beside it
 NOISY_PIXEL_RAMP = 1.5, 3  # standard errors, over which a pixel comes to count as noisy
+NOISY_PIXEL_DETAIL = 4.0  # standard errors of its mean
 SHARPEST_SPOT = 4  # light gives a pixel at most so many times as much as its four neighbours
+
+# Layouts. Set on simulated ones, and checked on the classic images and the fluorescence scenes.
+
+MOSAIC_RATIO = 1.25  # the mean step to a neighbour over that to the pixel beyond it
+WRAPPED_SHARE = 0.001  # of the steps between neighbours, which cross the whole range
+RAREST_PHASE = 0.02  # share of the pixels in each fifth of the range
+ROW_BLUR, LEAST_DISPLACEMENT, DISPLACEMENT_SCORE = 1.5, 0.25, 4.0  # pixels; pixels; standard errors
+FEWEST_BANDS, ALIKE_BANDS = 8, 0.85  # channels; correlation between neighbouring ones
 
 # Fixed patterns, stripes and ripples. Set on the fluorescence scenes with simulated offsets
 # (`stripes`), and on an sCMOS stack with column stripes.

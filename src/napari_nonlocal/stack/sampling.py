@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
@@ -36,13 +37,19 @@ def noise_sample(array: Array, layout: Layout) -> list[Sample]:
     ]
 
 
+def slices_sample(array: Array, layout: Layout) -> list[Sample]:
+    """Do the same along Z, on fewer pixels, for a stack that has frames too."""
+    return _noise_sample(array, Layout.resolve(layout.shape, layout.axes, "Z"), _NOISE_PIXELS // 4)
+
+
 def _varies(crop: Floats) -> bool:
     return bool(np.fmax.reduce(crop, None) > np.fmin.reduce(crop, None))
 
 
 def _unmasked(sample: Sample, most: int) -> Sample:
     kept = [n for n, crop in enumerate(sample.crops) if _varies(crop)][:most] or [0]
-    return Sample([sample.crops[n] for n in kept], [sample.corners[n] for n in kept], sample.field)
+    crops, corners = [sample.crops[n] for n in kept], [sample.corners[n] for n in kept]
+    return replace(sample, crops=crops, corners=corners)
 
 
 def _noise_sample(array: Array, layout: Layout, pixels: int) -> list[Sample]:
@@ -72,7 +79,8 @@ def _noise_sample(array: Array, layout: Layout, pixels: int) -> list[Sample]:
         for y, x in [*common, *itertools.islice(roving, crops_per_place - len(common))]:
             boxes.append(layout.box(Y=y, X=x, **fixed))
             corners.append(Corner(int(first), y.start, x.start, int(plane)))
-    return [Sample(found, corners, field) for found in _read_crops(array, layout, boxes)]
+    axis = (layout.across or "T").lower()
+    return [Sample(found, corners, field, axis) for found in _read_crops(array, layout, boxes)]
 
 
 def _grid(size: int, longest: int) -> list[range]:

@@ -151,6 +151,14 @@ class Sum(Stage):
         return total if self.factor == 1 else total * np.float32(self.factor)
 
 
+class Difference(Stage):
+    first: Stage
+    second: Stage
+
+    def compute(self, box: Box, /, *blocks: Block) -> Block:
+        return blocks[0] - blocks[1]
+
+
 def colour_count(samples: int) -> int:
     """A second or fourth sample is alpha, which passes through."""
     return samples - 1 if samples % 2 == 0 else samples

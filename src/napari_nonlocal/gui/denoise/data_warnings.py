@@ -27,10 +27,8 @@ class WarningList(Group):
     def show_warnings(self, report: NoiseReport | None, recipe: Recipe) -> None:
         warnings = {
             warning.headline: warning
-            for channel in (report.channels if report else ())
-            for warning in channel.warnings
+            for warning in (report.warnings if report else ())
             if not getattr(recipe.method, warning.setting or "", False)
-            and not (warning.is_between_frames and recipe.across == "none")
         }
         if warnings != self._shown:
             self._shown, self.buttons = warnings, {}
@@ -42,8 +40,6 @@ class WarningList(Group):
         text, remedy = "Details", self._explain
         if warning.setting:
             text, remedy = "Remove", partial(self._form.turn_on, warning.setting)
-        elif warning.is_between_frames:
-            text, remedy = "Frames apart", partial(setattr, self._form.across, "value", "none")
         note, button = Note(), PushButton(text=text, tooltip=warning.text)
         button.native.setFixedWidth(_BUTTON_WIDTH)
         button.clicked.connect(lambda: remedy())

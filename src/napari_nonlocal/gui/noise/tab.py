@@ -114,7 +114,8 @@ class NoiseTab(Page):
         measurement = entry.report.channels[self.channel.value] if entry else Measurement(model)
         edited = "Edited: " if model != measurement.model else ""
         self.summary.say(f"{edited}{model}" if entry else self._source.waiting_note)
-        self.warnings.warn("\n".join(warning.text for warning in measurement.warnings))
+        hints = entry.report.hints if entry else ()
+        self.warnings.warn("\n".join(warning.text for warning in (*hints, *measurement.warnings)))
         self.plot.draw(
             partial(plots.over_intensity, measurement, model), "Intensity", "Noise variance"
         )
@@ -146,7 +147,8 @@ class NoiseTab(Page):
             names = [field.name for field in fields(kind) if field.name in self.numbers]
             values = {name: self.numbers[name].number or 0.0 for name in names}
             y, x = (tuple(map(float, field.value.split())) for field in self.lags.values())
-            new = kind(**values, correlation=Correlation(y=y, x=x) if y or x else None)
+            lags = replace(old.correlation or Correlation(), y=y, x=x)
+            new = kind(**values, correlation=None if lags == Correlation() else lags)
             # A model that the user types holds for every colour.
             kept = old.variation if new == replace(old, variation=None) else None
             self._store(replace(new, variation=self._variation(kept or Variation())))

@@ -15,6 +15,8 @@ def luminance_noise(blocks: list[Block], noise: StandardNoise) -> float:
 
     Texture would pass for noise in luminance, so this goes by what the opponents lack.
     """
+    if len(blocks[0]) == 1 or noise.correlation.spectra:  # which whitening has evened out
+        return 1.0
     shown = sum(map(_finest, blocks))
     modelled = sum(_finest(noise_probe(block, noise, 4)) for block in blocks)
     luminance, *opponents = (shown / np.maximum(modelled, 1e-12)) ** 2

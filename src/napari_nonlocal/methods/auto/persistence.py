@@ -7,7 +7,7 @@ from napari_nonlocal.kernels.region import Block
 from napari_nonlocal.methods.auto.sample import Sampler, structure
 from napari_nonlocal.methods.multiscale import tuning
 from napari_nonlocal.methods.multiscale.pyramid import levels_possible
-from napari_nonlocal.methods.multiscale.resampling import Binning, noise_of_mean
+from napari_nonlocal.methods.multiscale.resampling import Binning, binned_noise
 from napari_nonlocal.methods.shared.sure import noise_probe
 from napari_nonlocal.noise.standard import StandardNoise
 
@@ -50,7 +50,7 @@ def binned_runs(
     signal, by_chance = _detail_power(run, noise)
     found, gain = [], 1.0
     for _ in range(1, min(levels or tuning.MOST_LEVELS, levels_possible(run.shape[1]))):
-        binning, (noise, step) = Binning(run.shape[1]), noise_of_mean(noise, tuning.FRAMES_IN_A_BIN)
+        binning, (noise, step) = Binning(run.shape[1]), binned_noise(noise)
         run = binning.down(range(binning.coarse_size)).along(1, run) * np.float32(step)
         gain *= step
         is_lost = _detail_power(run, noise)[0] < tuning.LEAST_SURVIVING * signal * gain**2

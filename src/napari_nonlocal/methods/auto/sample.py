@@ -14,9 +14,12 @@ from napari_nonlocal.kernels.region import Block
 from napari_nonlocal.kernels.smoothing import gaussian_taps, smooth
 from napari_nonlocal.methods.base.scene import Scene
 from napari_nonlocal.methods.multiscale import tuning
-from napari_nonlocal.methods.shared.preprocessing import Preprocessing
+from napari_nonlocal.methods.multiscale.whitening import whitened
+from napari_nonlocal.methods.shared.preprocessing import Preprocessed, Preprocessing
 from napari_nonlocal.noise.standard import StandardNoise
 from napari_nonlocal.stages.box import Box, Shape, centred, spread_order, volume
+from napari_nonlocal.stages.chain import evaluate
+from napari_nonlocal.stages.stage import Pixels
 
 _FINE = gaussian_taps(tuning.STRUCTURE_SCALES[0])
 _COARSE = gaussian_taps(tuning.STRUCTURE_SCALES[1], cut=2)
@@ -37,7 +40,12 @@ class Sampler:
         return self.preprocessing.noise
 
     def read(self, boxes: list[Box]) -> list[Block]:
-        return self.each(self.preprocessing.applied, self.scene.read(boxes))
+        return self.each(self._prepared, self.scene.read(boxes))
+
+    def _prepared(self, values: Block) -> Block:
+        pixels = Pixels.of(values)
+        noisy = Preprocessed.of(pixels, self.preprocessing).noisy
+        return evaluate(whitened(noisy, self.noise), {pixels: values})
 
     def crops(self, sides: Shape, pixels: int) -> dict[Box, Block]:
         """Read crops from all over the stack, without those in which nothing varies."""

@@ -23,6 +23,8 @@ def working_scale(
     sampler: Sampler, blocks: list[Block], noise: StandardNoise, strength: float
 ) -> float:
     """`blocks` have `noise`. What DCT thresholding finds in them counts as recoverable."""
+    if noise.pixel_share < 1:  # its power is then an upper bound, which hides what is recoverable
+        return 1.0
     noise, gain = noise_of_mean(noise, 1 / strength)
     # Once they are stabilised, a single photon does not pass for a sharp detail.
     blocks, noise = [stabilise(b * np.float32(gain), noise) for b in blocks], noise.stabilised

@@ -29,6 +29,13 @@ LOST_STRUCTURE = Map(
     "berlin",
     limits=(-8, 8),
 )
+MASKED = Map(
+    "masked",
+    "1 where a pixel is no measurement and comes back unchanged: a fill, saturation, an outlier.",
+    "gray",
+    limits=(0, 1),
+)
+COMMON_MAPS = RESIDUAL, LOST_STRUCTURE, MASKED
 RISK = Map(
     "risk",
     "The local mean squared error, estimated without a ground truth (SURE). Doubles the time.",

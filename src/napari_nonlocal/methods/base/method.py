@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 from pydantic import Field
 
 from napari_nonlocal.kernels.region import Block, Halo, Region
-from napari_nonlocal.methods.base.maps import LOST_STRUCTURE, RESIDUAL, Map
+from napari_nonlocal.methods.base.maps import COMMON_MAPS, Map
 from napari_nonlocal.methods.base.scene import Scene
 from napari_nonlocal.methods.base.settings import Settings, document, wrapped
 from napari_nonlocal.noise.channel import ChannelNoise
@@ -34,6 +34,7 @@ class Method(Settings):
     _own_maps: ClassVar[tuple[Map, ...]] = ()
     _most_axes: ClassVar[int] = 1  # of T and Z, that it can denoise across at once
     _gaussian_only: ClassVar[bool] = False
+    _covers_shared_noise: ClassVar[bool] = True  # by taking it for white at its peak power
     _within_range: ClassVar[bool] = False  # the result never leaves the input's range
 
     strength: float = Field(
@@ -61,7 +62,7 @@ class Method(Settings):
 
     @classmethod
     def _maps(cls) -> dict[str, Map]:
-        return {entry.name: entry for entry in (RESIDUAL, LOST_STRUCTURE, *cls._own_maps)}
+        return {entry.name: entry for entry in (*COMMON_MAPS, *cls._own_maps)}
 
     def _maps_for(self, scene: Scene) -> tuple[Map, ...]:
         return tuple(entry for name, entry in self._maps().items() if name in scene.maps)

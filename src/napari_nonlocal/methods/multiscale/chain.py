@@ -21,7 +21,9 @@ from napari_nonlocal.methods.multiscale.resampling import (
     downsampled_noise,
     noise_of_mean,
 )
+from napari_nonlocal.methods.multiscale.residual_check import ResidualChecked
 from napari_nonlocal.methods.multiscale.transients import TransientChanges
+from napari_nonlocal.methods.multiscale.whitening import unwhitened, whitened
 from napari_nonlocal.methods.shared.pipeline import Pipeline
 from napari_nonlocal.methods.shared.preprocessing import Preprocessed
 from napari_nonlocal.methods.shared.sure import NoiseLeft, probed_for_noise_left
@@ -93,11 +95,11 @@ class Chain:
         return Working(stage, noise, undone)
 
     def last_stage(self, pixels: Stage) -> Stage:
-        data = Preprocessed(pixels, self.pipeline.preprocessing)
+        data = Preprocessed.of(pixels, self.pipeline.preprocessing)
         noisy = early = data.noisy
         if self.levels > 2 and pixels.shape[0] > _MOST_FRAMES_HELD:
             # Coarse levels read far ahead. Preprocessing twice is cheaper than holding all that.
-            early = Preprocessed(pixels, self.pipeline.preprocessing).noisy
+            early = Preprocessed.of(pixels, self.pipeline.preprocessing).noisy
         is_registered = self.largest_shift and self.estimators.axes
         shifts = Shifts(early, self.noise, self.largest_shift) if is_registered else None
         estimate, maps = self._estimate(noisy, early, shifts), dict[Map, Stage]()
@@ -108,6 +110,11 @@ class Chain:
         return self.pipeline.postprocessed(data, estimate, maps)
 
     def _estimate(self, noisy: Stage, early: Stage, shifts: Stage | None) -> Stage:
+        white = {one: whitened(one, self.noise) for one in (noisy, early)}
+        estimate = self._from_white(white[noisy], white[early], shifts)
+        return unwhitened(estimate, white[noisy], noisy)
+
+    def _from_white(self, noisy: Stage, early: Stage, shifts: Stage | None) -> Stage:
         views = {
             one: self.working(Registered(one, shifts, self.largest_shift) if shifts else one)
             for one in (noisy, early)
@@ -118,7 +125,10 @@ class Chain:
         if self.keep_amplitudes:
             across = self.pipeline.volumetric
             estimate = Debiased(noisy, estimate, self.noise, across, faintest=tuning.VISIBLE_DETAIL)
-        return self.pipeline.corrected(noisy, estimate)
+        estimate = self.pipeline.corrected(noisy, estimate)
+        if self.estimators.effort == "fast" and self.scale == 1:  # only resampling rings
+            return estimate
+        return ResidualChecked(noisy, estimate, self.noise, self.pipeline.method.strength)
 
     def _from_pyramid(self, working: Working, early: Stage) -> Stage:
         """Aggregate the levels from the coarsest on. Each gets its slow part from the last."""

@@ -8,7 +8,7 @@ import itertools
 import math
 from collections import deque
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -19,9 +19,9 @@ from napari_nonlocal.kernels.machine.buffers import aligned_zeros
 from napari_nonlocal.kernels.machine.interrupt import checkpoint
 from napari_nonlocal.kernels.region import Block
 from napari_nonlocal.methods.multiscale import tuning
-from napari_nonlocal.noise.covariance import dct_powers
+from napari_nonlocal.noise.covariance import dct_powers, peak_power
 from napari_nonlocal.noise.standard import StandardNoise
-from napari_nonlocal.stages.box import Box, extent, grown
+from napari_nonlocal.stages.box import Box, Shape, extent, grown
 from napari_nonlocal.stages.stage import Stage
 
 
@@ -29,6 +29,12 @@ class _Window(NamedTuple):
     at: tuple[slice, ...]  # in the block's frames and slices
     shares: Block
     grids: Grids
+
+
+@lru_cache(maxsize=256)
+def _powers_across(shape: Shape, shared: tuple[tuple[float, ...], ...]) -> Block:
+    along = (dct_powers(n, lags) / peak_power(lags) for n, lags in zip(shape, shared, strict=True))
+    return np.outer(*along).clip(tuning.FAINTEST_POWER).astype(np.float32)
 
 
 class DctFiltered(Stage):
@@ -111,7 +117,8 @@ class DctFiltered(Stage):
             while waiting and waiting[0].at[0].start == frame:
                 checkpoint()
                 at, shares, grids = waiting.popleft()
-                shrinker.add(noisy, pilot, grids, places[at], shares, sums)
+                powers = _powers_across(shares.shape, self.noise.shared)
+                shrinker.add(noisy, pilot, grids, places[at], shares, powers, sums)
             if frame >= 0:
                 finished = sums[places[frame, 0] :][:slices]
                 yield finished

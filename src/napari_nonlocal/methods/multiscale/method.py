@@ -91,9 +91,10 @@ class MultiscaleBase(Method):
     )
 
     def _stabilises(self, channel: ChannelNoise) -> bool:
-        """Photon counts are denoised as they are, unless colours must be added to each other."""
+        """Photon counts are denoised as they are, unless they must be mixed or whitened first."""
         family, has_colours = channel.for_methods.family, len(channel.colours) > 1
-        return channel.is_uneven or family == "gamma" or (family == "poisson" and has_colours)
+        is_mixed = has_colours or bool(channel.for_methods.correlation.spectra)
+        return channel.is_uneven or family == "gamma" or (family == "poisson" and is_mixed)
 
     def _preprocessing(self, scene: Scene) -> Preprocessing:
         """Tiles share their stages, so one place of the stack gives the units for all."""

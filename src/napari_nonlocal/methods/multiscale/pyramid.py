@@ -13,9 +13,9 @@ from napari_nonlocal.methods.multiscale.dct_thresholding import DctFiltered
 from napari_nonlocal.methods.multiscale.resampling import (
     Resampled,
     binned,
+    binned_noise,
     downsampled,
     downsampled_noise,
-    noise_of_mean,
 )
 from napari_nonlocal.methods.multiscale.tuning import GroupPass
 from napari_nonlocal.methods.rnl import RNL
@@ -74,7 +74,7 @@ class Estimators:
         """The finest level is first. The others are made from `early`, a copy of `noisy`."""
         levels, noisy = [self.level(noisy, noise)], early or noisy
         for _ in range(1, min(count, levels_possible(noisy.shape[0])) if self.axes else 1):
-            noise, gain = noise_of_mean(noise, tuning.FRAMES_IN_A_BIN)
+            noise, gain = binned_noise(noise)
             noisy = binned(noisy, gain)
             levels.append(self.level(noisy, noise))
         return levels

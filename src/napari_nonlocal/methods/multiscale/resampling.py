@@ -11,7 +11,6 @@ from napari_nonlocal.kernels.banded import BandedMatrix
 from napari_nonlocal.kernels.region import Block, Floats, Integers, mirrored
 from napari_nonlocal.methods.multiscale import tuning
 from napari_nonlocal.noise.covariance import covariance_along_line
-from napari_nonlocal.noise.models import Correlation
 from napari_nonlocal.noise.standard import StandardNoise
 from napari_nonlocal.stages.box import Box, Shape
 from napari_nonlocal.stages.stage import Stage, each_field
@@ -160,7 +159,18 @@ def noise_of_mean(noise: StandardNoise, pixels: float) -> tuple[StandardNoise, f
     """Return the noise of a mean of so many pixels, and the gain that makes it standard again."""
     if noise.family == "gaussian":
         return noise, pixels**0.5
-    return StandardNoise.of_photons(noise.read_variance * pixels, noise.correlation), pixels
+    photons = StandardNoise.of_photons(noise.read_variance * pixels, noise.correlation)
+    return replace(photons, shared=noise.shared), pixels
+
+
+def binned_noise(noise: StandardNoise) -> tuple[StandardNoise, float]:
+    """Do as `noise_of_mean`, for a `Binning`."""
+    (frames, slices), length = noise.shared, tuning.FRAMES_IN_A_BIN
+    if frames:
+        pairs = covariance_along_line(2 * length, frames)[:length].reshape(length, 2, length)
+        variance, shared = pairs.sum(axis=(0, 2))
+        frames = (max(float(shared / variance), 0.0),)
+    return noise_of_mean(replace(noise, shared=(frames, slices)), length)
 
 
 def downsampled_noise(noise: StandardNoise, scale: float) -> tuple[StandardNoise, float]:
@@ -177,5 +187,5 @@ def downsampled_noise(noise: StandardNoise, scale: float) -> tuple[StandardNoise
         ratios = np.clip(np.divide(shared, max(variance, 1e-3)), -0.9, 0.9)
         is_white = abs(ratios[0]) <= tuning.FAINT_CORRELATION
         correlations.append(() if is_white else tuple(ratios.tolist()))
-    correlation = Correlation(y=correlations[0], x=correlations[1])
+    correlation = replace(noise.correlation, y=correlations[0], x=correlations[1])
     return noise_of_mean(replace(noise, correlation=correlation), float(pixels))

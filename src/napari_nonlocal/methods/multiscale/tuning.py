@@ -96,6 +96,14 @@ HAAR_THRESHOLD = 2.5  # σ
 HAAR_WIENER = 0.3  # share of the noise's variance: little, so that steps keep their height
 EVIDENCE_FRAMES, EVIDENCE_RAMP = 3.0, 4.0  # a Gaussian's width; the χ² that earns the whole change
 
+# The check of the residual. Set on `robustness`, and checked on `pairs`, `faint` and `movies`.
+
+CHECK_BLURS = 1.0, 2.5  # pixels: the Gaussians that part three subbands
+CHECK_WINDOWS = 2.5, 5.0, 7.0  # pixels: the Gaussian in which each subband's power is measured
+CHECK_SCORE = 5.0  # standard deviations by which that power exceeds the noise's by chance
+CHECK_LEEWAY = 1.3  # factor by which the model's variance may be too low
+CHECK_PHOTONS = 0.5  # photons added to the variance of counts
+
 # What `auto` samples, for no, one and two axes that are denoised across. Set for speed (`stack`),
 # as small as left `movies` and `pairs` unchanged.
 

@@ -104,7 +104,7 @@ def _tile_chain(
         known = known[np.stack([valid for _, valid in preprocessing.standard(values)])]
         pipeline = replace(pipeline, limits=(known.min(), known.max()) if known.size else None)
 
-    data = Preprocessed(pixels, preprocessing)
+    data = Preprocessed.of(pixels, preprocessing)
     outputs = estimator(data.noisy)
     estimate = pipeline.corrected(data.noisy, Rechunked(outputs, IMAGE))
     maps: dict[Map, Stage] = {entry: Rechunked(outputs, entry.name) for entry in pipeline.maps}

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from napari_nonlocal.methods.base.maps import LOST_STRUCTURE, RESIDUAL, Map
+from napari_nonlocal.methods.base.maps import LOST_STRUCTURE, MASKED, RESIDUAL, Map
 from napari_nonlocal.methods.base.method import Method
 from napari_nonlocal.methods.base.scene import Scene
 from napari_nonlocal.methods.shared import postprocessing
@@ -60,12 +60,13 @@ class Pipeline:
         elif self.method.keep_mean and stabilises:  # which shifts the mean too
             image = WithLocalMeans(data.standard, image, noises)
 
-        maps, variance = maps | {LOST_STRUCTURE: lost}, postprocessing.NoiseVariance.of(image, data)
+        maps = maps | {LOST_STRUCTURE: lost, MASKED: data.masked}
+        variance = postprocessing.NoiseVariance.of(image, data)
         for entry in maps:
             if entry.unit_power and stabilises:
                 maps[entry] = postprocessing.Rescaled(maps[entry], variance, entry.unit_power)
         measured = tuple(maps[entry] for entry in self.maps if entry != RESIDUAL)
-        return self.output(data.pixels, image, measured)
+        return self.output(data.pixels, image, (data.masked, *measured))
 
     def output(
         self, pixels: Stage, image: Stage | None = None, measured: tuple[Stage, ...] = ()

@@ -4,8 +4,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from napari_nonlocal.kernels.fills import Mask
 from napari_nonlocal.kernels.region import Block, Halo, Region
-from napari_nonlocal.methods.base.maps import RESIDUAL, Map
+from napari_nonlocal.methods.base.maps import MASKED, RESIDUAL, Map
 from napari_nonlocal.methods.shared.preprocessing import Preprocessed, Preprocessing
 from napari_nonlocal.noise.stabilise import restore
 from napari_nonlocal.noise.standard import StandardNoise
@@ -78,8 +79,8 @@ class LostStructure(LocalStage):
 class Postprocessed(Stage):
     """The last stage. Its fields are the image and the maps, in the data's units.
 
-    Gaps, alpha and the colours without noise are as in `base`, which is the pixels themselves
-    unless stripes are taken from such colours.
+    Masked pixels, alpha and the colours without noise are as in `base`, which is the pixels
+    themselves unless stripes are taken from such colours.
     """
 
     pixels: Stage
@@ -87,7 +88,7 @@ class Postprocessed(Stage):
     settings: Preprocessing
     maps: tuple[Map, ...]
     estimate: Stage | None = None  # in standard units; None if no colour has noise
-    measured: tuple[Stage, ...] = ()  # one for each map but the residual
+    measured: tuple[Stage, ...] = ()  # the mask, and then one for each map but the residual
     limits: tuple[float, float] | None = None  # for a method that keeps within its input's range
 
     def compute(self, box: Box, /, *blocks: Block) -> Fields:
@@ -104,15 +105,20 @@ class Postprocessed(Stage):
                 outputs[RESIDUAL.name][:colours] = pixels[:colours] - outputs[IMAGE][:colours]
         return outputs
 
-    def _fill(self, outputs: Fields, pixels: Block, estimate: Block, *measured: Block) -> None:
+    def _fill(
+        self, outputs: Fields, pixels: Block, estimate: Block, masked: Mask, *measured: Block
+    ) -> None:
         maps = [entry for entry in self.maps if entry != RESIDUAL]
-        for number, (standard, valid) in enumerate(self.settings.standard(pixels)):
+        for number, (standard, _) in enumerate(self.settings.standard(pixels)):
             colour, size = self.settings.channel.colours[number], self.settings.units[number].size
             # Subtracting the change leaves untouched pixels exact, whatever their magnitude.
             image = pixels[colour] - (standard - estimate[number]) * np.float64(size)
             if self.limits:
                 image = image.clip(*self.limits)
-            np.copyto(outputs[IMAGE][colour], image, where=valid)
+            np.copyto(outputs[IMAGE][colour], image, where=~masked[number])
             for entry, block in zip(maps, measured, strict=True):
                 values = block[number % len(block)] * np.float64(size) ** entry.unit_power
-                outputs[entry.name][colour] = np.where(np.isfinite(pixels[colour]), values, np.nan)
+                if entry != MASKED:
+                    values[masked[number]] = entry.untouched
+                    values[~np.isfinite(pixels[colour])] = np.nan
+                outputs[entry.name][colour] = values

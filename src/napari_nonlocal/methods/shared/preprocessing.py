@@ -1,8 +1,9 @@
 """Preprocessing: from the data's own values to the block that a method denoises.
 
-Stripes are removed, the values go into standard units, gaps are filled, and noisy and hot pixels
-are mended. Where the method needs it, the variance is then stabilised. Noise whose level varies is
-divided by that level, with the smooth background set aside, or the level would be printed onto it.
+What is not a measurement is masked, stripes are removed, the values go into standard units, the
+masked gaps are filled, and noisy and hot pixels are mended. Where the method needs it, the variance
+is then stabilised. Noise whose level varies is divided by that level, with the smooth background
+set aside, or the level would be printed onto it.
 """
 
 import itertools
@@ -13,14 +14,14 @@ from typing import Any, ClassVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import ndimage
 
+from napari_nonlocal.kernels.fills import Mask
 from napari_nonlocal.kernels.region import Block, Halo, Region
 from napari_nonlocal.kernels.smoothing import smooth
 from napari_nonlocal.methods.base.method import Method
 from napari_nonlocal.methods.shared import stripes
 from napari_nonlocal.noise.channel import ChannelNoise
-from napari_nonlocal.noise.local import local_level, noisy_pixels
+from napari_nonlocal.noise.local import local_level, masks, noisy_pixels
 from napari_nonlocal.noise.local.hot_pixels import find_hot_pixels
 from napari_nonlocal.noise.stabilise import stabilise
 from napari_nonlocal.noise.standard import LARGEST, StandardNoise, Unit
@@ -77,7 +78,37 @@ class Preprocessing:
     def applied(self, values: Block) -> Block:
         """Preprocess a small block of (samples, frames, slices, height, width) on its own."""
         pixels = Pixels.of(values)
-        return evaluate(Preprocessed(pixels, self).noisy, {pixels: values})
+        return evaluate(Preprocessed.of(pixels, self).noisy, {pixels: values})
+
+
+class Masked(LocalStage):
+    """For each noisy colour, which pixels hold no measurement."""
+
+    pixels: Stage
+    settings: Preprocessing
+
+    @cached_property
+    def colours(self) -> int:
+        return len(self.settings.units)
+
+    @property
+    def halo(self) -> Halo:
+        return max(map(masks.halo_for, self.settings.channel.noises))
+
+    def compute_slice(self, region: Region, values: Block) -> Mask:
+        channel = self.settings.channel
+        # Otherwise outliers are mended later, and do not come back.
+        outliers = not (self.settings.remove_hot_pixels or channel.variation.pixels)
+        found = np.empty((self.colours, *region.shape), bool)
+        for frame, own in enumerate(
+            range(region.start[0], region.stop[0])
+        ):  # it stays in the cache
+            for colour, (plane, valid) in enumerate(self.settings.standard(values[:, own])):
+                if not valid.all():
+                    plane[~valid] = np.nan
+                masked = masks.find_masked(plane, channel.noises[colour], outliers=outliers)
+                found[colour, frame] = (masked | ~valid)[region.slices[1:]]
+        return found
 
 
 class Preprocessed(LocalStage):
@@ -92,7 +123,12 @@ class Preprocessed(LocalStage):
     whole_chunks: ClassVar[bool] = True
 
     pixels: Stage
+    masked: Masked
     settings: Preprocessing
+
+    @classmethod
+    def of(cls, pixels: Stage, settings: Preprocessing) -> "Preprocessed":
+        return cls(pixels, Masked(pixels, settings), settings)
 
     @cached_property
     def colours(self) -> int:
@@ -130,7 +166,7 @@ class Preprocessed(LocalStage):
         steps = {
             "background": (is_local, Halo(0, len(_BACKGROUND) // 2)),
             "hot pixels": (settings.remove_hot_pixels, Halo(0, 1)),
-            "level": (is_local, local_level.HALO),
+            "level": (is_local, local_level.halo_for(settings.noise)),
             "noisy pixels": (settings.channel.variation.pixels, noisy_pixels.HALO),
             "gaps": (True, Halo(0, settings.gap_margin)),
             "stripes": (settings.remove_stripes, stripes.HALO),
@@ -142,11 +178,15 @@ class Preprocessed(LocalStage):
     def halo(self) -> Halo:
         return self._halos["stripes"]
 
-    def compute_slice(self, region: Region, values: Block) -> Any:
+    def compute_slice(self, region: Region, values: Block, masked: Mask) -> Any:
         if self.settings.remove_stripes:
-            kept = region.grown(self._halos["gaps"], values.shape)
+            kept, values = region.grown(self._halos["gaps"], values.shape), values.astype(float)
+            for colour, gaps in zip(self.settings.channel.colours, masked, strict=True):
+                values[colour, gaps] = np.nan
             values, region = stripes.without_stripes(values, kept), region.within(kept)
-        filled = itertools.starmap(fill_gaps, self.settings.standard(values))
+            masked = kept.of(masked)
+        standard = (frames for frames, _ in self.settings.standard(values))
+        filled = map(masks.fill_gaps, standard, masked, self.settings.channel.noises)
         colours = map(partial(self._colour, region), filled, self.settings.channel.noises)
         return concatenated((each_field(lambda one: one[None], one) for one in colours), axis=0)
 
@@ -171,17 +211,3 @@ class Preprocessed(LocalStage):
             noisy = (fields["noisy"] - background) / np.sqrt(level)
             fields |= {"noisy": noisy, "level": level, "background": background}
         return fields
-
-
-def fill_gaps(frames: Block, valid: NDArray[np.bool_]) -> Block:
-    """Mirror the valid pixels into the gaps, as at an image's border, so that noise stays noise."""
-    if valid.all():
-        return frames
-    if not valid.any():
-        return np.ones_like(frames)
-    gaps, filled = ~valid, frames.copy()
-    nearest = ndimage.distance_transform_edt(gaps, return_distances=False, return_indices=True)
-    nearest, last = nearest[:, gaps], np.reshape(valid.shape, (-1, 1)) - 1
-    mirrored = np.clip(2 * nearest - np.nonzero(gaps), 0, last)
-    filled[gaps] = frames[tuple(np.where(valid[tuple(mirrored)], mirrored, nearest))]
-    return filled

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from napari_nonlocal.kernels.region import Block, Halo, Region
-from napari_nonlocal.methods.base.maps import LOST_STRUCTURE, RESIDUAL, RESIDUAL_NOISE
+from napari_nonlocal.methods.base.maps import COMMON_MAPS, RESIDUAL_NOISE
 from napari_nonlocal.methods.shared.filtering import Filter, Filtered, fused
 from napari_nonlocal.methods.shared.pipeline import Pipeline
 from napari_nonlocal.methods.shared.preprocessing import Preprocessed, Preprocessing
@@ -29,7 +29,7 @@ def with_shared_search(
 ) -> Stage:
     """No value of `searcher` may depend on the region that is asked for."""
     names = {IMAGE, CONFIDENCE.name, *(entry.name for entry in pipeline.maps)}
-    names -= {RESIDUAL.name, LOST_STRUCTURE.name}
+    names -= {entry.name for entry in COMMON_MAPS}
     preprocessing = replace(pipeline.preprocessing, gap_margin=searcher.halo.lateral)
     search = Fused((pixels,), partial(_search_chain, preprocessing, pixels, searcher, names))
     found = Rechunked(search, None, (_FRAMES_SHARED, *search.chunk[1:]))
@@ -40,7 +40,7 @@ def with_shared_search(
 def _search_chain(
     preprocessing: Preprocessing, pixels: Stage, searcher: Filter, names: set[str], values: Block
 ) -> Stage:
-    noisy = Preprocessed(pixels, preprocessing.with_units(values, rounded=True)).noisy
+    noisy = Preprocessed.of(pixels, preprocessing.with_units(values, rounded=True)).noisy
     return _Searched(noisy, Filtered(noisy, searcher, True), preprocessing.noise, names)
 
 

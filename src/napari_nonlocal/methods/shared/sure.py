@@ -13,9 +13,11 @@ from functools import partial
 from typing import ClassVar
 
 import numpy as np
+from scipy import ndimage
 
 from napari_nonlocal.kernels.region import Block, Halo, Region
 from napari_nonlocal.kernels.smoothing import gaussian_taps, smooth
+from napari_nonlocal.noise.covariance import peak_power
 from napari_nonlocal.noise.models import Correlation
 from napari_nonlocal.noise.standard import StandardNoise
 from napari_nonlocal.stages.box import Box, Shape, with_halo
@@ -50,6 +52,9 @@ def noise_probe(block: Block, noise: StandardNoise, seed: int) -> Block:
     if noise.correlation.y or noise.correlation.x:
         y, x = map(_root_taps, (noise.correlation.y, noise.correlation.x))
         probe = smooth(probe, x, vertical=y)
+    for axis, lags in enumerate(noise.shared, start=1):
+        if lags:
+            probe = ndimage.correlate1d(probe, _root_taps(lags) / peak_power(lags) ** 0.5, axis)
     around = smooth(block, _AROUND)
     if noise.nlf.is_constant:
         return probe * (np.abs(block - around) > 1e-5 * (np.abs(around) + 1e-3))

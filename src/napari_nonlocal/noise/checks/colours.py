@@ -10,7 +10,7 @@ from napari_nonlocal.noise import data_warnings, tuning
 from napari_nonlocal.noise.fitting.curve import Points, fit_curve
 from napari_nonlocal.noise.fitting.level_function import LevelFit
 from napari_nonlocal.noise.measurement import Measurement
-from napari_nonlocal.noise.models import Gaussian, NoiseModel, Variation
+from napari_nonlocal.noise.models import Correlation, Gaussian, NoiseModel, Variation
 from napari_nonlocal.noise.sample import Sample
 from napari_nonlocal.noise.standard import is_noiseless
 
@@ -55,6 +55,9 @@ def combined(
     model = replace(model, correlation=correlation, variation=variation)
     if not variation and (fit := common()) and fit.points:
         model, points = fit.model, Measurement.of(fit).points
+        if correlation and (correlation.t or correlation.z):
+            own_lags = model.correlation or Correlation()
+            model = replace(model, correlation=replace(correlation, y=own_lags.y, x=own_lags.x))
     own = () if agree else tuple(colours)
     return Measurement(model, points, warnings, shown.profile, own)
 

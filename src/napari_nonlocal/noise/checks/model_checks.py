@@ -21,6 +21,7 @@ from napari_nonlocal.noise.fitting.clipping import Limits
 from napari_nonlocal.noise.fitting.level_function import LevelFit
 from napari_nonlocal.noise.local import local_level, noisy_pixels
 from napari_nonlocal.noise.local.local_level import BlockStatistics
+from napari_nonlocal.noise.local.masks import fill_gaps
 from napari_nonlocal.noise.models import Variation
 from napari_nonlocal.noise.sample import Sample
 from napari_nonlocal.noise.stabilise import stabilise
@@ -46,8 +47,9 @@ class ModelChecks:
 
     @cached_property
     def _crops(self) -> list[Block]:
-        """The crops in standard units. NaN becomes 0, and `_blocks` marks where."""
-        return [np.nan_to_num(self._unit.standard(crop[0])) for crop in self.sample.crops]
+        """The crops in standard units. Gaps are filled, and `_blocks` marks where."""
+        standard = (self._unit.standard(crop[0]) for crop in self.sample.crops)
+        return [fill_gaps(crop, np.isnan(crop), self._noise) for crop in standard]
 
     @cached_property
     def _hot_pixels(self) -> tuple[list[int], list[Block]]:
@@ -63,8 +65,9 @@ class ModelChecks:
         found = []
         for (crop,) in self.sample.crops:
             mean, clipped = _block_means(crop), _block_means(np.isin(crop, self.limits.clipped))
-            is_usable = (mean < self.fit.brightest) & (clipped == 0)
-            is_usable = ndimage.minimum_filter1d(is_usable, 3, axis=0)  # differences span frames
+            is_usable = (mean < self.fit.brightest) & (clipped <= tuning.CLIPPED_BLOCK)
+            # Differences span frames.
+            is_usable = ndimage.minimum_filter1d(is_usable, 1 + 2 * self._noise.independent_lag, 0)
             found.append((ndimage.uniform_filter(np.nan_to_num(mean), (1, 3, 3)), is_usable))
         return found
 
@@ -123,9 +126,7 @@ class ModelChecks:
     def has_noisy_pixels(self) -> bool:
         if not self.differences or self.sample.frames < noisy_pixels.FEWEST_FRAMES:
             return False
-        pairs = zip(self._crops, self.sample.crops, strict=True)
-        whole = [np.where(np.isfinite(raw[0]).all(axis=0), crop, 0) for crop, raw in pairs]
-        return noisy_pixels.are_present(whole, self._noise)
+        return noisy_pixels.are_present(self._crops, self._noise)
 
     def with_noisy_pixels_attenuated(self) -> Sample:
         attenuated = partial(noisy_pixels.attenuated, self._noise)
@@ -145,17 +146,23 @@ class ModelChecks:
 
     def patterns(self, period: int) -> list[WarningMessage]:
         """Look for patterns among the frames that are `period` apart."""
-        counts, crops = self._hot_pixels
+        found_here, crops = self._hot_pixels
+        counts = np.add(found_here, self.sample.outliers or 0).tolist()
         stabilised = [
             np.where(np.isfinite(raw[0]), stabilise(crop, self._noise), np.nan)
             for raw, crop in zip(self.sample.crops, crops, strict=True)
         ]
-        found = pattern_warnings([crop[::period] for crop in stabilised])
+        stabilised = [crop[::period] for crop in stabilised]
+        found = pattern_warnings(stabilised)
         places = {(at.y, at.x): n for n, at in enumerate(self.sample.corners)}.values()
         count, area = sum(counts[n] for n in places), sum(crops[n][0].size for n in places)
         in_all = round(count * np.prod(self.sample.field) / area)
         amount = f"about {in_all:,}" if in_all != count else f"{count:,}"
-        if self.differences and (strength := bad_pixels.fixed_pattern(stabilised)):
+        if (
+            self.differences
+            and len(stabilised[0]) > 1
+            and (strength := bad_pixels.fixed_pattern(stabilised))
+        ):
             found.append(data_warnings.FIXED_PATTERN.format(strength, amount))
         elif count >= tuning.FEWEST_HOT_PIXELS:
             found.append(data_warnings.HOT_PIXELS.format(amount.capitalize()))

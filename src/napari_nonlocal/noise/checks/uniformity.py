@@ -17,6 +17,7 @@ from napari_nonlocal.noise.sample import Sample
 _MOST_PLACES = 64  # along a side of the picture
 
 _FAR = np.log(tuning.FAR_LEVEL)
+_BETWEEN_FRAMES = tuning.TEXTURE_LEAK, tuning.INTERPOLATION_LEAK
 
 
 class Profile(NamedTuple):
@@ -82,7 +83,7 @@ class SampleStatistics:
         return _Groups(*levels, first.texture, second.texture, trust)
 
     def differs_by_frame(self, caution: float = 1.0) -> bool:
-        groups = self._groups(self._frames, self._separated[1])
+        groups = self._groups(self._frames, self._separated[1])._replace(leaks=_BETWEEN_FRAMES)
         groups = groups.centred(groups.trust)
         widely = groups.spread_beyond(tuning.SPREAD_OVER_FRAMES * caution)
         return widely or groups.count_beyond(_FAR * caution) > 0
@@ -97,10 +98,10 @@ class SampleStatistics:
 
     def jumps_between_frames(self) -> bool:
         """Look for jumps faster than a specimen changes, which differences would average away."""
-        *levels, trust = self._groups(self._frames, self._separated[1])
+        *levels, trust, _ = self._groups(self._frames, self._separated[1])
         numbers = np.unique(self.plane * (self.frame.max() + 2) + self.frame)
         trust = np.minimum(trust[1:], trust[:-1]) * (np.diff(numbers) == 1)
-        steps = _Groups._make([*np.diff(levels) / 2**0.5, trust])
+        steps = _Groups._make([*np.diff(levels) / 2**0.5, trust, _BETWEEN_FRAMES])
         return steps.spread_beyond(tuning.SPREAD_OVER_FRAMES) or steps.count_beyond(_FAR) > 0
 
     @cached_property
@@ -157,11 +158,19 @@ class _Groups(NamedTuple):
     first_texture: Floats
     second_texture: Floats
     trust: Floats
+    leaks: tuple[float, float] = (tuning.TEXTURE_LEAK, 0.0)
+
+    def _explained(self, texture: Any) -> Any:
+        """Texture raises the middle band faster than the fine one, and noise raises both alike.
+
+        Interpolating each frame by another fraction of a pixel changes the fine band faster.
+        """
+        return np.maximum(self.leaks[0] * texture, -self.leaks[1] * texture)
 
     def centred(self, weights: Floats) -> "_Groups":
-        *values, trust = self
+        values = self[:4]
         means = (np.average(part, weights=weights + 1e-12) for part in values)
-        return _Groups._make([*map(np.subtract, values, means), trust])
+        return _Groups._make([*map(np.subtract, values, means), *self[4:]])
 
     def _mean(self, values: Floats) -> float:
         return float(np.sum(values * self.trust) / (self.trust.sum() + 1e-12))
@@ -172,18 +181,16 @@ class _Groups(NamedTuple):
         return self._mean((self.first - self.second) ** 2) / 2
 
     def spread_beyond(self, spread: float, fewest: int = 1) -> bool:
-        first, second, first_texture, second_texture, trust = self
+        first, second, first_texture, second_texture, trust, _ = self
         if trust.sum() < 0.5 * fewest:
             return False
-        # Texture raises the middle band faster than the fine one. Noise raises both alike.
         textured = self._mean(first * second_texture + second * first_texture) / 2
         error = self._chance * np.linalg.norm(trust) / trust.sum()
-        shared = self._mean(first * second) - tuning.TEXTURE_LEAK * max(textured, 0)
+        shared = self._mean(first * second) - self._explained(textured)
         return bool(shared > spread**2 + 4 * error)
 
     def count_beyond(self, far: float) -> int:
-        first, second, first_texture, second_texture, trust = self
+        first, second, first_texture, second_texture, trust, _ = self
         agreed = np.minimum(np.abs(first), np.abs(second)) * (first * second > 0)
-        texture = np.sign(first) * (first_texture + second_texture) / 2
-        agreed -= tuning.TEXTURE_LEAK * np.maximum(texture, 0)
+        agreed -= self._explained(np.sign(first) * (first_texture + second_texture) / 2)
         return int(np.sum((agreed > max(far, 3.5 * self._chance**0.5)) & (trust > 0.5)))

@@ -12,7 +12,7 @@ from scipy import ndimage
 
 from napari_nonlocal.kernels.region import Floats
 from napari_nonlocal.noise import bands, tuning
-from napari_nonlocal.noise.bands import FINE, FREQUENCY, FREQUENCY_X, FREQUENCY_Y, SIDE
+from napari_nonlocal.noise.bands import FINE, FREQUENCY, ODD, SIDE
 
 
 @dataclass(frozen=True)
@@ -22,10 +22,12 @@ class Blocks:
     at_lowest: Floats  # the share of its pixels with that value
     gap: Floats  # from there to the next value
     highest: Floats
+    at_highest: Floats
     skewness: Floats
     power: Floats  # squared DCT coefficients, one row for each block
     textureless: Floats  # from 0 to 1, how free of texture
     surroundings: Floats  # the intensity around it, which its own noise has no part in
+    frame_level: Floats  # its frame's median power over that of the crop's usual frame
     is_beside_mask: NDArray[np.bool_]
 
     @classmethod
@@ -58,15 +60,14 @@ class Blocks:
         Choosing blocks for low power would bias that power. But the coefficients of even and of odd
         symmetry are independent in noise, so each set is measured where the other one is low.
         """
-        odd = (FREQUENCY_Y + FREQUENCY_X) % 2 == 1
         emphasis = np.where(FINE, 0.5, 1.0) * (FREQUENCY > 0)
-        scores = (bands.in_band(self.power, emphasis * half) for half in (~odd, odd))
-        rankings = [np.argsort(score, kind="stable") for score in scores]
+        scores = (bands.in_band(self.power, emphasis * half) for half in (~ODD, ODD))
+        rankings = [np.argsort(score / self.frame_level, kind="stable") for score in scores]
 
         def lowest(share: float) -> tuple[float, Floats, int]:
             count = min(len(self), max(round(share * len(self)), tuning.FEWEST_LOW_VARIANCE))
             first, second = (ranking[:count] for ranking in rankings)
-            spectrum = np.where(odd, self.power[first].mean(0), self.power[second].mean(0))
+            spectrum = np.where(ODD, self.power[first].mean(0), self.power[second].mean(0))
             return (self.mean[first].mean() + self.mean[second].mean()) / 2, spectrum, count
 
         # Take more blocks for as long as they add precision and not power.
@@ -85,6 +86,7 @@ def _measure(crop: Floats, level: Floats | None, lag: int, step: int) -> Blocks:
     late, early = np.s_[:, lag::every], np.s_[:, : crop.shape[1] - lag : every]
     pixels, mean, lowest, highest = _cut(crop[late], step)
     at_lowest, gap, skewness = _histogram_shape(pixels, mean, lowest)
+    at_highest = (pixels == highest[..., None]).mean(axis=-1)
     usable, is_blank = highest > lowest, highest == lowest  # both false with NaN
     scale = np.ones_like(crop[..., :1, :1]) if level is None else _at_centres(level, step, mean)
     if lag:
@@ -103,8 +105,25 @@ def _measure(crop: Floats, level: Floats | None, lag: int, step: int) -> Blocks:
     textureless = bands.textureless_weight(in_bands, apart)
     surroundings = _surroundings(mean, in_bands.fine, apart)
     is_beside_mask = ndimage.maximum_filter(is_blank, (1, 1, 2 * apart + 1, 2 * apart + 1))
-    histogram = mean, lowest, at_lowest, gap, highest, skewness
-    return Blocks(*histogram, power, textureless, surroundings, is_beside_mask)[usable]
+    histogram = mean, lowest, at_lowest, gap, highest, at_highest, skewness
+    return Blocks(
+        *histogram,
+        power,
+        textureless,
+        surroundings,
+        _frame_levels(in_bands.fine, usable),
+        is_beside_mask,
+    )[usable]
+
+
+def _frame_levels(power: Floats, usable: NDArray[np.bool_]) -> Floats:
+    """Blocks compete within their frame, or a few calm frames would stand for all."""
+    levels = np.ones(power.shape[:2])
+    is_known = usable.sum(axis=(2, 3)) >= tuning.FEWEST_BLOCKS
+    if is_known.any():
+        medians = np.nanmedian(np.where(usable, power, np.nan)[is_known], axis=(1, 2)) + 1e-300
+        levels[is_known] = np.clip(medians / np.median(medians), *tuning.FRAME_LEVELS)
+    return np.broadcast_to(levels[..., None, None], power.shape)
 
 
 def _cut(frames: Floats, step: int) -> tuple[Floats, Floats, Floats, Floats]:

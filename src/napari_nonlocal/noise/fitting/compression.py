@@ -5,6 +5,7 @@ What is left of the noise is coarse, comes and goes by block, and is partly froz
 lowest variance then say nothing of it.
 """
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -17,7 +18,9 @@ from napari_nonlocal.noise.fitting.blocks import Blocks, intensity_bins
 from napari_nonlocal.noise.fitting.clipping import Limits
 from napari_nonlocal.noise.fitting.curve import Points, fit_curve
 from napari_nonlocal.noise.fitting.drawings import extrema_share
-from napari_nonlocal.noise.fitting.level_function import LevelFit, fit_level_function
+from napari_nonlocal.noise.fitting.frames import find_sharing, with_sharing
+from napari_nonlocal.noise.fitting.level_function import LevelFit, fit_level_function, lower_fit
+from napari_nonlocal.noise.fitting.texture import BlockGrid
 from napari_nonlocal.noise.models import Correlation, NoiseModel
 
 _ENOUGH_PIXELS = 300_000
@@ -63,19 +66,23 @@ def _evenness(frames: Floats, band: Block, top: int, left: int) -> Floats:
     return sizes.mean(axis=1) / np.sqrt(np.where(power > 0, power, np.nan))
 
 
-def fit_compressed(crops: list[Floats], in_frames: Blocks, limits: Limits) -> LevelFit:
+def fit_compressed(crops: list[Floats], in_frames: Blocks, limits: Limits, axis: str) -> LevelFit:
     """Use the ordinary fit if the codec was gentle, and else the white noise that denoises best."""
     lag = min(tuning.CODEC_LAG, crops[0].shape[1] - 1)
     apart = Blocks.of(crops, lag) if lag else in_frames
     if len(apart) < tuning.FEWEST_BLOCKS:
         apart = in_frames
     fit = fit_level_function(apart, limits, of_differences=lag > 0, speckle=False)
+    grid = BlockGrid.of(crops, lag, limits.clipped)
+    in_doubt = grid.shows_texture(fit.model)
+    if in_doubt and not lag:
+        return lower_fit(apart, limits, grid.floor())
     if _holds(fit.model, apart):
-        return fit
+        return replace(fit, model=with_sharing(fit.model, find_sharing(crops), axis))
     white = _white_equivalent(_unflattened(in_frames), _unflattened(apart))
     as_white, as_fitted = (_coarse_power(one.model, in_frames.mean) for one in (white, fit))
     # Motion in the differences looks like coarse noise too, so in a video it takes a clear lead.
-    return fit if as_fitted > as_white * (2 if lag else 1) else white
+    return fit if as_fitted > as_white * (2 if lag else 1) and not in_doubt else white
 
 
 def _coarse_power(model: NoiseModel, intensities: Floats) -> float:
@@ -101,11 +108,18 @@ def _white_equivalent(in_frames: Blocks, apart: Blocks) -> LevelFit:
     One is the fine noise that is renewed between distant frames, and gives the curve its shape.
     The other is the coarse noise of the blocks of lowest variance, frozen or not.
     """
-    fine, (percentile, factor) = in_band(apart.power, FINE / FINE.sum()), tuning.CODEC_FINE
-    rows = [
-        (apart.mean[members].mean(), factor * np.percentile(fine[members], percentile), 0.3)
-        for members in intensity_bins(apart.mean, 5)
-    ]
+    (percentile, factor), rows = tuning.CODEC_FINE, []
+    fine, within = (in_band(one.power, FINE / FINE.sum()) for one in (apart, in_frames))
+    # Motion adds to the differences, but noise cannot be stronger there than within a frame.
+    fine = fine * min(
+        tuning.CODEC_MOTION
+        * np.percentile(within, percentile)
+        / np.percentile(fine + 1e-300, percentile),
+        1,
+    )
+    for members in intensity_bins(apart.mean, 5):
+        power = factor * np.percentile(fine[members], percentile)
+        rows.append((apart.mean[members].mean(), power, 0.3))
     points = Points(*np.transpose(np.add(rows, (0, 1e-300, 0))))
     fit = partial(fit_curve, darkest=np.percentile(in_frames.mean, 1), speckle=False)
     expected = fit(points).variance(in_frames.mean).clip(points.variance.min())

@@ -7,13 +7,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from napari_nonlocal.kernels.region import Floats
 from napari_nonlocal.noise import tuning
+from napari_nonlocal.noise.sample import usual_frame
 
 
 def extrema_share(crops: list[Floats]) -> float:
     """Return the share of strict local extrema among the pixels that are not flat."""
     extrema = uneven = 0
     for crop in (one for one in crops if min(one.shape[2:]) >= 3):
-        squares = sliding_window_view(crop[:, crop.shape[1] // 2], (3, 3), axis=(1, 2))
+        squares = sliding_window_view(usual_frame(crop), (3, 3), axis=(1, 2))
         around = [squares[..., y, x] for y, x in np.ndindex(3, 3)]
         centre = around.pop(4)
         highest, lowest = reduce(np.fmax, around), reduce(np.fmin, around)

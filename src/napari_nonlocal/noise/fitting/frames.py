@@ -1,49 +1,90 @@
 """How the frames of a sample relate. Crops are (colours, frames, height, width)."""
 
-from functools import partial
+import itertools
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from napari_nonlocal.kernels.region import Floats
-from napari_nonlocal.noise import data_warnings, tuning
-from napari_nonlocal.noise.bands import FINE
-from napari_nonlocal.noise.data_warnings import WarningMessage
+from napari_nonlocal.noise import tuning
+from napari_nonlocal.noise.bands import ODD, SIDE, bands_for, block_dct, blocks_in, in_band
+from napari_nonlocal.noise.covariance import peak_power
 from napari_nonlocal.noise.fitting.blocks import Blocks
+from napari_nonlocal.noise.models import Correlation, NoiseModel
+from napari_nonlocal.noise.standard import scaled
 
 
-def best_lag(crops: list[Floats]) -> tuple[int, list[WarningMessage]]:
-    """Choose how far apart the frames are whose differences show the noise; 0 for none.
+class Sharing(NamedTuple):
+    lag: int  # between frames whose differences show the noise, and not still texture; 0 for none
+    correlation: tuple[float, ...] = ()  # between frames 1, 2, ... apart
+    period: int = 1  # of interleaved channels
 
-    Differences cancel still texture, but also any noise that frames share.
-    """
+
+def find_sharing(crops: list[Floats]) -> Sharing:
     frames = crops[0].shape[1]
     if frames == 1:
-        return 0, []
-    if _repeated_share(crops) > tuning.REPEATED_SHARE:
-        return 0, [data_warnings.REPEATED]
+        return Sharing(0)
     if period := _period(crops):
-        return period, [data_warnings.INTERLEAVED.format(period)]
-    some = [crop[:, :4] for crop in crops[:: max(len(crops) // 8, 1)]]
-    near, far = (Blocks.of(some, min(lag, frames - 1), roughly=True) for lag in (1, 2))
-    if min(len(near), len(far)) < tuning.FEWEST_BLOCKS:
-        return int(len(Blocks.of(crops, 1)) >= tuning.FEWEST_BLOCKS), []
-    one, two = (np.log(blocks.power[:, FINE].mean(axis=1) + 1e-300) for blocks in (near, far))
-    still = partial(np.percentile, q=tuning.STILL_PERCENTILE)
-    error = 2 * one.std() / np.sqrt(len(far))
-    if still(two) - still(one) > tuning.BLENDED_GROWTH + 3 * error:
-        return 0, [data_warnings.BLENDED]
-    return 1, []
+        return Sharing(period, period=period)
+    some = [crop[:, : 2 * tuning.LONGEST_LAG] for crop in crops[:: max(len(crops) // 8, 1)]]
+    powers = _variogram(some, min(frames - 1, max(frames // 2, 4), tuning.LONGEST_LAG))
+    if powers.shape[-1] < tuning.FEWEST_BLOCKS:
+        return Sharing(int(len(Blocks.of(crops, 1)) >= tuning.FEWEST_BLOCKS))
+    growth = _growth(powers)
+    return Sharing(len(growth), tuple((1 - growth[:-1] / growth[-1]).round(3).tolist()))
 
 
-def _repeated_share(crops: list[Floats]) -> float:
-    """Return the share of frames that equal the one before, blank frames aside."""
-    repeats: list[bool] = []
-    for crop in crops:
-        varied = (np.abs(np.diff(crop[:, 1:], axis=3)) > 0).mean(axis=(0, 2, 3)) > 0.05
-        changes = np.asarray((np.abs(np.diff(crop, axis=1)) > 0).any(axis=(0, 2, 3)))
-        repeats.extend(~changes[varied])
-    return float(np.mean(repeats)) if repeats else 0.0
+def with_sharing(model: NoiseModel, sharing: Sharing, axis: str) -> NoiseModel:
+    if not sharing.correlation:
+        return model
+    correlation = model.correlation or Correlation()
+    lags: dict[str, Any] = {axis: sharing.correlation}
+    # The dip below a band may only be noise that lasts too long for differences to show. White
+    # noise near the band's peak covers both.
+    for name, along in (("y", correlation.y), ("x", correlation.x)):
+        if min(along[1:], default=0) < 0:
+            model, lags[name] = scaled(model, peak_power(along) ** tuning.BAND_COVER), ()
+    return replace(model, correlation=replace(correlation, **lags))
+
+
+def _variogram(crops: list[Floats], lags: int) -> Floats:
+    """Return the power of differences, as (lag, fine or middle band, odd or even half, place)."""
+    bands = bands_for(None)
+    masks = [band * half for band in (bands.fine, bands.middle) for half in (ODD, ~ODD)]
+    places = []
+    for colour in itertools.chain(*crops):
+        spectra = block_dct(blocks_in(colour)).reshape(len(colour), -1, SIDE**2).astype(np.float32)
+        by_lag = []
+        for lag in range(1, lags + 1):
+            power = (spectra[lag:] - spectra[:-lag]) ** 2
+            known = np.isfinite(power[..., 0])
+            power[~known] = 0
+            mean = power.sum(axis=0) / np.maximum(known.sum(axis=0), 1)[:, None]
+            by_lag.append([in_band(mean, mask) for mask in masks])
+        places.append(by_lag)
+    powers: Floats = np.concatenate(places, axis=-1).reshape(lags, 2, 2, -1)
+    return powers[..., (powers > 0).all(axis=(0, 1, 2))]
+
+
+def _growth(powers: Floats) -> Floats:
+    """Return the power of the noise's differences at each lag, until it stops growing.
+
+    Motion makes it grow too, but not at all places, and more in the middle band than in the fine.
+    So the places are those where it grows least, chosen on one half and measured on the other.
+    """
+    logs = np.log(powers / powers[0])
+    count = max(round(tuning.STILL_SHARE * logs.shape[-1]), tuning.FEWEST_BLOCKS)
+    rankings = np.argsort(logs.mean(axis=(0, 1)), axis=-1)[::-1, :count]
+    still = np.concatenate([logs[:, :, half, ranking] for half, ranking in enumerate(rankings)], -1)
+    fine, middle = still.mean(axis=-1).T
+    sure = fine - tuning.MOTION_LEAK * np.maximum(middle - fine, 0)
+    error = still[:, 0].std(axis=-1) / np.sqrt(2 * count)
+    if len(fine) < 2 or (sure - 3 * error)[1:3].max() < tuning.WEAKEST_SHARED:
+        return np.ones(1)
+    settled = np.append(np.diff(sure) < tuning.SETTLED, True)
+    return np.exp(sure[: settled.argmax() + 1])
 
 
 def _period(crops: list[Floats]) -> int:

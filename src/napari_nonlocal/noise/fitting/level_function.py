@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 
 from napari_nonlocal.kernels.region import Floats
 from napari_nonlocal.noise import data_warnings, tuning
-from napari_nonlocal.noise.bands import COARSE, FINE, bands_for, in_band
+from napari_nonlocal.noise.bands import COARSE, FINE, TAIL, bands_for, in_band, power_of
 from napari_nonlocal.noise.data_warnings import WarningMessage
 from napari_nonlocal.noise.fitting.blocks import Blocks, intensity_bins
 from napari_nonlocal.noise.fitting.clipping import Limits
 from napari_nonlocal.noise.fitting.curve import Points, fit_curve, fit_photons
-from napari_nonlocal.noise.fitting.spectrum import fit_correlation
+from napari_nonlocal.noise.fitting.spectrum import fit_correlation, fit_tail
 from napari_nonlocal.noise.models import (
     Correlation,
     Gamma,
@@ -74,6 +74,31 @@ def fit_level_function(
     return fit if is_speckle else better
 
 
+def lower_fit(
+    blocks: Blocks, limits: Limits, floor: float, *, correlated: bool = False
+) -> LevelFit:
+    """Fit the finest frequencies alone, less the texture that their slope betrays.
+
+    No bin is lowered below `floor`. If the noise is `correlated`, that slope is its own.
+    """
+    bins = unclipped_bins(blocks, blocks.mean, limits)
+    spectra = _Spectra.of(map(Blocks.low_variance_spectrum, bins))
+    tail, rest = (spectra.power[:, band].mean(axis=1) + 1e-300 for band in (TAIL, FINE & ~TAIL))
+    error, correlation = np.sqrt(2 / (spectra.blocks * TAIL.sum())), None
+    if correlated:
+        shape = np.average(spectra.power / tail[:, None], axis=0, weights=spectra.blocks)
+        correlation = fit_tail(shape)
+        variance = tail / power_of(correlation or Correlation())[TAIL].mean()
+    else:
+        texture = np.maximum(rest - tail * (1 + tuning.SLOPE_ERRORS * error), 0)
+        variance = np.maximum(
+            tail - tuning.TAIL_TEXTURE * texture, np.minimum(floor, tail) + 1e-300
+        )
+    points = Points(spectra.intensity, variance, error)
+    curve = fit_curve(points, np.percentile(blocks.mean, 1), speckle=False)
+    return LevelFit(replace(curve, correlation=correlation), points)
+
+
 def _fitted(spectra: _Spectra, weakest: float, curve: Callable[[Points], NoiseModel]) -> LevelFit:
     if spectra.levels.min() <= 1e-12 * spectra.power[:, 1:].mean():
         return LevelFit(Gaussian(0))
@@ -84,8 +109,6 @@ def _fitted(spectra: _Spectra, weakest: float, curve: Callable[[Points], NoiseMo
     weights = spectra.blocks / (1 + (texture / tuning.TEXTURED_BIN) ** 2)
     shape = np.average(spectra.power / spectra.levels[:, None], axis=0, weights=weights)
     correlation = fit_correlation(shape, weights.sum(), weakest)
-    if weaker_correlation(correlation) > tuning.SMOOTHEST_NOISE:
-        return LevelFit(Gaussian(0), warnings=(data_warnings.NO_NOISE,))
     bands = bands_for(correlation)
     power = bands.of(spectra.power)
     variance, middle = power.fine, power.middle
@@ -111,7 +134,9 @@ def weaker_correlation(correlation: Correlation | None) -> float:
 
 
 def unclipped_bins(blocks: Blocks, intensity: Floats, limits: Limits) -> list[Blocks]:
-    clipped = np.isin(blocks.highest, limits.clipped) | np.isin(blocks.lowest, limits.clipped)
+    ends = (blocks.highest, blocks.at_highest), (blocks.lowest, blocks.at_lowest)
+    shares = sum(np.isin(value, limits.clipped) * share for value, share in ends)
+    clipped = np.greater(shares, tuning.CLIPPED_BLOCK)
     bins = intensity_bins(intensity)
     # Where many blocks are clipped, the others are those whose noise happened to be small.
     usable = (members for members in bins if clipped[members].mean() < tuning.MOST_CLIPPED)

@@ -9,7 +9,7 @@ from scipy import optimize
 
 from napari_nonlocal.kernels.region import Floats
 from napari_nonlocal.noise import tuning
-from napari_nonlocal.noise.bands import FINE, FREQUENCY, OFF_AXES, SIDE, power_of
+from napari_nonlocal.noise.bands import FINE, FREQUENCY, OFF_AXES, SIDE, TAIL, power_of
 from napari_nonlocal.noise.models import Correlation
 
 _STRONGEST = 0.95  # the bound of the fit
@@ -33,26 +33,49 @@ def fit_correlation(spectrum: Floats, blocks: float, weakest: float) -> Correlat
 
     # Strongly correlated noise has its variance at the frequencies that it shares with the signal.
     def misfit(p: Floats) -> Floats:
-        log_variance, y, x, shape, texture = p
-        noise = np.exp(log_variance) * power_of(_bell(y, x, shape))[OFF_AXES]
+        log_variance, y, x, shape, texture, *centre = p
+        noise = np.exp(log_variance) * power_of(_bell(y, x, shape, *centre))[OFF_AXES]
         model = noise + texture * FREQUENCY[OFF_AXES] ** -3.0
         errors = (model - spectrum[OFF_AXES]) / (spectrum[OFF_AXES] + 0.2)
         return np.append(errors, 0.1 * (shape - 2))
 
-    bounds = [-5, -0.4, -0.4, 1, 0], [10, _STRONGEST, _STRONGEST, 3, np.inf]
-    _, y, x, shape, _ = optimize.least_squares(misfit, [0.5, y, x, 2, 0.1], bounds=bounds).x
-    return _rounded(_bell(y, x, shape))
+    lowest, highest = [-5, -0.4, -0.4, 1, 0], [10, _STRONGEST, _STRONGEST, 3, np.inf]
+    best = optimize.least_squares(misfit, [0.5, y, x, 2, 0.1], bounds=(lowest, highest))
+    # Deconvolution and back-projection leave a band of noise, which texture cannot mimic.
+    start, bounds = [0.5, y + 0.2, x + 0.2, 2, 0.1, 1.0], ([*lowest, 0], [*highest, np.pi / 2])
+    band = optimize.least_squares(misfit, start, bounds=bounds)
+    _, y, x, shape, _, *centre = (band if band.cost < tuning.BAND_COST * best.cost else best).x
+    return _rounded(_bell(y, x, shape, *centre))
 
 
-def _bell(y: float, x: float, shape: float = 2.0) -> Correlation:
-    """Make a correlation that falls as a Gaussian for shape 2, and exponentially for 1."""
-    powers = np.arange(2, SIDE) ** shape
-    return Correlation(y=(y, *max(y, 0) ** powers), x=(x, *max(x, 0) ** powers))
+def fit_tail(spectrum: Floats) -> Correlation | None:
+    """Find a correlation from the finest frequencies alone, which no coarser one contradicts."""
+    logs = np.log(spectrum / spectrum[TAIL].mean() + 1e-12)
+
+    def misfit(p: Floats) -> Floats:
+        expected = np.maximum(power_of(_bell(*p)), 1e-9)
+        excess = np.log(expected / expected[TAIL].mean()) - logs
+        return np.append(excess[TAIL], np.maximum(excess[~TAIL][1:], 0))
+
+    lags = optimize.least_squares(misfit, [0.1, 0.1], bounds=(0, tuning.STRONGEST_IN_TAIL)).x
+    lags *= tuning.CAUTION
+    return _rounded(_bell(*lags)) if lags.max() > tuning.WEAKEST_IN_TAIL else None
+
+
+def _bell(y: float, x: float, shape: float = 2.0, centre: float = 0.0) -> Correlation:
+    """Make a correlation that falls as a Gaussian for shape 2, and exponentially for 1.
+
+    Its spectrum is a bell around the frequency `centre`, in radians per pixel.
+    """
+    distances = np.arange(1, SIDE)
+    wave = np.cos(centre * distances)
+    lags = (np.append(one, max(one, 0) ** distances[1:] ** shape) * wave for one in (y, x))
+    return Correlation(**dict(zip("yx", map(tuple, lags), strict=True)))
 
 
 def _rounded(correlation: Correlation) -> Correlation:
     y, x = (
-        tuple(round(value, 3) for value in lags if abs(value) >= _NEGLIGIBLE)
+        tuple(np.trim_zeros(np.round(lags, 3) * (np.abs(lags) >= _NEGLIGIBLE), "b").tolist())
         for lags in (correlation.y, correlation.x)
     )
     return Correlation(y=y, x=x)

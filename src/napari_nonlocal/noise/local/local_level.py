@@ -5,7 +5,7 @@ Blocks lie on the stack's own grid and are pooled over a fixed distance, so ever
 
 from collections.abc import Callable
 from functools import partial
-from itertools import pairwise, product
+from itertools import islice, product, tee
 from typing import NamedTuple
 
 import numpy as np
@@ -26,9 +26,13 @@ from napari_nonlocal.noise.bands import (
 from napari_nonlocal.noise.models import Variation
 from napari_nonlocal.noise.standard import StandardNoise
 
-# Beyond the pooling, it takes a block each for texture, outliers, smoothing, interpolation and
-# the edge.
-HALO = Halo(sum(tuning.POOLING_STEPS) + 2, (sum(tuning.POOLING_STEPS) + 5) * SIDE)
+_LONGEST_LAG = 4  # frames
+
+
+def halo_for(noise: StandardNoise) -> Halo:
+    """Texture, outliers, smoothing, interpolation and the edge each add a block to the pooling."""
+    pooled, lag = sum(tuning.POOLING_STEPS), min(noise.independent_lag, _LONGEST_LAG)
+    return Halo(pooled + 1 + lag, (pooled + 5) * SIDE)
 
 
 class BlockStatistics(NamedTuple):
@@ -79,19 +83,22 @@ def at_pixels(grid: Block, region: Region, top: int = 0, left: int = 0) -> Block
 
 def block_statistics(frames: Block, noise: StandardNoise, differences: bool) -> BlockStatistics:
     """Differences between frames see through still texture, but blur a step in time."""
-    bands, differences = bands_for(noise.correlation), differences and len(frames) > 1
+    bands = bands_for(noise.correlation)
+    lag = min(noise.independent_lag, _LONGEST_LAG, len(frames) - 1) if differences else 0
     spectra = map(block_dct, blocks_in(frames))
-    if differences:
-        measured = [_measured((b - a) / 2**0.5, (a + b) / 2, bands) for a, b in pairwise(spectra)]
+    if lag:
+        early, late = tee(spectra)
+        pairs = zip(early, islice(late, lag, None), strict=False)
+        measured = [_measured((b - a) / 2**0.5, (a + b) / 2, bands) for a, b in pairs]
     else:
         measured = [_measured(spectrum, spectrum, bands) for spectrum in spectra]
     means, *powers = (np.array(each, float) for each in zip(*measured, strict=True))
     found = _weighed(means, Bands(*powers), noise, bands.size)
-    if not differences:
+    if not lag:
         return found
-    padded = (np.pad(part, [(1, 1), (0, 0), (0, 0)]) for part in found)
+    padded = (np.pad(part, [(lag, lag), (0, 0), (0, 0)]) for part in found)
     # A frame takes part in two pairs, but those share their frames, and so count for less.
-    return BlockStatistics._make((part[1:] + part[:-1]) / 3 for part in padded)
+    return BlockStatistics._make((part[lag:] + part[:-lag]) / 3 for part in padded)
 
 
 def _measured(changing: Block, steady: Block, bands: Bands) -> tuple[Block, ...]:
@@ -105,6 +112,7 @@ def _weighed(mean: Block, power: Bands, noise: StandardNoise, band_size: int) ->
     if noise.family == "poisson":
         expected = np.maximum(mean, max(noise.read_variance, 1e-6))
         error += 1 / (SIDE**2 * expected)  # a few photons make a rough measurement
+    expected = expected * noise.pixel_share
     ratio = power.fine / expected
     is_blank = ratio < 1e-6
     # A block beside a mask is partly masked itself.

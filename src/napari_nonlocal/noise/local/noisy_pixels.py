@@ -55,18 +55,24 @@ def attenuated(noise: StandardNoise, frames: Block, region: Region) -> Block:
         if first < stop:
             near = slice(max(number - 1, 0), number + 2)
             steps = sum(len(group) - 1 for group in groups[near])
-            drawn = _attenuate(frames[first:stop], _excess(np.sum(changes[near], axis=0)), steps)
+            mean = np.concatenate(groups[near]).mean(axis=0)
+            drawn = _attenuate(frames[first:stop], mean, np.sum(changes[near], axis=0), steps)
             result[first - region.start[0] : stop - region.start[0]] = drawn[:, *inside]
     return result
 
 
-def _attenuate(frames: Block, excess: Block, steps: int) -> Block:
+def _attenuate(frames: Block, mean: Block, changes: Block, steps: int) -> Block:
+    excess = _excess(changes)
     low, high = (_chance(steps, deviations) for deviations in tuning.NOISY_PIXEL_RAMP)
     excess = 1 + np.clip((excess - low) / (high - low), 0, 1) * (excess - 1)
     trust = 1 / excess
     weights = ndimage.correlate(trust, _AROUND, mode="mirror")
     neighbours = ndimage.correlate(frames * trust, _AROUND[None], mode="mirror") / weights
-    return frames + (1 - trust) * (neighbours - frames)
+    # Where a pixel stays apart from its neighbours by more than its noise explains, that is detail.
+    detail = mean - ndimage.correlate(mean * trust, _AROUND, mode="mirror") / weights
+    by_chance = tuning.NOISY_PIXEL_DETAIL**2 * changes[0] / max(steps, 1) ** 2 + 1e-12
+    detail *= 1 - by_chance / np.maximum(detail**2, by_chance)
+    return frames + (1 - trust) * (neighbours + detail - frames)
 
 
 def are_present(crops: list[Block], noise: StandardNoise) -> bool:

@@ -1,0 +1,146 @@
+"""Finding constant fills in a plane: borders, masks, saturated areas and burnt-in labels.
+
+Pixels are also equal by chance, where photons are few or a codec has flattened them. So a flat area
+counts only if the data around it are unlike it, or if there are no other data near.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from napari_nonlocal.kernels.machine.jit import called, kernel
+from napari_nonlocal.kernels.region import Block
+from napari_nonlocal.kernels.smoothing import smooth
+
+Mask = NDArray[np.bool_]
+
+_SQUARE, _RUN = 4, 12  # pixels: the smallest flat square, and the shortest flat line
+_RIM = 3  # pixels beyond a flat area that are compared with it
+_LABEL_RADIUS, _LABEL_PIXELS = 4, 6
+_GROWTH = 3  # pixels by which a fill extends into its ragged edge
+MARGIN = _RUN + _GROWTH + 1  # pixels that are read, beyond the radius of the evidence
+
+
+@kernel
+def _mark_flat(plane: Any, heights: Any, squares: Any, flat: Mask) -> None:
+    """For each column, `heights` counts the rows of equal pixels, and `squares` of equal runs."""
+    for y in range(plane.shape[0]):
+        row, above, width = plane[y], plane[max(y - 1, 0)], 0
+        for x in range(len(row)):
+            continues = row[x] == above[x]
+            width = width * (row[x] == row[max(x - 1, 0)]) + 1
+            heights[x] = heights[x] * continues + 1
+            squares[x] = (squares[x] * continues + 1) * (width >= _SQUARE)
+            if squares[x] >= _SQUARE:
+                for n in range(_SQUARE**2):
+                    flat[y - n // _SQUARE, x - n % _SQUARE] = True
+            if width >= _RUN:
+                for n in range(_RUN if width == _RUN else 1):
+                    flat[y, x - n] = True
+            if heights[x] >= _RUN:
+                for n in range(_RUN if heights[x] == _RUN else 1):
+                    flat[y - n, x] = True
+
+
+@called
+def _is_unlike(plane: Any, y: int, x: int, dy: int, dx: int) -> bool:
+    """Say whether the pixels beyond (y, x) differ from it by more than two steps of the data."""
+    height, width = plane.shape
+    distance, step = 0.0, np.inf
+    for n in range(1, _RIM + 1):
+        row, column = min(max(y + n * dy, 0), height - 1), min(max(x + n * dx, 0), width - 1)
+        if plane[row, column] == plane[y, x]:
+            return False
+        distance += abs(plane[row, column] - plane[y, x]) / _RIM
+    for row in range(max(y + 2 * dy - 2, 0), min(y + 2 * dy + 3, height)):
+        for column in range(max(x + 2 * dx - 2, 1), min(x + 2 * dx + 3, width)):
+            for other in (plane[row, column - 1], plane[max(row - 1, 0), column]):
+                if 0 < abs(plane[row, column] - other) < step:
+                    step = abs(plane[row, column] - other)
+    return distance > 2 * step
+
+
+@kernel
+def _vote_on_rims(plane: Any, flat: Mask, votes: Block) -> None:
+    height, width = plane.shape
+    for y in range(height):
+        for x in range(width):
+            if not flat[y, x]:
+                continue
+            for dy, dx in ((0, 1), (0, -1), (1, 0), (-1, 0)):
+                row, column = min(max(y + dy, 0), height - 1), min(max(x + dx, 0), width - 1)
+                if not flat[row, column] and not np.isnan(plane[row, column]):
+                    votes[y, x] += 1 if _is_unlike(plane, y, x, dy, dx) else -1
+
+
+@called
+def _is_label(plane: Any, y: int, x: int) -> bool:
+    """Say whether several pixels near have this value, and the others are noisy and far from it."""
+    height, width = plane.shape
+    value, equal, pairs, changes = plane[y, x], 0, 0, 0
+    lowest, highest = np.inf, -np.inf
+    for row in range(max(y - _LABEL_RADIUS, 0), min(y + _LABEL_RADIUS + 1, height)):
+        for column in range(max(x - _LABEL_RADIUS, 1), min(x + _LABEL_RADIUS + 1, width)):
+            own, left = plane[row, column], plane[row, column - 1]
+            equal += own == value
+            if abs(own - value) > 0:
+                lowest, highest = min(lowest, own), max(highest, own)
+                if abs(left - value) > 0:
+                    pairs, changes = pairs + 1, changes + (own != left)
+        if lowest < value < highest:
+            return False
+    is_apart = max(lowest - value, value - highest) > 1.1 * (highest - lowest)
+    return is_apart and _LABEL_PIXELS <= equal < 2 * pairs < 4 * changes
+
+
+@called
+def _find_strokes(above: Any, row: Any, below: Any, found: Mask) -> None:
+    """Mark where a few equal pixels stand out from the rest of a 3×3 square, at its left."""
+    for x in range(len(row) - 2):
+        value = row[x + 1]
+        equal, lowest, highest = 0, np.float32(np.inf), np.float32(-np.inf)
+        for n in range(9):
+            other = (above if n < 3 else row if n < 6 else below)[x + n % 3]
+            equal += other == value
+            lowest = other if (other != value) & (other < lowest) else lowest
+            highest = other if (other != value) & (other > highest) else highest
+        spread = highest - lowest
+        is_apart = (lowest - value > spread) | (value - highest > spread)
+        found[x] = (equal >= 3) & (equal <= 6) & (spread > 0) & is_apart
+
+
+@kernel
+def _mark_labels(plane: Any, found: Mask, fills: Mask) -> None:
+    for y in range(1, plane.shape[0] - 1):
+        _find_strokes(plane[y - 1], plane[y], plane[y + 1], found)
+        for x in range(plane.shape[1] - 2):
+            if found[x]:
+                fills[y, x + 1] = _is_label(plane, y, x + 1)
+
+
+@kernel
+def _grow(plane: Any, before: Mask, fills: Mask) -> None:
+    height, width = plane.shape
+    for y in range(height):
+        for x in range(width):
+            if before[y, x]:
+                for row in range(max(y - 1, 0), min(y + 2, height)):
+                    for column in range(max(x - 1, 0), min(x + 2, width)):
+                        fills[row, column] |= plane[row, column] == plane[y, x]
+
+
+def find_fills(plane: NDArray[np.floating], radius: int) -> Mask:
+    """A flat area is judged by the parts of its rim that lie within `radius` of each pixel."""
+    plane = np.require(plane, requirements=("C", "W"))
+    flat, fills = np.zeros((2, *plane.shape), bool)
+    heights, squares = np.zeros((2, plane.shape[1]), np.int64)
+    _mark_flat(plane, heights, squares, flat)
+    _mark_labels(plane, np.zeros(plane.shape[1], bool), fills)
+    if flat.any():
+        votes = np.zeros(plane.shape, np.float32)
+        _vote_on_rims(plane, flat, votes)
+        fills |= flat & (smooth(votes[None], np.ones(2 * radius + 1))[0] >= 0)
+    for _ in range(_GROWTH if fills.any() else 0):
+        _grow(plane, fills.copy(), fills)
+    return fills

@@ -1,0 +1,61 @@
+"""The default does no harm. `benchmarks/robustness.py` prints the figures."""
+
+import numpy as np
+import pytest
+
+import napari_nonlocal as nl
+from benchmarks import robustness
+from benchmarks.data import read
+from benchmarks.untidy import denoised
+from tests.scenes import rms
+
+
+def test_random_specimens_are_never_harmed_and_seldom_beaten_by_a_blur():
+    names, specimens = zip(*map(robustness.random_specimen, range(24)), strict=True)
+    over_input, over_blur = np.transpose([*map(robustness.gains, specimens)])
+    assert over_input.min() > robustness.HARMED, names[over_input.argmin()]
+    assert np.sum(over_blur < robustness.BEATEN) <= 3
+    assert over_blur.mean() > 1.5
+
+
+@pytest.mark.usefixtures("data")
+@pytest.mark.parametrize("sigma", [3, 8])
+def test_texture_is_not_taken_for_noise(sigma):
+    blind, given = np.transpose(
+        [robustness.textured_figures(n, sigma) for n in robustness.TEXTURED]
+    )
+    assert blind.min() > -0.5
+    assert np.mean(given - blind) < 0.35
+
+
+@pytest.mark.usefixtures("data")
+@pytest.mark.parametrize(
+    ("name", "least"),
+    [
+        ("masked_volume", 31.8),
+        ("clean_pan", 49.5),
+        ("resliced_z", 34.5),
+        ("missing_wedge", 33.1),
+        ("deconvolved", 33.2),
+        ("chroma_blotches", 32.1),
+        ("bayer_mosaic", 30.2),
+        ("wrapped_phase", 30),
+    ],
+)
+def test_processed_data(name, least):
+    assert robustness.processed_figures(name)[1] > least
+
+
+@pytest.mark.usefixtures("data")
+@pytest.mark.parametrize("name", ["textured/fly_eye.png", "video/bus.tif"])
+def test_clean_texture_stays(name):
+    assert rms(denoised(read(name)) - read(name)) < 1
+
+
+def test_a_bead_on_a_clipped_background_gains_no_halo(instruments):
+    stack = nl.open_stack(instruments / "nikon_tzc.nd2")
+    raw = stack.data.compute()
+    image = denoised(raw, axes=stack.axes)
+    assert np.abs(image[:, :, 1][raw[:, :, 1] == 0]).max() < 40
+    peaks, kept = (one[:, :, 1].max(axis=(2, 3)) for one in (raw, image))
+    assert np.all(kept[peaks > 250] > 0.7 * peaks[peaks > 250])
