@@ -78,6 +78,7 @@ def compile_ahead(method: Method, cancel: Event) -> None:
     for shape in _TINY:
         data = np.random.default_rng(0).normal(size=shape)
         data[: len(data) // 2, ..., 8:24] += 5  # a change in time has kernels of its own
+        data[..., :4] = 0  # and so has a mask
         job = plan(Source.of(data, None), Recipe(method=method), 1).job
         run_in_memory(job, data, Control(1, cancel=cancel))
 

@@ -13,6 +13,7 @@ from napari_nonlocal.api.planning import per_channel
 from napari_nonlocal.kernels.machine.interrupt import checkpoint
 from napari_nonlocal.kernels.region import Halo
 from napari_nonlocal.noise.channel import local_variance
+from napari_nonlocal.noise.local.masks import without_fills
 from napari_nonlocal.noise.models import NoiseModel
 from napari_nonlocal.noise.standard import standard_noise
 from napari_nonlocal.quality import Sums, lost_structure, residual
@@ -86,6 +87,7 @@ def _judged(
 ) -> tuple[Sums, Place]:
     padded, region = layout.padded(tile, _HALO)
     before, after = (float_block(read(array, padded), layout) for array in (raw, denoised))
+    before = without_fills(before)  # they had no noise to remove
     variance = local_variance(before, after, model, region.anchor)
     scores = region.of(lost_structure.scores(before, after, variance, model))
     sums = residual.sums(before, after, variance, standard_noise(model).correlation, region)

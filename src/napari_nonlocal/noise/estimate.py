@@ -22,7 +22,7 @@ from napari_nonlocal.noise.fitting.level_function import (
 )
 from napari_nonlocal.noise.fitting.radial import with_spectra
 from napari_nonlocal.noise.fitting.texture import BlockGrid
-from napari_nonlocal.noise.local.masks import masked_sample, without_outliers
+from napari_nonlocal.noise.local.masks import without_fills, without_outliers
 from napari_nonlocal.noise.measurement import Measurement, checked_fit
 from napari_nonlocal.noise.models import Correlation, Gaussian
 from napari_nonlocal.noise.sample import Sample
@@ -35,7 +35,7 @@ def measure(sample: Sample) -> Measurement:
     sample = sample.map(_without_marks)
     if min(sample.field) < SIDE:
         return _measure_tiny(sample.crops)
-    masked = masked_sample(sample)
+    masked = sample.map(without_fills)
     compressed, count = is_compressed(masked.crops), len(sample.crops[0])
     colours = ((sample.of_colours([n]), masked.of_colours([n])) for n in range(count))
     found = [_measure_colour(*colour, compressed) for colour in colours]
@@ -51,7 +51,7 @@ def with_shared_slices(found: Measurement, sample: Sample) -> Measurement:
     """Add the correlation along Z, from a sample along it, to a measurement along T."""
     if is_noiseless(found.model) or min(sample.field) < SIDE:
         return found
-    sharing = find_sharing(masked_sample(sample.map(_without_marks)).crops)
+    sharing = find_sharing(sample.map(_without_marks).map(without_fills).crops)
     if not sharing.correlation:
         return found
     found = replace(found, model=with_sharing(found.model, sharing, sample.axis))

@@ -111,6 +111,7 @@ CODEC_LAG = 4  # frames, after which most frozen noise has been renewed
 CODEC_FREQUENCY = 4.3  # frequency below which a codec leaves the noise
 CODEC_FINE, CODEC_COARSE = (20, 2), (8, 0.6)  # percentile of blocks, and a factor on its power
 CODEC_MOTION = 1.3  # the most that the fine power of differences exceeds that of single frames
+CODEC_ORIENTATION = 0.03  # as `MOST_ORIENTATION`; dropping coefficients orients noise a little
 GENTLE_CODEC = 0.7, 0.85, 1.25  # ratios to pure noise: 5th percentile's least, 30th's range
 FLATTENED = 0.02  # share of the median block's power
 

@@ -2,13 +2,15 @@ import numpy as np
 import pytest
 
 import napari_nonlocal as nl
+from napari_nonlocal.api.verdict import verdicts
+from napari_nonlocal.stack.source import Source
 from tests.scenes import SIGMA, movie, noisy, rms
 
 CLEAN = movie(8, 64, 64)
 DATA, NOISE = noisy(CLEAN), nl.Gaussian(SIGMA)
 Y, X = np.indices(CLEAN.shape[1:])
 GAPS = np.zeros(CLEAN.shape, bool)
-GAPS[:, np.hypot(Y - 32, X - 32) > 36] = GAPS[3] = GAPS[5, 20:30] = True
+GAPS[:, np.hypot(Y - 32, X - 32) > 36] = GAPS[3] = GAPS[5, 24:34] = True
 
 
 @pytest.mark.parametrize("value", [0, 3000])
@@ -34,6 +36,13 @@ def test_the_share_is_stated_and_the_noise_measured_on_the_rest():
         noise = nl.estimate_noise(np.where(GAPS, 120, DATA))
     assert noise == nl.Gaussian(noise.sigma)
     assert noise.sigma == pytest.approx(SIGMA, rel=0.05)
+
+
+def test_the_verdict_expects_no_noise_in_a_fill():
+    data = np.where(X < 40, 0, DATA)
+    result = nl.denoise(data, noise=NOISE)
+    *_, verdict = verdicts(Source.of(data, None), result.image, result.recipe)
+    assert not any(line.is_warning for line in verdict.lines)
 
 
 @pytest.mark.parametrize("frame", [0, 4])

@@ -75,7 +75,8 @@ def fit_compressed(crops: list[Floats], in_frames: Blocks, limits: Limits, axis:
     fit = fit_level_function(apart, limits, of_differences=lag > 0, speckle=False)
     grid = BlockGrid.of(crops, lag, limits.clipped)
     in_doubt = grid.shows_texture(fit.model)
-    if in_doubt and not lag:
+    # A codec flattens the calmest blocks, so only orientation proves that texture is everywhere.
+    if in_doubt and not lag and grid.orientation(fit.model) > tuning.CODEC_ORIENTATION:
         return lower_fit(apart, limits, grid.floor())
     if _holds(fit.model, apart):
         return replace(fit, model=with_sharing(fit.model, find_sharing(crops), axis))

@@ -1,9 +1,9 @@
 """Finding hot and dead pixels, which are sharper than anything that passed through a lens."""
 
 import numpy as np
+from scipy import ndimage
 
-from napari_nonlocal.kernels.region import Block, Integers, mirrored
-from napari_nonlocal.kernels.smoothing import smooth
+from napari_nonlocal.kernels.region import Block, Integers
 from napari_nonlocal.noise import tuning
 from napari_nonlocal.noise.stabilise import stabilise
 from napari_nonlocal.noise.standard import StandardNoise
@@ -19,17 +19,12 @@ def find_hot_pixels(
     The noise has `level` times the model's variance.
     """
     stabilised, sigma = stabilise(frames, noise, level), np.broadcast_to(level**0.5, frames.shape)
-    least = max(tuning.HOT_SUSPECT, deviations / 2) * level**0.5
-    is_suspect = np.abs(stabilised - smooth(stabilised, [1 / 3] * 3)) > least
-    suspects = np.unravel_index(np.flatnonzero(is_suspect), frames.shape)
-    if not len(suspects[0]):
-        return suspects, frames[suspects]
+    mean = ndimage.uniform_filter(stabilised, (1, 3, 3), mode="mirror")
+    suspects = np.nonzero(np.abs(stabilised - mean) > tuning.HOT_SUSPECT * sigma)
     frame, y, x = (index[:, None] for index in suspects)
-    y, x = (
-        mirrored(lines - 1, size, repeat_edge=False)
-        for lines, size in zip((y + _DY, x + _DX), frames.shape[1:], strict=True)
-    )
-    neighbours, sigma = np.sort(frames[frame, y, x], axis=1), sigma[suspects]
+    padded = np.pad(frames, [(0, 0), (1, 1), (1, 1)], mode="reflect")
+    neighbours, sigma = np.sort(padded[frame, y + _DY, x + _DX], axis=1), sigma[suspects]
+
     # The second lowest and highest are used, so that two bad pixels may touch.
     low, high = stabilise(neighbours[:, [1, -2]].T, noise, sigma**2)
     # A real spot lifts its nearest neighbours above the diagonal ones.

@@ -6,15 +6,15 @@ import numpy as np
 from scipy import ndimage
 
 from napari_nonlocal.kernels.fills import Mask, find_fills
-from napari_nonlocal.kernels.region import Block, Floats, Halo, Integers, mirrored
+from napari_nonlocal.kernels.outliers import find_outliers
+from napari_nonlocal.kernels.region import Block, Floats, Halo, Integers
+from napari_nonlocal.kernels.total_variation import NoiseLevelFunction
 from napari_nonlocal.noise import tuning
-from napari_nonlocal.noise.local.hot_pixels import find_hot_pixels
 from napari_nonlocal.noise.models import Gaussian
 from napari_nonlocal.noise.sample import Sample
 from napari_nonlocal.noise.standard import StandardNoise, Unit
 from napari_nonlocal.quality.lost_structure import MARGIN
 
-_AROUND = np.indices((5, 5)).reshape(2, -1) - 2
 _FEW_GAPS = 0.002  # share of the pixels
 
 
@@ -32,22 +32,9 @@ def find_masked(plane: Block, noise: StandardNoise, *, outliers: bool) -> Mask:
     """`plane` is in standard units."""
     masked = find_fills(plane, _radius(noise))
     if outliers:
-        masked[_outliers(np.where(masked, np.nan, plane) if masked.any() else plane, noise)] = True
+        known = np.where(masked, np.nan, plane) if masked.any() else plane
+        masked |= find_outliers(known, noise.nlf, tuning.OUTLIER, tuning.OUTLIER_RANGE)
     return masked
-
-
-def _outliers(plane: Block, noise: StandardNoise) -> tuple[Integers, Integers]:
-    (_, y, x), medians = find_hot_pixels(plane[None], noise, tuning.OUTLIER)
-    if not len(medians):
-        return y, x
-    rows = mirrored(y[:, None] + _AROUND[0], plane.shape[0], repeat_edge=False)
-    columns = mirrored(x[:, None] + _AROUND[1], plane.shape[1], repeat_edge=False)
-    around = np.sort(plane[rows, columns], axis=1)
-    # Stabilising makes too much of a dark pixel, and the model may be too low here.
-    by_model = tuning.OUTLIER * np.sqrt(noise.variance(medians))
-    by_data = tuning.OUTLIER_RANGE * (around[:, -3] - around[:, 2])
-    is_outlier = np.abs(plane[y, x] - medians) > np.maximum(by_model, by_data)
-    return y[is_outlier], x[is_outlier]
 
 
 def fill_gaps(frames: Block, gaps: Mask, noise: StandardNoise) -> Block:
@@ -89,14 +76,10 @@ def _nearest_valid(gaps: Mask) -> tuple[Integers, Integers]:
     return np.hstack(places), np.hstack(nearest)
 
 
-def masked_sample(sample: Sample) -> Sample:
+def without_fills(block: Floats) -> Floats:
     """Put NaN in the place of fills. No model is needed to find them."""
-
-    def masked(crop: Floats) -> Floats:
-        fills = [find_fills(one, tuning.EMPTY_RADIUS) for one in crop.reshape(-1, *crop.shape[2:])]
-        return np.where(np.reshape(fills, crop.shape), np.nan, crop)
-
-    return sample.map(masked)
+    fills = [find_fills(one, tuning.EMPTY_RADIUS) for one in block.reshape(-1, *block.shape[-2:])]
+    return np.where(np.reshape(fills, block.shape), np.nan, block)
 
 
 def without_outliers(sample: Sample) -> Sample:
@@ -105,11 +88,10 @@ def without_outliers(sample: Sample) -> Sample:
     if not (steps > 0).any():
         return sample
     large_step, crops, counts = np.quantile(steps[steps > 0], 1 - tuning.OUTLIER_SHARE), [], []
+    limits = tuning.OUTLIER_STEPS, tuning.OUTLIER_RANGE
     for crop in sample.crops:
-        frames = crop.reshape(-1, *crop.shape[2:]).copy()
-        scaled = Unit.of(Gaussian(large_step), frames).standard(frames)
-        (frame, y, x), _ = find_hot_pixels(scaled, StandardNoise(), tuning.OUTLIER_STEPS)
-        frames[frame, y, x] = np.nan
-        crops.append(frames.reshape(crop.shape))
-        counts.append(len(set(zip(y, x, strict=True))))
+        planes = Unit.of(Gaussian(large_step), crop).standard(crop).reshape(-1, *crop.shape[2:])
+        found = np.array([find_outliers(one, NoiseLevelFunction(), *limits) for one in planes])
+        crops.append(np.where(found.reshape(crop.shape), np.nan, crop))
+        counts.append(int(found.any(axis=0).sum()))
     return replace(sample, crops=crops, outliers=tuple(counts))
