@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from napari_nonlocal.kernels.fills import Mask, find_fills
+from napari_nonlocal.kernels.fills import MARGIN, Mask, find_fills
 from napari_nonlocal.kernels.outliers import find_outliers
 from napari_nonlocal.kernels.region import Block, Floats, Halo, Integers
 from napari_nonlocal.kernels.total_variation import NoiseLevelFunction
@@ -13,7 +13,6 @@ from napari_nonlocal.noise import tuning
 from napari_nonlocal.noise.models import Gaussian
 from napari_nonlocal.noise.sample import Sample
 from napari_nonlocal.noise.standard import StandardNoise, Unit
-from napari_nonlocal.quality.lost_structure import MARGIN
 
 _FEW_GAPS = 0.002  # share of the pixels
 
