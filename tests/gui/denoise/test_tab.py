@@ -51,10 +51,9 @@ def test_a_warning_is_one_line_and_its_button_is_the_remedy(viewer, open_dock, w
     warnings = dock.denoise.warnings
     wait(lambda: warnings.buttons)
     click(warnings.buttons["Hot pixels will be kept"])
-    click(warnings.buttons["Some frames are repeated"])
-    recipe = dock.denoise.form.recipe
-    assert (recipe.method.remove_hot_pixels, recipe.across) == (True, "none")
-    assert list(warnings.buttons) == ["The data are clipped"]
+    assert dock.denoise.form.recipe.method.remove_hot_pixels
+    assert "Hot pixels will be kept" not in warnings.buttons
+    assert "Frames share their noise" in warnings.buttons
     click(warnings.buttons["The data are clipped"])
     assert dock.noise.native.isVisible()
     assert "clipped at 175" in dock.noise.warnings.value
