@@ -77,7 +77,9 @@ def test_clipped_areas_are_left_out_with_a_warning(shift, level):
     data = noisy(ramp(3000) + shift, 60).round().clip(0, 4095).astype(np.uint16)
     with pytest.warns(nl.DataWarning, match=f"clipped at {level}|are masked") as said:
         measured = nl.estimate_noise(data)
-    assert len(said) == 2
+    clipped, masked = (str(warning.message) for warning in said)
+    assert f"clipped at {level}" in clipped
+    assert "are masked" in masked
     assert measured == nl.Gaussian(measured.sigma)
     assert measured.sigma == pytest.approx(60, rel=0.05)
 

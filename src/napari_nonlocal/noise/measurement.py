@@ -1,7 +1,8 @@
 """The measurement of one colour's noise: a fit, tested by pixel, frame, place and intensity."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -29,7 +30,7 @@ class Measurement:
     profile: Profile = Profile()  # noqa: RUF009 - immutable
     colours: tuple["Measurement", ...] = ()  # if their models differ
     spectrum_lag: int | None = None  # of the differences that show its spectrum, if it is even
-    in_doubt: bool = False  # if so, the model is the lower estimate
+    in_doubt: bool = False  # whether texture or motion may have passed for noise
 
     @classmethod
     def of(cls, fit: LevelFit) -> "Measurement":
@@ -41,31 +42,34 @@ class Measurement:
         return replace(self, warnings=(*warnings, *self.warnings))
 
 
-def lower_estimate(
-    sample: Sample, blocks: Blocks, limits: Limits, lag: int, bold: NoiseModel
-) -> LevelFit:
-    """Take the place of the `bold` model, for which texture or motion may have passed."""
-    grid = BlockGrid.of(sample.crops, lag, limits.clipped)
-    white = lower_fit(blocks, limits, _floor(sample, limits, lag))
-    if bold.correlation and grid.has_pure_tail(white.model):
-        return lower_fit(blocks, limits, 0, correlated=True)
-    return white
+def _lower_estimator(
+    sample: Sample, grid: BlockGrid, limits: Limits, lag: int, bold: NoiseModel
+) -> Callable[[Blocks], LevelFit]:
+    """Return the fit that replaces `bold`, for which texture or motion may have passed."""
+    # Still texture cancels in differences, and motion is absent from single frames.
+    grids = [grid, BlockGrid.of(sample.crops, 0, limits.clipped)] if lag else [grid]
+    floor = min((one.floor() for one in grids if one), default=0)
 
+    def fitted(blocks: Blocks) -> LevelFit:
+        white = lower_fit(blocks, limits, floor)
+        if bold.correlation and grid.has_pure_tail(white.model):
+            return lower_fit(blocks, limits, 0, correlated=True)
+        return white
 
-def _floor(sample: Sample, limits: Limits, lag: int) -> float:
-    """Still texture cancels in differences, and motion is absent from single frames."""
-    grids = (BlockGrid.of(sample.crops, each, limits.clipped) for each in {0, lag})
-    return min((grid.floor() for grid in grids if grid), default=0)
+    return fitted
 
 
 def checked_fit(sample: Sample, blocks: Blocks, limits: Limits, sharing: Sharing) -> Measurement:
     """`blocks` are those of the sample, or of its differences between frames."""
     lag, warnings = sharing.lag, misleading_layout(sample.crops)
+    grid = BlockGrid.of(sample.crops, lag, limits.clipped)
     if warnings and not lag:
-        return Measurement(Gaussian(_floor(sample, limits, lag) ** 0.5), warnings=tuple(warnings))
-    bold = fit_level_function(blocks, limits, of_differences=lag > 0)
-    in_doubt = BlockGrid.of(sample.crops, lag, limits.clipped).shows_texture(bold.model)
-    lower = lower_estimate(sample, blocks, limits, lag, bold.model) if in_doubt else bold
+        return Measurement(Gaussian(grid.floor() ** 0.5 if grid else 0), warnings=tuple(warnings))
+    fit_usually = partial(fit_level_function, limits=limits, of_differences=lag > 0)
+    bold = fit_usually(blocks)
+    in_doubt = grid.shows_texture(bold.model)
+    fit_lower = _lower_estimator(sample, grid, limits, lag, bold.model) if in_doubt else fit_usually
+    lower = fit_lower(blocks) if in_doubt else bold
     high, low = (one.model.variance(blocks.mean).mean() for one in (bold, lower))
     # White noise that is a little too strong does no harm, and the first fit is the more exact.
     is_lowered = in_doubt and (bool(bold.model.correlation) or high > tuning.FAR_LEVEL * low)
@@ -75,18 +79,14 @@ def checked_fit(sample: Sample, blocks: Blocks, limits: Limits, sharing: Sharing
     def completed(fit: LevelFit) -> LevelFit:
         return replace(fit, model=with_sharing(fit.model, sharing, sample.axis))
 
-    def fitted(blocks: Blocks) -> LevelFit:
-        if is_lowered:
-            return completed(lower_estimate(sample, blocks, limits, lag, bold.model))
-        return completed(fit_level_function(blocks, limits, of_differences=lag > 0))
-
     fit = completed(lower if is_lowered else bold)
     if is_noiseless(fit.model):
         return Measurement.of(fit)
     checks = ModelChecks(sample, fit, limits, differences=lag > 0 and sharing.period == 1)
 
     def fitted_again(sample: Sample, levels: Sequence[Floats] = ()) -> ModelChecks:
-        new = fitted(Blocks.of(sample.crops, lag, levels))
+        blocks = Blocks.of(sample.crops, lag, levels)
+        new = completed(fit_lower(blocks) if is_lowered else fit_usually(blocks))
         return replace(checks, sample=sample, fit=checks.fit if is_noiseless(new.model) else new)
 
     if not lag and checks.has_many_hot_pixels():  # differences would have cancelled them

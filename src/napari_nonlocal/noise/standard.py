@@ -85,6 +85,12 @@ def standard_noise(model: NoiseModel) -> StandardNoise:
     return StandardNoise.of_photons(read, correlation)
 
 
+def power_by_chance(samples: float, deviations: float) -> float:
+    """Return the mean square that samples of unit noise reach (Wilson and Hilferty 1931)."""
+    spread = 2 / (9 * samples)  # of its cube root
+    return (1 - spread + deviations * spread**0.5) ** 3
+
+
 def scaled(model: NoiseModel, factor: float) -> NoiseModel:
     """Return the model with so many times its variance."""
     powers = {"sigma": 0.5, "read_sigma": 0.5, "gain": 1, "looks": -1}

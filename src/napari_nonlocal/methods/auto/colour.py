@@ -15,7 +15,7 @@ def luminance_noise(blocks: list[Block], noise: StandardNoise) -> float:
 
     Texture would pass for noise in luminance, so this goes by what the opponents lack.
     """
-    if len(blocks[0]) == 1 or noise.correlation.spectra:  # which whitening has evened out
+    if noise.correlation.spectra:  # which whitening has evened out
         return 1.0
     shown = sum(map(_finest, blocks))
     modelled = sum(_finest(noise_probe(block, noise, 4)) for block in blocks)

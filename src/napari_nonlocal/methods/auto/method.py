@@ -78,7 +78,7 @@ class Auto(MultiscaleBase):
             "working_scale": given["working_scale"] or min(scales),
             "time_levels": levels or 1 + len(coarser),
             "max_shift": shift or 0,
-            "luminance_noise": luminance_noise(blocks, sampler.noise),
+            "luminance_noise": luminance_noise(blocks, sampler.noise) if scene.colours > 1 else 1,
         }
         method = Multiscale(**self.model_dump() | chosen)
         if self.effort == "fast":  # it makes one estimate, so there is nothing to weigh

@@ -15,7 +15,7 @@ from napari_nonlocal.kernels.smoothing import gaussian_taps, smooth
 from napari_nonlocal.methods.base.scene import Scene
 from napari_nonlocal.methods.multiscale import tuning
 from napari_nonlocal.methods.multiscale.whitening import whitened
-from napari_nonlocal.methods.shared.preprocessing import Preprocessed, Preprocessing
+from napari_nonlocal.methods.shared.preprocessing import Preprocessing
 from napari_nonlocal.noise.standard import StandardNoise
 from napari_nonlocal.stages.box import Box, Shape, centred, spread_order, volume
 from napari_nonlocal.stages.chain import evaluate
@@ -43,9 +43,9 @@ class Sampler:
         return self.each(self._prepared, self.scene.read(boxes))
 
     def _prepared(self, values: Block) -> Block:
-        pixels = Pixels.of(values)
-        noisy = Preprocessed.of(pixels, self.preprocessing).noisy
-        return evaluate(whitened(noisy, self.noise), {pixels: values})
+        noisy = self.preprocessing.applied(values)
+        pixels = Pixels.of(noisy)
+        return evaluate(whitened(pixels, self.noise), {pixels: noisy})
 
     def crops(self, sides: Shape, pixels: int) -> dict[Box, Block]:
         """Read crops from all over the stack, without those in which nothing varies."""

@@ -14,7 +14,7 @@ import numpy as np
 from napari_nonlocal.kernels.region import Block, Floats, Halo, Region
 from napari_nonlocal.kernels.smoothing import Taps, gaussian_taps, smooth
 from napari_nonlocal.methods.multiscale import tuning
-from napari_nonlocal.noise.standard import StandardNoise
+from napari_nonlocal.noise.standard import StandardNoise, power_by_chance
 from napari_nonlocal.stages.stage import LocalStage, Stage
 
 _BLURS = [gaussian_taps(width, cut=2.5) for width in tuning.CHECK_BLURS]
@@ -45,8 +45,7 @@ class ResidualChecked(LocalStage):
             gain = (low_passes[number] - low_passes[number + 1]) ** 2
             power = gain * spectrum.clip(tuning.FAINTEST_POWER)
             samples = 1 + 4 * np.pi * width**2 * power.mean() ** 2 / np.mean(power**2)
-            spread = 2 / (9 * samples)  # of the cube root of χ² (Wilson and Hilferty 1931)
-            by_chance = (1 - spread + tuning.CHECK_SCORE * spread**0.5) ** 3
+            by_chance = power_by_chance(samples, tuning.CHECK_SCORE)
             limits.append(float(variance * power.mean() * by_chance))
         return limits
 
@@ -72,9 +71,8 @@ class ResidualChecked(LocalStage):
                     if number:  # Gaussians part softly, so some of it lies in the finer subband
                         leaked = smooth(subbands[number - 1], _BLURS[number - 1], region=plane)
                         given = given + (1 - finer_gain) * leaked
-                    result[n] += (gain * given * plane.of(np.broadcast_to(sigma, residual.shape)))[
-                        0
-                    ]
+                    scale = plane.of(np.broadcast_to(sigma, residual.shape))
+                    result[n] += (gain * given * scale)[0]
                 finer_gain = gain
         return result
 

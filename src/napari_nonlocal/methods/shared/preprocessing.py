@@ -100,9 +100,7 @@ class Masked(LocalStage):
         # Otherwise outliers are mended later, and do not come back.
         outliers = not (self.settings.remove_hot_pixels or channel.variation.pixels)
         found = np.empty((self.colours, *region.shape), bool)
-        for frame, own in enumerate(
-            range(region.start[0], region.stop[0])
-        ):  # it stays in the cache
+        for frame, own in enumerate(range(region.start[0], region.stop[0])):
             for colour, (plane, valid) in enumerate(self.settings.standard(values[:, own])):
                 if not valid.all():
                     plane[~valid] = np.nan

@@ -6,7 +6,7 @@ from scipy import ndimage
 from napari_nonlocal.kernels.machine.interrupt import checkpoint
 from napari_nonlocal.kernels.region import Block, Halo, Region
 from napari_nonlocal.noise import tuning
-from napari_nonlocal.noise.standard import StandardNoise
+from napari_nonlocal.noise.standard import StandardNoise, power_by_chance
 
 HALO = Halo(2 * tuning.NOISY_PIXEL_FRAMES, 5)
 FEWEST_FRAMES = 4
@@ -32,9 +32,8 @@ def _excess(changes: Block) -> Block:
 
 
 def _chance(steps: int, deviations: float) -> float:
-    """Return the excess that so many steps reach by chance (Wilson and Hilferty 1931)."""
-    spread = 1 / (3 * steps)
-    return (1 - spread + deviations * spread**0.5) ** 3
+    """Return the excess that so many steps reach by chance. Neighbouring ones share a frame."""
+    return power_by_chance(2 * steps / 3, deviations)
 
 
 def attenuated(noise: StandardNoise, frames: Block, region: Region) -> Block:
