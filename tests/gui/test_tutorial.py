@@ -25,16 +25,20 @@ def pick_from_menu(viewer, qtbot, *titles):
             qtbot.waitUntil(menu.isVisible)
 
 
-def type_the_file_name(path):
-    def fill_in():
-        dialog = QApplication.activeModalWidget()
-        assert isinstance(dialog, QFileDialog)
-        field = dialog.findChild(QLineEdit, "fileNameEdit")
-        field.selectAll()
-        QTest.keyClicks(field, str(path))
-        QTest.keyClick(field, Qt.Key.Key_Return)
+def save_as(button, path):
+    """The click returns only once the dialog closes, so a timer looks for it until then."""
 
-    QTimer.singleShot(300, fill_in)
+    def fill_in():
+        if isinstance(dialog := QApplication.activeModalWidget(), QFileDialog):
+            field = dialog.findChild(QLineEdit, "fileNameEdit")
+            field.selectAll()
+            QTest.keyClicks(field, str(path))
+            QTest.keyClick(field, Qt.Key.Key_Return)
+
+    timer = QTimer(interval=100, timeout=fill_in)
+    timer.start()
+    click(button)
+    timer.stop()
 
 
 def test_the_tutorial(viewer, qtbot, wait, drag, tmp_path):
@@ -72,8 +76,7 @@ def test_the_tutorial(viewer, qtbot, wait, drag, tmp_path):
     assert "Curtain" in viewer.layers
     choose(dock.compare.mode, "Off")
 
-    type_the_file_name(tmp_path / "cells")
-    click(dock.save_button)
+    save_as(dock.save_button, tmp_path / "cells")
     wait(lambda: dock.jobs.status.value.startswith("Saved cells.ome.tif"))
     saved, recipe = (
         nl.open_stack(tmp_path / "cells.ome.tif"),
