@@ -23,6 +23,29 @@ MARGIN = _RUN + _GROWTH + 1  # pixels that are read, beyond the radius of the ev
 
 
 @kernel
+def _may_have_flats(plane: Any) -> bool:
+    """Compare a few pixels of each square and line, which is far quicker than marking them."""
+    height, width = plane.shape
+    count = 0
+    for y in range(height):
+        row, above, top = plane[y], plane[max(y - 1, 0)], plane[max(y - _SQUARE + 1, 0)]
+        for x in range(width - _SQUARE + 1 if y >= _SQUARE - 1 else 0):
+            sides = (row[x] == row[x + 1]) & (row[x] == row[x + _SQUARE - 1]) & (row[x] == top[x])
+            count += sides & (row[x] == above[x]) & (row[x] == top[x + _SQUARE - 1])
+        for x in range(width - _RUN + 1):
+            is_line = True
+            for n in range(1, _RUN, 2):
+                is_line &= row[x] == row[x + n]
+            count += is_line
+        if y >= _RUN - 1:
+            a, b, c, d = plane[y - 3], plane[y - 5], plane[y - 8], plane[y - _RUN + 1]
+            for x in range(width):
+                is_line = (row[x] == above[x]) & (row[x] == a[x]) & (row[x] == b[x])
+                count += is_line & (row[x] == c[x]) & (row[x] == d[x])
+    return count > 0
+
+
+@kernel
 def _mark_flat(plane: Any, heights: Any, squares: Any, flat: Mask) -> None:
     """For each column, `heights` counts the rows of equal pixels, and `squares` of equal runs."""
     for y in range(plane.shape[0]):
@@ -134,10 +157,10 @@ def find_fills(plane: NDArray[np.floating], radius: int) -> Mask:
     """A flat area is judged by the parts of its rim that lie within `radius` of each pixel."""
     plane = np.require(plane, requirements=("C", "W"))
     flat, fills = np.zeros((2, *plane.shape), bool)
-    heights, squares = np.zeros((2, plane.shape[1]), np.int64)
-    _mark_flat(plane, heights, squares, flat)
     _mark_labels(plane, np.zeros(plane.shape[1], bool), fills)
-    if flat.any():
+    if _may_have_flats(plane):
+        heights, squares = np.zeros((2, plane.shape[1]), np.int64)
+        _mark_flat(plane, heights, squares, flat)
         votes = np.zeros(plane.shape, np.float32)
         _vote_on_rims(plane, flat, votes)
         fills |= flat & (smooth(votes[None], np.ones(2 * radius + 1))[0] >= 0)

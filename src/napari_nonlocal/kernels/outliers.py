@@ -36,8 +36,11 @@ def _mark(
     plane: Block, nlf: tuple[float, float, float], deviations: float, ranges: float, found: Mask
 ) -> None:
     for y in range(plane.shape[0]):
-        row = plane[y]
-        for x in range(len(row)):
+        row, steps = plane[y], 0
+        for x in range(len(row) - 1):  # nearly every row is calm, which this finds in vectors
+            variance = min(_variance(nlf, row[x]), _variance(nlf, row[x + 1]))
+            steps += not (row[x + 1] - row[x]) ** 2 < (deviations / 2) ** 2 * variance
+        for x in range(len(row) if steps else 0):
             value, left, right = row[x], row[max(x - 1, 0)], row[min(x + 1, len(row) - 1)]
             calm = (deviations / 2) ** 2 * _variance(nlf, (value + left) / 2)
             if np.isnan(value) or ((value - left) ** 2 < calm and (value - right) ** 2 < calm):

@@ -15,15 +15,12 @@ from napari_nonlocal.noise.fitting.blocks import Blocks
 from napari_nonlocal.noise.fitting.clipping import find_limits
 from napari_nonlocal.noise.fitting.compression import fit_compressed, is_compressed
 from napari_nonlocal.noise.fitting.frames import find_sharing, with_sharing
-from napari_nonlocal.noise.fitting.level_function import (
-    LevelFit,
-    fit_level_function,
-    weaker_correlation,
-)
+from napari_nonlocal.noise.fitting.level_function import LevelFit, fit_level_function
 from napari_nonlocal.noise.fitting.radial import with_spectra
+from napari_nonlocal.noise.fitting.spectrum import weaker_correlation
 from napari_nonlocal.noise.fitting.texture import BlockGrid
 from napari_nonlocal.noise.local.masks import without_fills, without_outliers
-from napari_nonlocal.noise.measurement import Measurement, checked_fit
+from napari_nonlocal.noise.measurement import Measurement, checked_compressed_fit, checked_fit
 from napari_nonlocal.noise.models import Correlation, Gaussian
 from napari_nonlocal.noise.sample import Sample
 from napari_nonlocal.noise.standard import NO_DATA, is_noiseless
@@ -89,8 +86,8 @@ def _measure_masked(sample: Sample, compressed: bool) -> Measurement:
         return _measure_tiny(crops)
     limits = find_limits(crops, in_frames)
     if compressed:
-        fit = fit_compressed(crops, in_frames, limits, sample.axis)
-        return Measurement.of(fit).warned(data_warnings.COMPRESSED, *limits.warnings)
+        found = checked_compressed_fit(sample, in_frames, limits)
+        return found.warned(data_warnings.COMPRESSED, *limits.warnings)
     sharing, warnings = find_sharing(crops), []
     blocks = Blocks.of(crops, sharing.lag) if sample.frames > 1 else in_frames
     found = checked_fit(sample, blocks, limits, sharing)

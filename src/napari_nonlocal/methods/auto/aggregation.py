@@ -69,6 +69,8 @@ class _Risk(NamedTuple):
     with_residual: Floats
     divergences: Floats  # (rows, subbands)
     variance: float
+    removed: Floats  # the energy that the usual weights take from each subband of the data
+    removed_from_probe: Floats
     pixels: int
 
 
@@ -88,16 +90,16 @@ def fitted_weights(
         lambda run: [evaluate(one, run[1]) for level in run[0] for one in level.estimates],
         [(trial.levels, known) for trial in trials for known in (trial.unprobed, trial.probed)],
     )
-    colours = range(len(blocks[0]))
+    colours, across = range(len(blocks[0])), chain.pipeline.volumetric
     for number, level in reversed(list(enumerate(trials[0].levels))):
         for colour in colours:
             risks = sampler.each(partial(_risk, number, colour), trials)
             total = _Risk(*(np.sum(parts, axis=0) for parts in zip(*risks, strict=True)))
-            tables[number, colour] = _best_table(total, level, bool(trials[0].coarser))
+            tables[number, colour] = _best_table(total, level, bool(trials[0].coarser), across)
         own = [tables[number, colour] for colour in colours]
         for trial in trials:
             trial.coarser = aggregation.aggregated(trial.levels[number], trial.coarser, own)
-    terms = sampler.each(partial(_debiasing_terms, chain.pipeline.volumetric), trials)
+    terms = sampler.each(partial(_debiasing_terms, across), trials)
     gain, cost = np.sum(terms, axis=0)
     return tables, round(float(np.clip(gain / cost, 0, 1)), 1)
 
@@ -135,21 +137,32 @@ def _risk(number: int, colour: int, trial: _Trial) -> _Risk:
     means[aggregation.rows_with_the_mean(has_coarser)] = noisy.mean(dtype=np.float64)
     features = np.concatenate([*map(aggregation.subbands_of, map(np.subtract, unprobed, means))])
     frames = (one.reshape(len(features), -1).astype(np.float64) for one in features.swapaxes(0, 1))
-    responses, probe_subbands = map(np.subtract, again, unprobed), aggregation.subbands_of(probe)
+    responses, probe_subbands = [*map(np.subtract, again, unprobed)], aggregation.subbands_of(probe)
+    probe_residual = probe - sum(map(np.multiply, usual, responses)) / _STEP
+
+    def energies(block: Block) -> Floats:
+        return np.square(aggregation.subbands_of(block), dtype=np.float64).sum(axis=(1, 2, 3, 4))
+
     return _Risk(
         products=np.sum([frame @ frame.T for frame in frames], axis=0),
         with_residual=dot(features, residual),
         divergences=np.array([dot(probe_subbands, one) for one in responses]) / _STEP,
         variance=np.square(probe, dtype=np.float64).sum(),
+        removed=energies(residual),
+        removed_from_probe=energies(probe_residual),
         pixels=probe.size,
     )
 
 
-def _best_table(risk: _Risk, level: Level, has_coarser: bool) -> Table:
+def _best_table(risk: _Risk, level: Level, has_coarser: bool, across: bool) -> Table:
     from scipy import optimize  # slow to import, and only this method needs it
 
     usual, divergences = aggregation.usual_table(level, has_coarser), risk.divergences.copy()
     divergences[level.estimates.index(level.noisy)] *= 1 + tuning.NOISY_CAUTION
+    if across:
+        # So little noise is left of a movie that a model 20% too low would let in as much again.
+        excess = risk.removed / (risk.removed_from_probe + 1e-12)
+        divergences *= np.clip(excess, 1, tuning.MOST_EXCESS)
     prior = tuning.WEIGHTS_PRIOR * risk.variance / risk.pixels
     root = np.linalg.cholesky(
         risk.products + np.diag(prior + 1e-6 * np.diag(risk.products) + 1e-12)

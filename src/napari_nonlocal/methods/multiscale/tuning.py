@@ -145,6 +145,7 @@ FITTED_PIXELS_IN_PLANES, FITTED_PIXELS_ACROSS = 70_000, 400_000
 FITTED_SIDE_IN_PLANES, SHORTEST_FITTED_SIDE = 128, 48  # pixels
 WEIGHTS_PROBE = 0.15  # σ
 WEIGHTS_PRIOR = 60.0  # how firmly weights are held to the usual ones: 2σ² over their variance
+MOST_EXCESS = 1.4  # factor by which the residual may raise the noise's variance, across frames
 WEIGHTS_SHRINKAGE = 0.3  # share of the way back to the usual weights
 # Shares by which these count as noisier than the model says, since an error would let noise in.
 NOISY_CAUTION, DEBIASING_CAUTION = 0.08, 0.3

@@ -100,12 +100,15 @@ class Masked(LocalStage):
         # Otherwise outliers are mended later, and do not come back.
         outliers = not (self.settings.remove_hot_pixels or channel.variation.pixels)
         found = np.empty((self.colours, *region.shape), bool)
-        for frame, own in enumerate(range(region.start[0], region.stop[0])):
-            for colour, (plane, valid) in enumerate(self.settings.standard(values[:, own])):
-                if not valid.all():
-                    plane[~valid] = np.nan
+        for colour, (frames, valid) in enumerate(
+            self.settings.standard(values[:, region.slices[0]])
+        ):
+            if not valid.all():
+                frames[~valid] = np.nan
+            for frame, plane in enumerate(frames):
                 masked = masks.find_masked(plane, channel.noises[colour], outliers=outliers)
-                found[colour, frame] = (masked | ~valid)[region.slices[1:]]
+                found[colour, frame] = masked[region.slices[1:]]
+            found[colour] |= ~valid[:, *region.slices[1:]]
         return found
 
 

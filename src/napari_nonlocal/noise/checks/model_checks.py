@@ -108,7 +108,7 @@ class ModelChecks:
         # A function of the wrong shape is also mended by measuring the level from place to place.
         misfits = not in_time and self.statistics.misfit(self.caution) is not None
         in_space = misfits or self.statistics.differs_by_place(self.caution)
-        return Variation(frames=in_time, field=in_space)
+        return Variation(frames=in_time, field=in_space or self.statistics.has_shading())
 
     def _grids(self, variation: Variation) -> list[Block]:
         numbers = range(len(self._crops))

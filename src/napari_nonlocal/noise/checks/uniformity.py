@@ -96,6 +96,32 @@ class SampleStatistics:
         widely = groups._replace(trust=textureless).spread_beyond(spread, 3)
         return widely or groups.count_beyond(_FAR * caution) >= 3
 
+    def has_shading(self) -> bool:
+        """Look for a level that follows a quadratic over the field, as after flat-field correction.
+
+        Texture is seldom so smooth, and would raise the middle band by more than the fine one.
+        """
+        places = self._places
+        found, sizes = self._levels(places, self._separated[0]), np.bincount(places)
+        trust = found.weight**2 / (found.weight**2 + tuning.SHADING_WEIGHT**2)
+        if trust.sum() < tuning.FEWEST_SHADED:
+            return False
+        y, x = (
+            np.bincount(places, along / (along.max() + 1)) / sizes for along in (self.y, self.x)
+        )
+        root = np.sqrt(trust / trust.sum())[:, None]
+        terms = np.column_stack([y, x, y * y, x * x, y * x, np.log(found.level), found.texture])
+        terms = (terms - np.average(terms, axis=0, weights=trust)) * root
+        quadratic, measured = terms[:, :-2], terms[:, -2:]
+        trend, texture = (quadratic @ np.linalg.lstsq(quadratic, measured, rcond=None)[0]).T
+        spread, scatter = np.linalg.norm(trend), np.linalg.norm(measured[:, 0] - trend)
+        least, most = tuning.SHADING_SCATTER
+        allowed = least + (most - least) * found.weight.sum() / found.possible.sum()
+        return bool(
+            spread > max(tuning.LEAST_SHADING, scatter / allowed)
+            and abs(trend @ texture) < tuning.SHADING_TEXTURE * spread**2
+        )
+
     def jumps_between_frames(self) -> bool:
         """Look for jumps faster than a specimen changes, which differences would average away."""
         *levels, trust, _ = self._groups(self._frames, self._separated[1])

@@ -20,6 +20,7 @@ from napari_nonlocal.noise.fitting.curve import Points, fit_curve
 from napari_nonlocal.noise.fitting.drawings import extrema_share
 from napari_nonlocal.noise.fitting.frames import find_sharing, with_sharing
 from napari_nonlocal.noise.fitting.level_function import LevelFit, fit_level_function, lower_fit
+from napari_nonlocal.noise.fitting.spectrum import weaker_correlation
 from napari_nonlocal.noise.fitting.texture import BlockGrid
 from napari_nonlocal.noise.models import Correlation, NoiseModel
 
@@ -78,8 +79,13 @@ def fit_compressed(crops: list[Floats], in_frames: Blocks, limits: Limits, axis:
     # A codec flattens the calmest blocks, so only orientation proves that texture is everywhere.
     if in_doubt and not lag and grid.orientation(fit.model) > tuning.CODEC_ORIENTATION:
         return lower_fit(apart, limits, grid.floor())
-    if _holds(fit.model, apart):
-        return replace(fit, model=with_sharing(fit.model, find_sharing(crops), axis))
+    # Motion gives the differences a spectrum that falls, as that of correlated noise does.
+    is_moving = (
+        in_doubt and lag and weaker_correlation(fit.model.correlation) > tuning.STRONG_CORRELATION
+    )
+    if _holds(fit.model, apart) and not is_moving:
+        model = fit.model if in_doubt else grid.raised_to_typical(fit.model)
+        return replace(fit, model=with_sharing(model, find_sharing(crops), axis))
     white = _white_equivalent(_unflattened(in_frames), _unflattened(apart))
     as_white, as_fitted = (_coarse_power(one.model, in_frames.mean) for one in (white, fit))
     # Motion in the differences looks like coarse noise too, so in a video it takes a clear lead.

@@ -15,7 +15,7 @@ from napari_nonlocal.noise.data_warnings import WarningMessage
 from napari_nonlocal.noise.fitting.blocks import Blocks, intensity_bins
 from napari_nonlocal.noise.fitting.clipping import Limits
 from napari_nonlocal.noise.fitting.curve import Points, fit_curve, fit_photons
-from napari_nonlocal.noise.fitting.spectrum import fit_correlation, fit_tail
+from napari_nonlocal.noise.fitting.spectrum import fit_correlation, fit_tail, weaker_correlation
 from napari_nonlocal.noise.models import (
     Correlation,
     Gamma,
@@ -126,11 +126,6 @@ def _fitted(spectra: _Spectra, weakest: float, curve: Callable[[Points], NoiseMo
         return fit
     brightest = float(fitted.intensity[-1])
     return LevelFit(fit.model, points, (data_warnings.SATURATING.format(brightest),), brightest)
-
-
-def weaker_correlation(correlation: Correlation | None) -> float:
-    """Return the correlation of neighbours along the axis where it is weaker."""
-    return min(correlation._neighbours) if correlation else 0.0
 
 
 def unclipped_bins(blocks: Blocks, intensity: Floats, limits: Limits) -> list[Blocks]:

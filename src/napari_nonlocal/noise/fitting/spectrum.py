@@ -79,3 +79,8 @@ def _rounded(correlation: Correlation) -> Correlation:
         for lags in (correlation.y, correlation.x)
     )
     return Correlation(y=y, x=x)
+
+
+def weaker_correlation(correlation: Correlation | None) -> float:
+    """Return the correlation of neighbours along the axis where it is weaker."""
+    return min(correlation._neighbours) if correlation else 0.0

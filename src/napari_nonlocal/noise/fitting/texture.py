@@ -6,7 +6,7 @@ block to the next.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -16,6 +16,7 @@ from scipy import ndimage
 from napari_nonlocal.kernels.region import Floats
 from napari_nonlocal.noise import tuning
 from napari_nonlocal.noise.bands import (
+    FINE,
     FREQUENCY,
     FREQUENCY_X,
     FREQUENCY_Y,
@@ -27,8 +28,9 @@ from napari_nonlocal.noise.bands import (
     in_band,
     power_of,
 )
+from napari_nonlocal.noise.fitting.spectrum import weaker_correlation
 from napari_nonlocal.noise.models import Correlation, NoiseModel
-from napari_nonlocal.noise.standard import is_noiseless
+from napari_nonlocal.noise.standard import is_noiseless, scaled
 
 _FINEST = FREQUENCY_Y + FREQUENCY_X > SIDE
 _PIXELS, _DENSE_PIXELS = 130_000, 70_000  # that are looked at; below which blocks lie closer
@@ -43,6 +45,7 @@ class BlockGrid:
     power: Floats  # squared DCT coefficients, on one more axis
     usable: NDArray[np.bool_]
     apart: int  # entries between blocks that do not overlap
+    of_differences: bool
 
     @classmethod
     def of(cls, crops: list[Floats], lag: int, clipped: tuple[float, ...] = ()) -> "BlockGrid":
@@ -63,7 +66,8 @@ class BlockGrid:
         power = block_dct(pixels) ** 2
         usable = power[..., 1:].sum(axis=-1) > 0  # false with NaN
         power[~usable] = 1
-        return cls(pixels, np.nan_to_num(steady.mean(axis=(3, 4))), power, usable, SIDE // step)
+        mean = np.nan_to_num(steady.mean(axis=(3, 4)))
+        return cls(pixels, mean, power, usable, SIDE // step, lag > 0)
 
     def __bool__(self) -> bool:
         return bool(self.usable.sum() >= tuning.FEWEST_TESTED)
@@ -126,12 +130,39 @@ class BlockGrid:
         )
         return float(np.nansum(products) / (np.isfinite(products).sum() + tuning.FEWEST_TESTED))
 
-    def has_pure_tail(self, white: NoiseModel) -> bool:
-        """Say whether the finest frequencies are as strong in textured blocks as in calm ones."""
-        if not self or is_noiseless(white):
+    def raised_to_typical(self, model: NoiseModel) -> NoiseModel:
+        """Raise a model to the noise of typical blocks, as far as texture cannot explain that.
+
+        Interpolation, shading and codecs make the noise uneven, so the calmest have too little.
+        """
+        if not self or is_noiseless(model):
+            return model
+        if model.correlation and not self.of_differences:  # texture has much the same spectrum
+            return model
+        (typical,) = self.ranked_spectra(model, [tuning.TYPICAL_SHARES])
+        fine, middle = (typical[band > 0].mean() for band in bands_for(model.correlation)[:2])
+        sure = min(fine * min(fine / middle, 1) ** tuning.TEXTURE_LEAK, tuning.MOST_RAISE)
+        return scaled(model, float(sure)) if sure > tuning.LEAST_RAISE else model
+
+    def has_pure_tail(self, model: NoiseModel) -> bool:
+        """Say whether the finest frequencies hold nothing but noise.
+
+        They are then as strong in typical blocks as in calm ones. If the level varies they are
+        stronger, but by as much as the next frequencies are, and have no orientation. Texture
+        can do that too, unless the spectrum falls more steeply than texture's does.
+        """
+        if not self or is_noiseless(model):
             return False
-        calmest, typical = self.ranked_spectra(white, tuning.COMPARED_SHARES)[:, TAIL].mean(axis=1)
-        return bool(typical < tuning.PURE_TAIL * calmest)
+        white = replace(model, correlation=None)
+        calmest, typical = self.ranked_spectra(white, tuning.COMPARED_SHARES)
+        tail, rest = (typical[b].mean() / calmest[b].mean() for b in (TAIL, FINE & ~TAIL))
+        if tail < tuning.PURE_TAIL:
+            return True
+        return bool(
+            rest < tuning.FLAT_TAIL * tail
+            and weaker_correlation(model.correlation) > tuning.STEEPER_THAN_TEXTURE
+            and self.orientation(model) < tuning.MOST_ORIENTATION
+        )
 
     def shows_texture(self, model: NoiseModel) -> bool:
         """Say whether so much of the field has texture that it may have passed for the noise."""
