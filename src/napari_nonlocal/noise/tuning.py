@@ -52,6 +52,7 @@ COMPARED_SHARES = (0, 0.05), (0.3, 0.5)  # of the blocks by their power: the cal
 TEXTURED_RATIO, UNEVEN_LEAD, MOST_UNEVEN = 1.65, 1.3, 2.4
 CALM_SHARE, MOST_ORIENTATION = 0.3, 0.015  # of blocks; the covariance that noise stays below
 FLOOR_SHARE, CALMEST_SHARE = 0.005, 0.03  # of blocks
+CHANCE_FALL = 1.15  # factor by which the spectrum of those blocks may fall at its end by chance
 FAR_BELOW = 0.35  # share of a correlated model's power in the calmest blocks, which refutes it
 TAIL_FREQUENCY = 6.5  # from which the lower estimate measures
 SLOPE_ERRORS, TAIL_TEXTURE = 1.5, 2.0  # standard errors of a slope; texture for each unit of it
@@ -62,6 +63,7 @@ WEAKEST_IN_TAIL, STRONGEST_IN_TAIL = 0.17, 0.82  # correlations
 TYPICAL_SHARES = 0.2, 0.8  # of the blocks by their power
 LEAST_RAISE, MOST_RAISE = 1.03, 1.25  # factors on the variance, to reach that of those blocks
 CAUTION = 0.92  # the share of such a correlation, or of the calmest power, that is believed
+CLEAR_SLOPE = 0.9  # power at frequency 4 over that at 6, below which the noise was sharpened
 DEEP_DIP, HIGH_RISE = 0.8, 2.0  # factors on the power that make a spectrum worth recording
 
 # Rare photons, clipping and saturation. Set on the EMCCD worms and on simulated counts
@@ -115,7 +117,6 @@ CODEC_LAG = 4  # frames, after which most frozen noise has been renewed
 CODEC_FREQUENCY = 4.3  # frequency below which a codec leaves the noise
 CODEC_FINE, CODEC_COARSE = (20, 2.2), (8, 0.6)  # percentile of blocks, and a factor on its power
 CODEC_MOTION = 1.3  # the most that the fine power of differences exceeds that of single frames
-CODEC_ORIENTATION = 0.03  # as `MOST_ORIENTATION`; dropping coefficients orients noise a little
 GENTLE_CODEC = 0.7, 0.85, 1.25  # ratios to pure noise: 5th percentile's least, 30th's range
 FLATTENED = 0.02  # share of the median block's power
 

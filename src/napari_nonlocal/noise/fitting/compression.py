@@ -77,7 +77,7 @@ def fit_compressed(crops: list[Floats], in_frames: Blocks, limits: Limits, axis:
     grid = BlockGrid.of(crops, lag, limits.clipped)
     in_doubt = grid.shows_texture(fit.model)
     # A codec flattens the calmest blocks, so only orientation proves that texture is everywhere.
-    if in_doubt and not lag and grid.orientation(fit.model) > tuning.CODEC_ORIENTATION:
+    if in_doubt and not lag and grid.orientation(fit.model) > tuning.MOST_ORIENTATION:
         return lower_fit(apart, limits, grid.floor())
     # Motion gives the differences a spectrum that falls, as that of correlated noise does.
     is_moving = (

@@ -41,8 +41,12 @@ def with_spectra(model: NoiseModel, sample: Sample, lag: int) -> NoiseModel:
             return scaled(model, float(most) * tuning.CAUTION)
     rows = _factors(grids, correlation)
     if len(rows) == 1:
-        rows[0, 1:_MIDDLE] = np.minimum.accumulate(rows[0, _MIDDLE - 1 : 0 : -1])[::-1]
-        rows, is_clear = rows.clip(max=1), rows[0, 1] < tuning.DEEP_DIP
+        rows = rows.clip(max=1)
+        is_white = not (correlation.y or correlation.x)  # else the slope is that fit's error
+        slope = rows[0, _MIDDLE - 1] / rows[0, _MIDDLE + 1] if is_white else 1.0
+        is_clear = rows[0, 1:_MIDDLE].min() < tuning.DEEP_DIP or slope < tuning.CLEAR_SLOPE
+        for ring in range(_MIDDLE - 2, 0, -1):  # texture fills the dip, so it is extrapolated
+            rows[0, ring] = min(rows[0, ring], rows[0, ring + 1] * min(slope, 1) ** 2)
     else:
         rows[0] = np.minimum(rows[0], rows[0, -3:].mean())
         is_clear = rows[1:, 1].min() > tuning.HIGH_RISE

@@ -29,10 +29,11 @@ from napari_nonlocal.noise.bands import (
     power_of,
 )
 from napari_nonlocal.noise.fitting.spectrum import weaker_correlation
-from napari_nonlocal.noise.models import Correlation, NoiseModel
+from napari_nonlocal.noise.models import Correlation, Gamma, Gaussian, NoiseModel
 from napari_nonlocal.noise.standard import is_noiseless, scaled
 
 _FINEST = FREQUENCY_Y + FREQUENCY_X > SIDE
+_CORNER = FREQUENCY >= SIDE
 _PIXELS, _DENSE_PIXELS = 130_000, 70_000  # that are looked at; below which blocks lie closer
 
 
@@ -73,11 +74,17 @@ class BlockGrid:
         return bool(self.usable.sum() >= tuning.FEWEST_TESTED)
 
     def floor(self) -> float:
-        """Return Ponomarenko's estimate of white noise's variance (Colom and Buades 2013)."""
+        """Return Ponomarenko's estimate of white noise's variance (Colom and Buades 2013).
+
+        If even the calmest blocks have a spectrum that still falls at its end, part of that is
+        texture, and the estimate is lowered by the same factor.
+        """
         power = self.power[self.usable]
         count = max(round(tuning.FLOOR_SHARE * len(power)), tuning.FEWEST_BLOCKS)
         calmest = np.argsort(in_band(power, ~_FINEST & (FREQUENCY > 0)))[:count]
-        return float(np.median(power[calmest].mean(axis=0)[_FINEST]))
+        (calm,) = self.ranked_spectra(Gaussian(1), tuning.COMPARED_SHARES[:1])
+        fall = tuning.CHANCE_FALL * calm[_CORNER].mean() / calm[TAIL & ~_CORNER].mean()
+        return float(np.median(power[calmest].mean(axis=0)[_FINEST]) * min(fall, 1))
 
     def ranked_spectra(self, model: NoiseModel, shares: Sequence[tuple[float, float]]) -> Floats:
         """Return the mean power over the model's, for the blocks between two shares of a ranking.
@@ -174,8 +181,13 @@ class BlockGrid:
         strongest = max(model.correlation._neighbours) if model.correlation else 0
         # A level that varies raises both bands alike, and leaves white noise white.
         explained = tuning.UNEVEN_LEAD * fine
-        if strongest > tuning.WEAKEST_IN_FRAMES:
+        is_speckle = isinstance(model, Gamma) and not self.of_differences
+        if strongest > tuning.WEAKEST_IN_FRAMES or is_speckle:
             explained = min(explained, tuning.MOST_UNEVEN)
+            # Texture's own spectrum falls about as a weak correlation's does.
+            tail = typical[TAIL].mean() / calmest[TAIL].mean()
+            if strongest < tuning.STEEPER_THAN_TEXTURE and middle > tuning.FLAT_TAIL * max(tail, 1):
+                return True
             if calmest[bands.middle > 0].mean() < tuning.FAR_BELOW:
                 return True
         return bool(
