@@ -31,7 +31,7 @@ class Measurement:
     warnings: tuple[WarningMessage, ...] = ()
     profile: Profile = Profile()  # noqa: RUF009 - immutable
     colours: tuple["Measurement", ...] = ()  # if their models differ
-    spectrum_lag: int | None = None  # of the differences that show its spectrum, if it is even
+    spectrum_lag: int | None = None  # of the differences that show its spectrum, if they do
     in_doubt: bool = False  # whether texture or motion may have passed for noise
 
     @classmethod
@@ -80,7 +80,7 @@ def checked_fit(sample: Sample, blocks: Blocks, limits: Limits, sharing: Sharing
     if not (model.variation or chosen.in_doubt or sharing.correlation):
         model = grid.raised_to_typical(model)
     found = Measurement.of(replace(checks.fit, model=model)).warned(*warnings)
-    found = replace(found, spectrum_lag=None if variation else lag, in_doubt=chosen.in_doubt)
+    found = replace(found, spectrum_lag=None if variation and lag else lag, in_doubt=chosen.in_doubt)
     if not variation:
         return found
     return replace(found, profile=checks.statistics.profile(sample.field, variation))
@@ -108,9 +108,8 @@ def _refitted(
 
 def _earned_variation(checks: ModelChecks, chosen: ChosenFit, sharing: Sharing) -> Variation:
     found = checks.variation()
-    return Variation(
-        # Interpolated frames alternate in level, but not in their lasting part.
-        frames=found.frames and not sharing.correlation,
-        # Texture would pass for a level that varies from place to place.
-        field=found.field and not chosen.in_doubt,
-    )
+    if chosen.in_doubt:  # texture would pass for a level that varies from place to place
+        found = replace(found, field=chosen.may_be_shaded and checks.statistics.has_shading())
+    if sharing.correlation:  # interpolated frames alternate in level, but not in their lasting part
+        found = replace(found, frames=False)
+    return found

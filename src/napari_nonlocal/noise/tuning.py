@@ -117,6 +117,8 @@ CODEC_LAG = 4  # frames, after which most frozen noise has been renewed
 CODEC_FREQUENCY = 4.3  # frequency below which a codec leaves the noise
 CODEC_FINE, CODEC_COARSE = (20, 2.2), (8, 0.6)  # percentile of blocks, and a factor on its power
 CODEC_MOTION = 1.3  # the most that the fine power of differences exceeds that of single frames
+CODEC_TEXTURED = 2.0  # as `TEXTURED_RATIO`
+CODEC_MARGIN = 1.15  # factor on the variance in a gently compressed video, where it is uneven
 GENTLE_CODEC = 0.7, 0.85, 1.25  # ratios to pure noise: 5th percentile's least, 30th's range
 FLATTENED = 0.02  # share of the median block's power
 

@@ -23,6 +23,7 @@ from napari_nonlocal.noise.fitting.level_function import LevelFit, fit_level_fun
 from napari_nonlocal.noise.fitting.spectrum import weaker_correlation
 from napari_nonlocal.noise.fitting.texture import BlockGrid
 from napari_nonlocal.noise.models import Correlation, NoiseModel
+from napari_nonlocal.noise.standard import scaled
 
 _ENOUGH_PIXELS = 300_000
 _COARSEST = (FREQUENCY > 0) & (FREQUENCY < tuning.CODEC_FREQUENCY)
@@ -76,8 +77,7 @@ def fit_compressed(crops: list[Floats], in_frames: Blocks, limits: Limits, axis:
     fit = fit_level_function(apart, limits, of_differences=lag > 0, speckle=False)
     grid = BlockGrid.of(crops, lag, limits.clipped)
     in_doubt = grid.shows_texture(fit.model)
-    # A codec flattens the calmest blocks, so only orientation proves that texture is everywhere.
-    if in_doubt and not lag and grid.orientation(fit.model) > tuning.MOST_ORIENTATION:
+    if in_doubt and not lag and _is_textured(grid, fit.model):
         return lower_fit(apart, limits, grid.floor())
     # Motion gives the differences a spectrum that falls, as that of correlated noise does.
     is_moving = (
@@ -85,11 +85,18 @@ def fit_compressed(crops: list[Floats], in_frames: Blocks, limits: Limits, axis:
     )
     if _holds(fit.model, apart) and not is_moving:
         model = fit.model if in_doubt else grid.raised_to_typical(fit.model)
+        model = scaled(model, tuning.CODEC_MARGIN) if lag and not in_doubt else model
         return replace(fit, model=with_sharing(model, find_sharing(crops), axis))
     white = _white_equivalent(_unflattened(in_frames), _unflattened(apart))
     as_white, as_fitted = (_coarse_power(one.model, in_frames.mean) for one in (white, fit))
     # Motion in the differences looks like coarse noise too, so in a video it takes a clear lead.
     return fit if as_fitted > as_white * (2 if lag else 1) and not in_doubt else white
+
+
+def _is_textured(grid: BlockGrid, model: NoiseModel) -> bool:
+    """A codec makes the fine band uneven and orients noise a little, so it takes both signs."""
+    (middle,) = grid.unevenness(model, bands.bands_for(None).middle > 0)
+    return middle > tuning.CODEC_TEXTURED and grid.orientation(model) > tuning.MOST_ORIENTATION
 
 
 def _coarse_power(model: NoiseModel, intensities: Floats) -> float:

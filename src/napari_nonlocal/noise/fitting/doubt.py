@@ -20,6 +20,7 @@ class ChosenFit:
     fit: LevelFit
     again: Estimator  # fits other blocks of the same sample in the same way
     in_doubt: bool = False
+    may_be_shaded: bool = True  # whether a smooth change of the level would be believed
     warnings: tuple[data_warnings.WarningMessage, ...] = ()
 
 
@@ -52,4 +53,5 @@ def chosen_fit(
     is_lowered = usual.model.correlation or high > tuning.FAR_LEVEL * low
     found = chosen(lower, fit_lower) if is_lowered else chosen(usual, fit_usually)
     warnings = (data_warnings.TEXTURED,) if high > tuning.FAR_LEVEL**2 * low else ()
-    return replace(found, in_doubt=True, warnings=warnings)
+    is_flat = grid.has_flat_tail(usual.model)
+    return replace(found, in_doubt=True, may_be_shaded=is_flat, warnings=warnings)

@@ -33,7 +33,10 @@ def with_spectra(model: NoiseModel, sample: Sample, lag: int) -> NoiseModel:
     if not all(grids):
         return model
     unit = Gaussian(1, correlation=correlation)
-    if len(grids) == 1 and channel.for_methods.correlation_area > STRONG_CORRELATION_AREA:
+    is_strong = channel.for_methods.correlation_area > STRONG_CORRELATION_AREA
+    if channel.has_local_level and (is_strong or len(grids) > 1):  # the calmest stand for no others
+        return model
+    if len(grids) == 1 and is_strong:
         # Such a fit is at frequencies where texture is strong, so the calmest blocks cap it.
         (calmest,) = grids[0].ranked_spectra(unit, [(0, tuning.CALMEST_SHARE)])
         most = np.average(calmest[1:], weights=power_of(correlation)[1:].clip(0))

@@ -151,22 +151,25 @@ class BlockGrid:
         sure = min(fine * min(fine / middle, 1) ** tuning.TEXTURE_LEAK, tuning.MOST_RAISE)
         return scaled(model, float(sure)) if sure > tuning.LEAST_RAISE else model
 
+    def unevenness(self, model: NoiseModel, *bands: NDArray[np.bool_]) -> list[float]:
+        """Return the power of typical blocks over that of the calmest, in each band."""
+        calmest, typical = self.ranked_spectra(model, tuning.COMPARED_SHARES)
+        return [float(typical[band].mean() / calmest[band].mean()) for band in bands]
+
+    def has_flat_tail(self, model: NoiseModel) -> bool:
+        """Say whether the finest frequencies are as uneven as the next, as if the level varied."""
+        tail, rest = self.unevenness(replace(model, correlation=None), TAIL, FINE & ~TAIL)
+        return rest < tuning.FLAT_TAIL * tail
+
     def has_pure_tail(self, model: NoiseModel) -> bool:
         """Say whether the finest frequencies hold nothing but noise.
 
-        They are then as strong in typical blocks as in calm ones. If the level varies they are
-        stronger, but by as much as the next frequencies are, and have no orientation. Texture
-        can do that too, unless the spectrum falls more steeply than texture's does.
+        They are then as strong in typical blocks as in calm ones. If the level varies, they are
+        only flat. Texture can be so too, but it is oriented, or its spectrum falls less steeply.
         """
-        if not self or is_noiseless(model):
-            return False
-        white = replace(model, correlation=None)
-        calmest, typical = self.ranked_spectra(white, tuning.COMPARED_SHARES)
-        tail, rest = (typical[b].mean() / calmest[b].mean() for b in (TAIL, FINE & ~TAIL))
-        if tail < tuning.PURE_TAIL:
-            return True
-        return bool(
-            rest < tuning.FLAT_TAIL * tail
+        (tail,) = self.unevenness(replace(model, correlation=None), TAIL)
+        return tail < tuning.PURE_TAIL or (
+            self.has_flat_tail(model)
             and weaker_correlation(model.correlation) > tuning.STEEPER_THAN_TEXTURE
             and self.orientation(model) < tuning.MOST_ORIENTATION
         )
