@@ -80,7 +80,9 @@ def checked_fit(sample: Sample, blocks: Blocks, limits: Limits, sharing: Sharing
     if not (model.variation or chosen.in_doubt or sharing.correlation):
         model = grid.raised_to_typical(model)
     found = Measurement.of(replace(checks.fit, model=model)).warned(*warnings)
-    found = replace(found, spectrum_lag=None if variation and lag else lag, in_doubt=chosen.in_doubt)
+    found = replace(
+        found, spectrum_lag=None if variation and lag else lag, in_doubt=chosen.in_doubt
+    )
     if not variation:
         return found
     return replace(found, profile=checks.statistics.profile(sample.field, variation))

@@ -44,7 +44,7 @@ def with_sharing(model: NoiseModel, sharing: Sharing, axis: str) -> NoiseModel:
     # The dip below a band may only be noise that lasts too long for differences to show. White
     # noise near the band's peak covers both.
     for name, along in (("y", correlation.y), ("x", correlation.x)):
-        if min(along[1:], default=0) < 0:
+        if peak_power(along) > tuning.BAND_PEAK * (1 + 2 * sum(along)):
             model, lags[name] = scaled(model, peak_power(along) ** tuning.BAND_COVER), ()
     return replace(model, correlation=replace(correlation, **lags))
 

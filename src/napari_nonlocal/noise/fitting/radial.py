@@ -40,13 +40,11 @@ def with_spectra(model: NoiseModel, sample: Sample, lag: int) -> NoiseModel:
         # Such a fit is at frequencies where texture is strong, so the calmest blocks cap it.
         (calmest,) = grids[0].ranked_spectra(unit, [(0, tuning.CALMEST_SHARE)])
         most = np.average(calmest[1:], weights=power_of(correlation)[1:].clip(0))
-        if most < tuning.DEEP_DIP:
-            return scaled(model, float(most) * tuning.CAUTION)
+        return scaled(model, float(most) * tuning.CAUTION) if most < tuning.DEEP_DIP else model
     rows = _factors(grids, correlation)
     if len(rows) == 1:
         rows = rows.clip(max=1)
-        is_white = not (correlation.y or correlation.x)  # else the slope is that fit's error
-        slope = rows[0, _MIDDLE - 1] / rows[0, _MIDDLE + 1] if is_white else 1.0
+        slope = rows[0, _MIDDLE - 1] / rows[0, _MIDDLE + 1]
         is_clear = rows[0, 1:_MIDDLE].min() < tuning.DEEP_DIP or slope < tuning.CLEAR_SLOPE
         for ring in range(_MIDDLE - 2, 0, -1):  # texture fills the dip, so it is extrapolated
             rows[0, ring] = min(rows[0, ring], rows[0, ring + 1] * min(slope, 1) ** 2)

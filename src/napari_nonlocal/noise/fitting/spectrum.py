@@ -9,9 +9,11 @@ from scipy import optimize
 
 from napari_nonlocal.kernels.region import Floats
 from napari_nonlocal.noise import tuning
-from napari_nonlocal.noise.bands import FINE, FREQUENCY, OFF_AXES, SIDE, TAIL, power_of
+from napari_nonlocal.noise.bands import FINE, FREQUENCY, OFF_AXES, SIDE, TAIL, bands_for, power_of
+from napari_nonlocal.noise.covariance import dct_powers
 from napari_nonlocal.noise.models import Correlation
 
+_TOP = OFF_AXES & (FREQUENCY < 2.5)
 _STRONGEST = 0.95  # the bound of the fit
 _NEGLIGIBLE = 0.005  # a correlation that is left out of the model
 
@@ -45,7 +47,23 @@ def fit_correlation(spectrum: Floats, blocks: float, weakest: float) -> Correlat
     start, bounds = [0.5, y + 0.2, x + 0.2, 2, 0.1, 1.0], ([*lowest, 0], [*highest, np.pi / 2])
     band = optimize.least_squares(misfit, start, bounds=bounds)
     _, y, x, shape, _, *centre = (band if band.cost < tuning.BAND_COST * best.cost else best).x
-    return _rounded(_bell(y, x, shape, *centre))
+    found = _bell(y, x, shape, *centre)
+    return _rounded(found if centre else _capped(found, spectrum))
+
+
+def _capped(correlation: Correlation, spectrum: Floats) -> Correlation:
+    """Cut off a bell's top where it exceeds the spectrum. Cubic interpolation leaves a flat one."""
+    expected, fine = power_of(correlation), bands_for(correlation).fine
+    share = tuning.TOP_MARGIN * spectrum[_TOP].mean() / expected[_TOP].mean() / (spectrum @ fine)
+    if share >= 1:
+        return correlation
+    lags = {}
+    for name, along in (("y", correlation.y), ("x", correlation.x)):
+        powers = np.fft.hfft([1, *along], 64)
+        top = dct_powers(SIDE, along)[1:3].mean() * np.sqrt(share)
+        covariances = np.fft.ihfft(powers.clip(max=top)).real
+        lags[name] = tuple(covariances[1:SIDE] / covariances[0])
+    return Correlation(y=lags["y"], x=lags["x"])
 
 
 def fit_tail(spectrum: Floats) -> Correlation | None:
