@@ -20,6 +20,8 @@ SHAPES = {
     "a line along the border": Y == 0,
     "a thin wedge": Y < (X - 20) / 15,
     "a scale bar": (abs(Y - 80) < 2) & (abs(X - 60) < 15),
+    "a column": (X == 50) & (abs(Y - 40) < 6.5),
+    "one square": (Y // 4 == 9) & (X // 4 == 23),
     "everything": Y >= 0,
 }
 

@@ -55,7 +55,8 @@ def checked_fit(sample: Sample, blocks: Blocks, limits: Limits, sharing: Sharing
         return Measurement.of(chosen.fit)
     checks = ModelChecks(sample, chosen.fit, limits, differences=lag > 0 and sharing.period == 1)
     refitted = partial(_refitted, chosen, lag)
-    if not lag and checks.has_many_hot_pixels():  # differences would have cancelled them
+    is_hot = not lag and checks.has_many_hot_pixels()  # differences would have cancelled them
+    if is_hot:
         checks = replace(checks, fit=refitted(checks, checks.without_hot_pixels()).fit)
     pixels = checks.has_noisy_pixels()
     if pixels:
@@ -77,7 +78,7 @@ def checked_fit(sample: Sample, blocks: Blocks, limits: Limits, sharing: Sharing
         warnings.append(data_warnings.MISFIT.format(*misfit))
     warnings += checks.patterns(period=lag or 1)
     model = replace(checks.fit.model, variation=replace(variation, pixels=pixels))
-    if not (model.variation or chosen.in_doubt or sharing.correlation):
+    if not (model.variation or chosen.in_doubt or is_hot or sharing.correlation):
         model = grid.raised_to_typical(model)
     found = Measurement.of(replace(checks.fit, model=model)).warned(*warnings)
     found = replace(

@@ -136,6 +136,7 @@ SPREAD_OVER_FRAMES, SPREAD_OVER_THE_FIELD = 0.12, 0.24  # less costs less than m
 LEAST_SHADING = 0.15  # the spread of a level that follows a quadratic over the field
 SHADING_WEIGHT, FEWEST_SHADED = 30.0, 7  # as `SURE_WEIGHT`; places that are known so well
 SHADING_SCATTER = 0.2, 0.55  # spread around it over its own, if no block is textureless; if all are
+CHANCE_SHARE = 0.5  # of the places' squared error, which is taken off that spread
 SHADING_TEXTURE = 0.15  # share by which the middle band may vary more, or less, than the fine one
 FAR_LEVEL, MISFIT_LEVEL = 1.7, 1.5  # ratios of variances, for one frame or place and for one bin
 MISFIT_SHARE = 0.1  # of blocks

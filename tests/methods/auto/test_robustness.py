@@ -2,12 +2,13 @@
 
 import numpy as np
 import pytest
+from scipy import ndimage
 
 import napari_nonlocal as nl
 from benchmarks import robustness
 from benchmarks.data import read
 from benchmarks.untidy import denoised
-from tests.scenes import rms
+from tests.scenes import SIGMA, drawing, noisy, rms
 
 
 def test_random_specimens_are_never_harmed_and_seldom_beaten_by_a_blur():
@@ -18,14 +19,23 @@ def test_random_specimens_are_never_harmed_and_seldom_beaten_by_a_blur():
     assert over_blur.mean() > 1.5
 
 
+def test_a_movie_bears_a_model_that_is_too_low():
+    clean = np.stack([ndimage.gaussian_filter(drawing(64, 64), 3)] * 32)
+    right, low = (
+        rms(denoised(noisy(clean), noise=nl.Gaussian(SIGMA * share**0.5)) - clean)
+        for share in (1, 0.8)
+    )
+    assert low < 1.3 * right  # weights that trust the model leave 2.3 times as much
+
+
 @pytest.mark.usefixtures("data")
 @pytest.mark.parametrize("sigma", [3, 8])
 def test_texture_is_not_taken_for_noise(sigma):
     blind, given = np.transpose(
         [robustness.textured_figures(n, sigma) for n in robustness.TEXTURED]
     )
-    assert blind.min() > -0.5
-    assert np.mean(given - blind) < 0.35
+    assert blind.min() > -0.2
+    assert np.mean(given - blind) < 0.3
 
 
 @pytest.mark.usefixtures("data")

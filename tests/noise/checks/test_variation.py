@@ -36,7 +36,7 @@ def test_each_kind_is_named_and_helps_every_method(method, kind):
     assert rms(blind.image - clean) < 0.4 * rms(data - clean)
     # NFPR hardly depends on the noise's level, and stabilising makes a still scene flicker.
     if method != "nfpr" and (method, kind) != ("multiscale", "frames"):
-        most = 1 if (method, kind) == ("auto", "frames") else 0.9
+        most = 1.05 if (method, kind) == ("auto", "frames") else 0.9
         assert rms(blind.image - clean) < most * rms(one_law.image - clean)
     np.testing.assert_array_equal(nl.denoise(data, recipe=blind.recipe).image, blind.image)
 

@@ -114,7 +114,9 @@ class SampleStatistics:
         terms = (terms - np.average(terms, axis=0, weights=trust)) * root
         quadratic, measured = terms[:, :-2], terms[:, -2:]
         trend, texture = (quadratic @ np.linalg.lstsq(quadratic, measured, rcond=None)[0]).T
-        spread, scatter = np.linalg.norm(trend), np.linalg.norm(measured[:, 0] - trend)
+        by_chance = tuning.CHANCE_SHARE * np.average(1 / (found.weight + 1e-9), weights=trust)
+        scatter = max(np.sum((measured[:, 0] - trend) ** 2) - by_chance, 0) ** 0.5
+        spread = np.linalg.norm(trend)
         least, most = tuning.SHADING_SCATTER
         allowed = least + (most - least) * found.weight.sum() / found.possible.sum()
         return bool(
