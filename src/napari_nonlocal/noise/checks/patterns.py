@@ -83,9 +83,12 @@ def _ripple(crops: list[Floats]) -> list[WarningMessage]:
     spectra = [fft.fft2((part - part.mean(axis=(1, 2), keepdims=True)) * window) for part in parts]
     powers = np.array([np.mean(np.abs(one) ** 2, axis=0) for one in spectra]) / window.sum() ** 2
     everywhere = np.percentile(powers, 20, axis=0)
-    around = sliding_window_view(np.pad(np.median(powers, axis=0), 3, mode="wrap"), (7, 7))
+    usual = np.median(powers, axis=0)
+    around = sliding_window_view(np.pad(usual, 3, mode="wrap"), (7, 7))
     background = np.full_like(everywhere, np.inf)
     matters = everywhere > tuning.RIPPLE_HARMONIC * tuning.FAINTEST_PATTERN**2
+    # The median is slow, and is at least the minimum.
+    matters &= everywhere > tuning.RIPPLE_CONTRAST * ndimage.minimum_filter(usual, 7, mode="wrap")
     background[matters] = np.median(around[matters].reshape(-1, 49), axis=1)
     y, x = np.meshgrid(*[fft.fftfreq(side)] * 2, indexing="ij")
     is_peak = everywhere > tuning.RIPPLE_CONTRAST * background

@@ -119,9 +119,12 @@ def _measure(crop: Floats, level: Floats | None, lag: int, step: int) -> Blocks:
 def _frame_levels(power: Floats, usable: NDArray[np.bool_]) -> Floats:
     """Blocks compete within their frame, or a few calm frames would stand for all."""
     levels = np.ones(power.shape[:2])
-    is_known = usable.sum(axis=(2, 3)) >= tuning.FEWEST_BLOCKS
-    if is_known.any():
-        medians = np.nanmedian(np.where(usable, power, np.nan)[is_known], axis=(1, 2)) + 1e-300
+    counts = usable.sum(axis=(2, 3))
+    is_known = counts >= tuning.FEWEST_BLOCKS
+    if is_known.any():  # np.nanmedian is several times slower on such small frames
+        ranked = np.sort(np.where(usable, power, np.inf)[is_known].reshape(is_known.sum(), -1))
+        middles = (counts[is_known, None] - [1, 0]) // 2
+        medians = np.take_along_axis(ranked, middles, axis=1).mean(axis=1) + 1e-300
         levels[is_known] = np.clip(medians / np.median(medians), *tuning.FRAME_LEVELS)
     return np.broadcast_to(levels[..., None, None], power.shape)
 
