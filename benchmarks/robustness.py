@@ -182,7 +182,7 @@ def gains(specimen):
 
 def robustness():
     """300 random specimens, blind: the default against its input and the best blur."""
-    over_input, over_blur = np.transpose([gains(random_specimen(n)[1]) for n in range(1000, 1300)])
+    over_input, over_blur = np.transpose([gains(random_specimen(n)[1]) for n in range(3000, 3300)])
     row = [int(np.sum(over_input < HARMED)), over_input.min(), int(np.sum(over_blur < BEATEN))]
     titles = "Harmed", "Least gain, dB", "Beaten by the blur", "Mean over the blur, dB"
     table(titles, [[*row, over_blur.mean()]])

@@ -52,6 +52,7 @@ COMPARED_SHARES = (0, 0.05), (0.3, 0.5)  # of the blocks by their power: the cal
 # in the fine band; and the most that an uneven level may explain, if the noise is correlated.
 TEXTURED_RATIO, UNEVEN_LEAD, MOST_UNEVEN = 1.65, 1.3, 2.4
 CALM_SHARE, MOST_ORIENTATION = 0.3, 0.015  # of blocks; the covariance that noise stays below
+PLAIN_ORIENTATION = 0.1  # that covariance, from which no frequency counts as free of texture
 FLOOR_SHARE, CALMEST_SHARE = 0.005, 0.03  # of blocks
 CHANCE_FALL = 1.15  # factor by which the spectrum of those blocks may fall at its end by chance
 FAR_BELOW = 0.35  # share of a correlated model's power in the calmest blocks, which refutes it

@@ -19,6 +19,21 @@ def test_random_specimens_are_never_harmed_and_seldom_beaten_by_a_blur():
     assert over_blur.mean() > 1.5
 
 
+@pytest.mark.parametrize(
+    ("seed", "expected"),
+    [
+        (1061, "fibres, smoothed"),
+        (2000, "dead_leaves, smoothed, binned_in_time"),
+        (2002, "fibres, saved_as_jpeg, cropped_to_a_disc"),
+        (2150, "dead_leaves, smoothed, saved_as_jpeg"),
+    ],
+)
+def test_smooth_texture_that_fills_the_field_is_not_taken_for_noise(seed, expected):
+    name, specimen = robustness.random_specimen(seed)
+    assert name == expected
+    assert robustness.gains(specimen)[0] > robustness.HARMED
+
+
 def test_a_movie_bears_a_model_that_is_too_low():
     clean = np.stack([ndimage.gaussian_filter(drawing(64, 64), 3)] * 32)
     right, low = (

@@ -77,26 +77,25 @@ def fit_compressed(crops: list[Floats], in_frames: Blocks, limits: Limits, axis:
     fit = fit_level_function(apart, limits, of_differences=lag > 0, speckle=False)
     grid = BlockGrid.of(crops, lag, limits.clipped)
     in_doubt = grid.shows_texture(fit.model)
-    if in_doubt and not lag and _is_textured(grid, fit.model):
+    # Texture and motion have a spectrum that falls, as that of correlated noise does.
+    is_faked = in_doubt and weaker_correlation(fit.model.correlation) > tuning.STRONG_CORRELATION
+    # A codec itself makes the fine band uneven, and orients noise a little.
+    middle = bands.bands_for(None).middle > 0
+    is_uneven = in_doubt and grid.unevenness(fit.model, middle)[0] > tuning.CODEC_TEXTURED
+    if (
+        is_uneven
+        and not lag
+        and (is_faked or grid.orientation(fit.model) > tuning.MOST_ORIENTATION)
+    ):
         return lower_fit(apart, limits, grid.floor())
-    # Motion gives the differences a spectrum that falls, as that of correlated noise does.
-    is_moving = (
-        in_doubt and lag and weaker_correlation(fit.model.correlation) > tuning.STRONG_CORRELATION
-    )
-    if _holds(fit.model, apart) and not is_moving:
+    if _holds(fit.model, apart) and not is_faked:
         model = fit.model if in_doubt else grid.raised_to_typical(fit.model)
         model = scaled(model, tuning.CODEC_MARGIN) if lag and not in_doubt else model
         return replace(fit, model=with_sharing(model, find_sharing(crops), axis))
-    white = _white_equivalent(_unflattened(in_frames), _unflattened(apart))
+    white = _white_equivalent(_unflattened(in_frames), _unflattened(apart), is_textured=is_uneven)
     as_white, as_fitted = (_coarse_power(one.model, in_frames.mean) for one in (white, fit))
     # Motion in the differences looks like coarse noise too, so in a video it takes a clear lead.
     return fit if as_fitted > as_white * (2 if lag else 1) and not in_doubt else white
-
-
-def _is_textured(grid: BlockGrid, model: NoiseModel) -> bool:
-    """A codec makes the fine band uneven and orients noise a little, so it takes both signs."""
-    (middle,) = grid.unevenness(model, bands.bands_for(None).middle > 0)
-    return middle > tuning.CODEC_TEXTURED and grid.orientation(model) > tuning.MOST_ORIENTATION
 
 
 def _coarse_power(model: NoiseModel, intensities: Floats) -> float:
@@ -116,11 +115,12 @@ def _holds(model: NoiseModel, blocks: Blocks) -> bool:
     return bool(lowest > least and lower < low < upper)
 
 
-def _white_equivalent(in_frames: Blocks, apart: Blocks) -> LevelFit:
-    """Take the larger of two measures, each of which can only fall short.
+def _white_equivalent(in_frames: Blocks, apart: Blocks, *, is_textured: bool) -> LevelFit:
+    """Take the larger of two measures, each of which may fall short.
 
     One is the fine noise that is renewed between distant frames, and gives the curve its shape.
-    The other is the coarse noise of the blocks of lowest variance, frozen or not.
+    The other is the coarse noise of the blocks of lowest variance, frozen or not. If the scene
+    `is_textured`, that one may be too high, and the geometric mean of the two is the most.
     """
     (percentile, factor), rows = tuning.CODEC_FINE, []
     fine, within = (in_band(one.power, FINE / FINE.sum()) for one in (apart, in_frames))
@@ -139,7 +139,7 @@ def _white_equivalent(in_frames: Blocks, apart: Blocks) -> LevelFit:
     expected = fit(points).variance(in_frames.mean).clip(points.variance.min())
     coarse = in_band(in_frames.power, _COARSEST / _COARSEST.sum()) / expected
     lowest = np.percentile(coarse, tuning.CODEC_COARSE[0]) * tuning.CODEC_COARSE[1]
-    variance = points.variance * max(lowest, 1)
+    variance = points.variance * max(lowest, 1) ** (0.5 if is_textured else 1)
     points = points._replace(variance=variance)
     return LevelFit(fit(points), points)
 

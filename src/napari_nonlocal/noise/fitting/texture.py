@@ -167,11 +167,14 @@ class BlockGrid:
         They are then as strong in typical blocks as in calm ones. If the level varies, they are
         only flat. Texture can be so too, but it is oriented, or its spectrum falls less steeply.
         """
+        orientation = self.orientation(model)
+        if orientation > tuning.PLAIN_ORIENTATION:  # even the calmer blocks are full of lines
+            return False
         (tail,) = self.unevenness(replace(model, correlation=None), TAIL)
         return tail < tuning.PURE_TAIL or (
             self.has_flat_tail(model)
             and weaker_correlation(model.correlation) > tuning.STEEPER_THAN_TEXTURE
-            and self.orientation(model) < tuning.MOST_ORIENTATION
+            and orientation < tuning.MOST_ORIENTATION
         )
 
     def shows_texture(self, model: NoiseModel) -> bool:
