@@ -111,6 +111,7 @@ BAND_PEAK = 1.3  # the peak of a spectrum over its power at zero, from which it 
 BAND_COVER = 0.7  # power of its peak by which a band is raised; the correlation adds the rest
 LITTLE_SHARED = 0.1  # a correlation that local levels can ignore
 MOTION_LEAK = 1.0  # how much of the middle band's greater growth the fine band owes to motion
+SLOW_MOTION_LEAK, CHANCE_GROWTH = 3.0, 0.06  # likewise for the fine band's lead, beyond that chance
 
 # Compression. Set on four codecs at a range of qualities, by what denoised best (`untidy`).
 

@@ -52,3 +52,11 @@ def test_the_dip_of_sharpened_noise_goes_on_under_the_specimen():
     data = noisy(SMOOTH + 60 * blurred(noisy(0 * SMOOTH, 1, seed=1), 2))
     ((lowest, *_),) = nl.estimate_noise(2 * data - blurred(data, 1)).correlation.spectra
     assert 0.15 < lowest < 0.5  # it is 0.25 in truth
+
+
+def test_fine_texture_that_drifts_slowly_is_no_shared_noise():
+    texture = np.fft.fft2(noisy(np.zeros((96, 96)), 20, seed=1))
+    frames = [np.fft.ifft2(ndimage.fourier_shift(texture, 0.06 * t)).real for t in range(16)]
+    found = nl.estimate_noise(noisy(100 + np.array(frames)))
+    assert not (found.correlation and found.correlation.t)
+    assert found.variance(100) ** 0.5 == pytest.approx(10, rel=0.15)

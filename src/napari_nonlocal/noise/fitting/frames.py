@@ -71,15 +71,17 @@ def _variogram(crops: list[Floats], lags: int) -> Floats:
 def _growth(powers: Floats) -> Floats:
     """Return the power of the noise's differences at each lag, until it stops growing.
 
-    Motion makes it grow too, but not at all places, and more in the middle band than in the fine.
-    So the places are those where it grows least, chosen on one half and measured on the other.
+    Motion makes it grow too, but not at all places, and unequally in the fine band and the middle
+    one. So the places are those where it grows least, chosen on one half and measured on the other.
     """
     logs = np.log(powers / powers[0])
     count = max(round(tuning.STILL_SHARE * logs.shape[-1]), tuning.FEWEST_BLOCKS)
     rankings = np.argsort(logs.mean(axis=(0, 1)), axis=-1)[::-1, :count]
     still = np.concatenate([logs[:, :, half, ranking] for half, ranking in enumerate(rankings)], -1)
     fine, middle = still.mean(axis=-1).T
-    sure = fine - tuning.MOTION_LEAK * np.maximum(middle - fine, 0)
+    by_fast_motion = tuning.MOTION_LEAK * (middle - fine)
+    by_slow_motion = tuning.SLOW_MOTION_LEAK * (fine - middle - tuning.CHANCE_GROWTH)
+    sure = fine - np.maximum(by_fast_motion, by_slow_motion).clip(0)
     error = still[:, 0].std(axis=-1) / np.sqrt(2 * count)
     if len(fine) < 2 or (sure - 3 * error)[1:3].max() < tuning.WEAKEST_SHARED:
         return np.ones(1)
