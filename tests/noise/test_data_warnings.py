@@ -13,6 +13,7 @@ from benchmarks.noise import simulate
 from benchmarks.untidy import compress
 from tests.scenes import drawing, noisy
 
+pytestmark = pytest.mark.slow
 RAMP = np.linspace(30, 200, 192) + ndimage.gaussian_filter(noisy(np.zeros((192, 192)), 80, 9), 3)
 STILL = np.stack([RAMP] * 8)
 T, Y, X = np.indices(STILL.shape)

@@ -10,6 +10,8 @@ from benchmarks.data import read
 from benchmarks.untidy import denoised
 from tests.scenes import SIGMA, drawing, noisy, rms
 
+pytestmark = pytest.mark.slow
+
 
 def test_random_specimens_are_never_harmed_and_seldom_beaten_by_a_blur():
     names, specimens = zip(*map(robustness.random_specimen, range(24)), strict=True)

@@ -6,6 +6,7 @@ from napari_nonlocal.api.verdict import verdicts
 from napari_nonlocal.stack.source import Source
 from tests.scenes import SIGMA, movie, noisy, rms
 
+pytestmark = pytest.mark.slow
 CLEAN = movie(8, 64, 64)
 DATA, NOISE = noisy(CLEAN), nl.Gaussian(SIGMA)
 Y, X = np.indices(CLEAN.shape[1:])

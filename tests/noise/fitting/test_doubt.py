@@ -11,6 +11,7 @@ from skimage import data as photographs
 import napari_nonlocal as nl
 from tests.scenes import drawing, noisy
 
+pytestmark = pytest.mark.slow
 SMOOTH = ndimage.gaussian_filter(drawing(192, 192), 3)
 SHADING = np.exp(0.4 * np.add.outer(*[np.linspace(-1, 1, 192) ** 2] * 2))
 

@@ -5,6 +5,7 @@ from scipy import ndimage, signal
 import napari_nonlocal as nl
 from tests.scenes import SIGMA, drawing, noisy, rms
 
+pytestmark = pytest.mark.slow
 WHITE = noisy(np.zeros((48, 64, 64)))
 SHARED = {
     "averaged": signal.lfilter([0.8], [1, -0.6], WHITE, axis=0),
