@@ -62,7 +62,8 @@ import numpy as np, napari_nonlocal as nl
 from napari_nonlocal.methods.registry import METHODS
 rng = np.random.default_rng(0)
 methods = [settings() for settings in METHODS.values()] + [nl.NLMeans(averaging="blockwise")]
-for method in [*methods, nl.Auto(effort="best", max_shift=2, working_scale=1.5)]:
+methods += [nl.Auto(effort="best", max_shift=2, working_scale=1.5), nl.RNL(follow_motion=True)]
+for method in methods:
     for shape in (1, 1), (40, 32), (3, 40, 14), (7, 9, 33), (5, 4, 17, 19), (50, 12, 21):
         data = rng.poisson(100, shape)
         data[len(data) // 2 :, ..., 4:9] += 80

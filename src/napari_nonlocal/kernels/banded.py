@@ -22,6 +22,13 @@ class BandedMatrix(NamedTuple):
     def of(cls, matrix: Block) -> "BandedMatrix":
         return cls(np.broadcast_to(np.arange(matrix.shape[1]), matrix.shape), matrix)
 
+    @classmethod
+    def linear(cls, span: range, factor: float, size: int) -> "BandedMatrix":
+        """Interpolate `size` lines onto `span` of a grid that is `factor` times as fine."""
+        before, share = np.divmod(((np.array(span) + 0.5) / factor - 0.5).clip(0, size - 1), 1)
+        lines = np.minimum(before.astype(np.int64)[:, None] + [0, 1], size - 1)
+        return cls(lines, np.stack([1 - share, share], axis=1))
+
     @property
     def span(self) -> range:
         """The lines that are read."""

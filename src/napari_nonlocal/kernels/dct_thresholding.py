@@ -280,11 +280,13 @@ class Shrinker:
         shares: Block,
         powers: Block,
         sums: Block,
+        levels: Block | None = None,
     ) -> None:
         """Add a window's estimate to `sums`. Without a pilot, it thresholds.
 
         `window` numbers its planes, and `shares` weighs them; both are (frames, slices). So is
-        `powers`, which has the noise's share in each coefficient across them.
+        `powers`, which has the noise's share in each coefficient across them. `levels` has a
+        factor on each pixel's variance.
         """
         rule, planes, variances = self._rule, window.ravel(), np.empty_like(tables.repeats)
         order = np.arange(window.size, dtype=np.int64)
@@ -297,6 +299,10 @@ class Shrinker:
         if pilot is not None:
             _mix_planes(forward, pilot, planes, guides, order, False, self._held)
         _square_variances(values[0], window.size**-0.5, tables, rule, variances)
+        if levels is not None:
+            factors, mean = np.empty_like(variances), levels[planes].mean(axis=0)
+            _square_variances(mean, 1.0, tables, Rule(rule.powers, 1.0, 0.0, 1.0), factors)
+            variances *= factors / tables.repeats
         for n, power in enumerate(powers.flat):
             guide = guides[n, :0] if pilot is None else guides[n]
             _shrink_plane(

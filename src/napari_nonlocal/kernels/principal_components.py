@@ -1,7 +1,8 @@
 """PCA of overlapping square blocks of a movie: spatial components, and their time courses.
 
 Movies are (frames, height, width), with a vector to spare at the end of each row. Each row of a
-block is one vector, of which a mask picks the lanes that count.
+block is one vector, of which a mask picks the lanes that count. `corners` are flat, as
+(frames, blocks), so that a block can follow the motion.
 """
 
 from napari_nonlocal.kernels.machine.jit import kernel
@@ -23,23 +24,27 @@ def standard_changes(
 ) -> None:
     """For each block: its frames less their mean, in σ; and the products between those frames.
 
-    `corners` are flat, and `nlf` is the noise's least variance and its variance for each count.
+    Each is the sum of two frames of `movie`, which halves the work. `nlf` is the noise's least
+    variance and its variance for each count.
     """
-    frames, width, plane = len(movie), movie.shape[2], movie.shape[1] * movie.shape[2]
+    frames, width, plane = len(movie) // 2, movie.shape[2], movie.shape[1] * movie.shape[2]
     length = means.shape[1]
-    for block, corner in enumerate(corners):
+    for block in range(corners.shape[1]):
         own = changes[block]
         for x in range(0, length, LANES):
-            at, mean = corner + x // LANES * width, splat(0.0)
+            row, mean = x // LANES * width, splat(0.0)
             for frame in range(frames):
-                mean += load(movie, frame * plane + at)
+                pair = load(movie, 2 * frame * plane + corners[2 * frame, block] + row)
+                pair += load(movie, (2 * frame + 1) * plane + corners[2 * frame + 1, block] + row)
+                store(own, frame * length + x, pair)
+                mean += pair
             mean *= 1 / frames
             sigma = sqrt(maximum(mean * nlf[1], nlf[0]))
             store(means[block], x, mean)
             store(sigmas[block], x, sigma)
             scale = load(mask, 0) / sigma
             for frame in range(frames):
-                store(own, frame * length + x, (load(movie, frame * plane + at) - mean) * scale)
+                store(own, frame * length + x, (load(own, frame * length + x) - mean) * scale)
         for first in range(frames):
             for second in range(first + 1):
                 product = splat(0.0)
@@ -79,7 +84,7 @@ def project(
     width, plane, length = noisy.shape[2], noisy.shape[1] * noisy.shape[2], means.shape[1]
     for frame in range(len(noisy)):
         course = 0
-        for block, corner in enumerate(corners):
+        for block, corner in enumerate(corners[frame]):
             for component in range(counts[block]):
                 measured, estimated, variance = splat(0.0), splat(0.0), splat(0.0)
                 for x in range(0, length, LANES):
@@ -104,7 +109,7 @@ def add_courses(
     width, plane, length = movie.shape[2], movie.shape[1] * movie.shape[2], components.shape[2]
     for frame in range(len(movie)):
         course = 0
-        for block, corner in enumerate(corners):
+        for block, corner in enumerate(corners[frame]):
             for component in range(counts[block]):
                 amount = courses[frame, course]
                 if amount != 0:

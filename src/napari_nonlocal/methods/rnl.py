@@ -4,7 +4,7 @@ Sutour, Deledalle and Aujol, IEEE Transactions on Image Processing 23(8), 2014. 
 are theirs; docs/methods.md lists where this departs from the printed algorithm.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -17,15 +17,21 @@ from napari_nonlocal.kernels.smoothing import smooth
 from napari_nonlocal.methods.base.maps import RESIDUAL_NOISE, Map
 from napari_nonlocal.methods.base.method import PixelWeights
 from napari_nonlocal.methods.base.scene import Scene
+from napari_nonlocal.methods.motion.filtering import FilteredAlongMotion
+from napari_nonlocal.methods.motion.speed import MOTION, Speed
+from napari_nonlocal.methods.motion.stage import Motion
+from napari_nonlocal.methods.motion.tuning import FASTEST
 from napari_nonlocal.methods.shared import regularisation as tv
 from napari_nonlocal.methods.shared.filtering import Filter
 from napari_nonlocal.methods.shared.patches import METRICS, PatchMethod, noise_distances
 from napari_nonlocal.methods.shared.pipeline import Pipeline
+from napari_nonlocal.methods.shared.preprocessing import Preprocessed, Preprocessing
 from napari_nonlocal.methods.shared.shared_search import with_shared_search
 from napari_nonlocal.methods.shared.weights import patch_weights
-from napari_nonlocal.stages.stage import Stage
+from napari_nonlocal.stages.stage import IMAGE, Rechunked, Stage
 
 _PREFILTER = (0.094, 0.812, 0.094)  # as in the authors' toolbox
+_RADIUS_ALONG = 1  # pixels: the warped frames match in place
 
 
 class RNL(PatchMethod):
@@ -57,7 +63,7 @@ class RNL(PatchMethod):
     hint: ClassVar[str] = "Fast and steady in time; its maps show where to trust it."
     # Its weights peak at the distance that the noise gives, so too high a level misleads them.
     _covers_shared_noise: ClassVar[bool] = False
-    _own_maps: ClassVar[tuple[Map, ...]] = (tv.CONFIDENCE, tv.JITTER, RESIDUAL_NOISE)
+    _own_maps: ClassVar[tuple[Map, ...]] = (tv.CONFIDENCE, tv.JITTER, RESIDUAL_NOISE, MOTION)
 
     dejitter: bool = Field(
         default=True, description="Put some of the noisy pixel back where unlike pixels were mixed."
@@ -72,6 +78,18 @@ class RNL(PatchMethod):
         le=1000,
         description="The paper's γ, over σ. Raising it weakens the total variation.",
     )
+
+    follow_motion: bool = Field(
+        default=False,
+        description="Across frames, search along the motion, in a window 3 pixels wide unless "
+        "search_size is given. This is not part of the paper.",
+    )
+
+    def _windows(self, scene: Scene) -> tuple[Halo, Halo]:
+        patch, search = super()._windows(scene)
+        if self.follow_motion and search.depth and not self.search_size:
+            search = Halo(search.depth, _RADIUS_ALONG)
+        return patch, search
 
     def _search(self, scene: Scene) -> PatchSearch:
         patch, search = self._windows(scene)
@@ -102,11 +120,32 @@ class RNL(PatchMethod):
         return tv.Regularised(searcher, regulariser) if regulariser else searcher
 
     def _last_stage(self, scene: Scene, pixels: Stage) -> Stage:
+        pipeline, apart = Pipeline.of(self, scene), scene.channel.variation.apart
+        follows = self.follow_motion and scene.volumetric
+        if follows or MOTION in pipeline.maps:
+            data = Preprocessed.of(pixels, Preprocessing.of_stack(self, scene))
+            motion = Motion(data.noisy, scene.noise, FASTEST)
+            speed = Speed(pixels, motion if scene.volumetric else None)
+            pipeline = replace(pipeline, given={MOTION: speed})
+        if follows:
+            return self._along(
+                replace(pipeline, preprocessing=data.settings, moves=True), scene, data, motion
+            )
         # In a plane, halos are thin. Finding stripes in both steps would cost more than it saves.
-        if not scene.volumetric or self.remove_stripes or scene.channel.variation.apart:
-            return super()._last_stage(scene, pixels)
-        steps = self._searcher(scene), self._regulariser(scene)
-        return with_shared_search(Pipeline.of(self, scene), pixels, *steps)
+        if not scene.volumetric or self.remove_stripes or apart:
+            return self._fused(pipeline, scene, pixels)
+        return with_shared_search(pipeline, pixels, self._searcher(scene), self._regulariser(scene))
+
+    def _along(self, pipeline: Pipeline, scene: Scene, data: Preprocessed, motion: Motion) -> Stage:
+        depth, apart = sum(one.depth for one in self._windows(scene)), scene.channel.variation.apart
+        outputs: Stage = FilteredAlongMotion(
+            data.noisy, motion, self._searcher(scene), depth, apart
+        )
+        if regulariser := self._regulariser(scene):
+            outputs = tv.RegularisedOutputs(outputs, regulariser, apart)
+        maps: dict[Map, Stage] = {entry: Rechunked(outputs, entry.name) for entry in pipeline.maps}
+        estimate = pipeline.corrected(data.noisy, Rechunked(outputs, IMAGE))
+        return pipeline.postprocessed(data, estimate, maps)
 
     def _weights_at(self, scene: Scene, block: Block, pixel: Region) -> PixelWeights:
         search = self._search(scene)

@@ -15,7 +15,8 @@ from napari_nonlocal.stack.chunking import Chunking
 from napari_nonlocal.stack.source import Array, read
 from napari_nonlocal.stack.tasks import Task, TileByTile
 from napari_nonlocal.stack.tiles import TilePlan
-from napari_nonlocal.stages.box import Box, Shape, extent, hull
+from napari_nonlocal.stages.box import Box, Shape, centred, extent, hull
+from napari_nonlocal.stages.chain import needed_work
 from napari_nonlocal.stages.stage import IMAGE, Fields, Pixels, Stage
 
 Dtypes = dict[str, np.dtype[Any]]  # of the image and of each map
@@ -23,6 +24,7 @@ Dtypes = dict[str, np.dtype[Any]]  # of the image and of each map
 # Sections recompute their borders, and what a section holds at once grows with its width.
 _TILES_ACROSS_A_SECTION = 4
 _MOST_TILES_IN_A_SECTION = 1024
+_WIDE_HALO = 400  # pixels, as when motion is followed, beyond which sections are twice as wide
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,7 @@ class Job:
     plan: TilePlan
     chunkings: tuple[Chunking, ...]  # one for each channel
     dtypes: Dtypes
+    widening: int = 1  # of the sections, along Y and X
 
     @classmethod
     def of(
@@ -40,17 +43,20 @@ class Job:
         pixels = Pixels(shape, TilePlan.make(layout).stage_chunk, layout.size("S"))
         stages = [chain(pixels) for chain in chains]
         plan = TilePlan.make(layout, max(stage.recomputed.lateral for stage in stages))
-        first, diagonal = plan.tile((0,) * len(layout.axes)), list(_diagonal_sections(plan))
-        chunkings = (Chunking.of(stage, layout.to_grid(first), diagonal) for stage in stages)
-        return cls(plan, tuple(chunkings), dtypes)
+        widening = 2 if max(map(_lateral_halo, stages)) > _WIDE_HALO else 1
+        first = layout.to_grid(plan.tile((0,) * len(layout.axes)))
+        diagonal = list(_diagonal_sections(plan, widening * _TILES_ACROSS_A_SECTION))
+        chunkings = (Chunking.of(stage, first, diagonal) for stage in stages)
+        return cls(plan, tuple(chunkings), dtypes, widening)
 
     def section(self, threads: int) -> Shape:
         """Count the tiles, along each axis, that are planned at once and share their stages."""
         layout = self.plan.layout
         counts = dict(zip(layout.axes, self.plan.counts, strict=True))
-        wide = "YX" + (layout.also_across or "")
-        lengths = {letter: min(counts[letter], _TILES_ACROSS_A_SECTION) for letter in wide}
-        lengths[layout.grid[0]] = _MOST_TILES_IN_A_SECTION // max(math.prod(lengths.values()), 4)
+        widths = dict.fromkeys(layout.also_across or "", 1) | dict.fromkeys("YX", self.widening)
+        lengths = {a: min(counts[a], n * _TILES_ACROSS_A_SECTION) for a, n in widths.items()}
+        most = self.widening * _MOST_TILES_IN_A_SECTION
+        lengths[layout.grid[0]] = most // max(math.prod(lengths.values()), 4 * self.widening)
         return tuple(lengths.get(letter, 1) for letter in layout.axes)
 
     def tasks(self, tiles: Sequence[Box], *, share_out: bool = False) -> list[Task]:
@@ -66,9 +72,15 @@ class Job:
         ]
 
 
-def _diagonal_sections(plan: TilePlan) -> Iterator[Box]:
+def _lateral_halo(last: Stage) -> int:
+    """Return how far around the pixel in the middle the stack is read."""
+    work = needed_work(last, centred(last.shape, (1,) * 4))
+    return max(len(span) for box in work.values() for span in box[2:]) // 2
+
+
+def _diagonal_sections(plan: TilePlan, step: int) -> Iterator[Box]:
     """Yield enough sections to show where each one starts and ends along Y and X."""
-    axes, step = plan.layout.axes, _TILES_ACROSS_A_SECTION
+    axes = plan.layout.axes
     starts = (range(0, plan.counts[axes.index(letter)], step) for letter in "YX")
     for y, x in itertools.zip_longest(*starts, fillvalue=0):
         corners = ({"Y": y + n, "X": x + n} for n in (0, step - 1))

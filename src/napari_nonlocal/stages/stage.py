@@ -155,8 +155,12 @@ class Difference(Stage):
     first: Stage
     second: Stage
 
-    def compute(self, box: Box, /, *blocks: Block) -> Block:
-        return blocks[0] - blocks[1]
+    @property
+    def field_count(self) -> int:
+        return self.first.field_count
+
+    def compute(self, box: Box, /, *blocks: Any) -> Any:
+        return each_field(np.subtract, *blocks)
 
 
 def colour_count(samples: int) -> int:

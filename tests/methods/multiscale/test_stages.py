@@ -5,18 +5,22 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from napari_nonlocal.methods.base.scene import Scene
+from napari_nonlocal.methods.motion.filtering import FilteredAlongMotion
+from napari_nonlocal.methods.motion.speed import Speed
+from napari_nonlocal.methods.motion.stage import Motion
 from napari_nonlocal.methods.multiscale import trust
 from napari_nonlocal.methods.multiscale.aggregation import aggregated, usual_table
+from napari_nonlocal.methods.multiscale.binning import Binning
 from napari_nonlocal.methods.multiscale.debiasing import Debiased
 from napari_nonlocal.methods.multiscale.pyramid import Estimators
-from napari_nonlocal.methods.multiscale.registration import Registered, Shifts
 from napari_nonlocal.methods.multiscale.resampling import (
-    Binning,
     Downsampling,
     Resampled,
     downsampled_noise,
 )
 from napari_nonlocal.methods.multiscale.transients import TransientChanges
+from napari_nonlocal.methods.rnl import RNL
 from napari_nonlocal.methods.shared.means import WithLocalMeans, with_coarse_means
 from napari_nonlocal.methods.shared.postprocessing import NoiseVariance
 from napari_nonlocal.noise.standard import StandardNoise
@@ -42,12 +46,11 @@ def stages():
         "collaborative filtering": fine.stages["second"],
         "binning": coarse.noisy,
         "aggregation": estimate,
-        "weighting": estimate.weighted.fast,
+        "weighting": estimate.weighted.frames,
         "slow part": estimate.weighted,
         "debiasing": Debiased(PIXELS, estimate, NOISE, True),
         "transients": TransientChanges(PIXELS, estimate, slow, NOISE, False),
         "upsampling": Resampled(Resampled(PIXELS, field), field, back=True),
-        "registration": Registered(PIXELS, Shifts(PIXELS, NOISE, 3), 3),
         "local means": WithLocalMeans(PIXELS, estimate, (NOISE,)),
         "coarse means": with_coarse_means(
             PIXELS, estimate, NoiseVariance(estimate, (NOISE,), None), NOISE
@@ -55,7 +58,29 @@ def stages():
     }
 
 
-STAGES = stages()
+def stages_along_motion():
+    motion = Motion(PIXELS, NOISE, 3)
+    fine, coarse = Estimators(1).pyramid(PIXELS, NOISE, 2, motion=motion)
+    slow = aggregated(coarse, None, ())
+    estimate = aggregated(fine, slow, (usual_table(fine, True) + 0.1,))
+    searcher = RNL(follow_motion=True)._searcher(Scene(NOISE, True))
+    found = {
+        "averaging": fine.averaged,
+        "DCT thresholding": fine.stages["dct"],
+        "collaborative filtering": fine.stages["second"],
+        "binning": coarse.noisy,
+        "guess for the bins": coarse.motion.guess,
+        "slow part": estimate.weighted,
+        "transients": TransientChanges(
+            PIXELS, estimate, slow, NOISE, False, (motion, coarse.motion)
+        ),
+        "R-NL": FilteredAlongMotion(PIXELS, motion, searcher, 6),
+        "speed": Speed(PIXELS, motion),
+    }
+    return {f"{name} along the motion": stage for name, stage in found.items()}
+
+
+STAGES = stages() | stages_along_motion()
 
 
 @pytest.mark.parametrize("name", STAGES)
@@ -69,14 +94,6 @@ def test_a_box_is_a_part_of_the_whole(name, data):
     result = stage.compute(work, *(part(KNOWN[one], whole(one.shape), need) for one, need in needs))
     found, expected = part(result, stage.covers(work), box), part(expected, whole(stage.shape), box)
     each_field(np.testing.assert_array_equal, found, expected)
-
-
-def test_registered_frames_go_back_exactly():
-    aligned = STAGES["registration"]
-    assert evaluate(aligned.shifts, KNOWN).any()
-    np.testing.assert_array_equal(
-        evaluate(Registered(aligned, aligned.shifts, 3, back=True), KNOWN), BLOCK
-    )
 
 
 @pytest.mark.parametrize("scale", [1.25, 2, 3])

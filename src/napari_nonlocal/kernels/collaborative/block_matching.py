@@ -36,15 +36,17 @@ class _Work(NamedTuple):
 
 
 @called
-def _list_runs(search: Search, place: Integers, runs: Integers) -> int:
+def _list_runs(search: Search, place: Integers, track: Integers, runs: Integers) -> int:
     """Their number is a multiple of 4."""
     strides, last, radius, count = search.strides, search.last, search.radius, 0
-    right = min(place[3] + radius[3], last[3]) + 1
     earliest = place[0] - min(radius[0], place[0]) // search.frame_step * search.frame_step
     for t in range(earliest, min(place[0] + radius[0], last[0]) + 1, search.frame_step):
+        row = place[2] + track[t - place[0] + radius[0], 0]
+        column = place[3] + track[t - place[0] + radius[0], 1]
+        right = min(column + radius[3], last[3]) + 1
         for z in range(max(place[1] - radius[1], 0), min(place[1] + radius[1], last[1]) + 1):
-            for y in range(max(place[2] - radius[2], 0), min(place[2] + radius[2], last[2]) + 1):
-                for x in range(max(place[3] - radius[3], 0), right, _RUN):
+            for y in range(max(row - radius[2], 0), min(row + radius[2], last[2]) + 1):
+                for x in range(max(column - radius[3], 0), right, _RUN):
                     runs[0, count] = t * strides[0] + z * strides[1] + y * strides[2] + x
                     runs[1, count] = max(x + _RUN - right, 0)
                     count += 1
@@ -116,12 +118,14 @@ def _keep_nearest(reference: int, length: int, limit: float, work: _Work, member
 
 
 @kernel
-def _match(guide: Block, search: Search, places: Integers, work: _Work, groups: Integers) -> None:
+def _match(
+    guide: Block, search: Search, places: Integers, tracks: Integers, work: _Work, groups: Integers
+) -> None:
     for number in range(len(places)):
         place, members, reference = places[number], groups[number], 0
         for axis in range(4):
             reference += place[axis] * search.strides[axis]
-        runs = _list_runs(search, place, work.runs)
+        runs = _list_runs(search, place, tracks[number], work.runs)
         if search.by_rows:  # a constant width lets the compiler unroll the loop
             _measure(guide, search.offsets, PART, reference, runs, work)
         else:
@@ -132,17 +136,22 @@ def _match(guide: Block, search: Search, places: Integers, work: _Work, groups: 
             members[unused] = -1
 
 
-def find_groups(guide: Block, search: Search, places: Integers, size: int) -> Integers:
+def find_groups(
+    guide: Block, search: Search, places: Integers, size: int, tracks: Integers | None = None
+) -> Integers:
     """For each reference's corner in `places`, the flat corners of its group, and then -1.
 
-    `guide` is flat, with a vector to spare.
+    `guide` is flat, with a vector to spare. `tracks` moves each reference's window in each frame of
+    its search, as (references, frames, Y and X).
     """
     widths = 2 * search.radius + 1
+    if tracks is None:
+        tracks = np.zeros((len(places), widths[0], 2), np.int64)
     runs = int(np.prod(widths[:3])) * -(-int(widths[3]) // _RUN) + 4
     penalties = np.repeat(np.array([0, _NO_CANDIDATE], np.float32), _RUN)
     work = _Work(
         np.zeros((2, runs), np.int64), penalties, aligned_zeros(runs * _RUN), aligned_zeros(size)
     )
     groups = np.empty((len(places), size), np.int64)
-    _match(guide, search, places, work, groups)
+    _match(guide, search, places, tracks, work, groups)
     return groups

@@ -15,7 +15,7 @@ from napari_nonlocal.kernels.region import Block, Floats
 from napari_nonlocal.methods.auto.sample import Sampler, structure
 from napari_nonlocal.methods.multiscale import aggregation, tuning
 from napari_nonlocal.methods.multiscale.aggregation import Table
-from napari_nonlocal.methods.multiscale.chain import Chain
+from napari_nonlocal.methods.multiscale.chain import Chain, Working
 from napari_nonlocal.methods.multiscale.debiasing import Debiased
 from napari_nonlocal.methods.multiscale.pyramid import Level
 from napari_nonlocal.methods.multiscale.trust import MOST_WEIGHT
@@ -83,9 +83,15 @@ def fitted_weights(
         working = chain.working(pixels := Pixels.of(block))
         downsampled.append(evaluate(working.stage, {pixels: block}))
     for number, crop in enumerate(_crops(downsampled, chain.estimators.axes)):
-        levels = chain.estimators.pyramid(pixels := Pixels.of(crop), working.noise, chain.levels)
+        pixels = Pixels.of(crop)
+        motion = chain.motion(Working(pixels, working.noise, working.undone), chain.largest_shift)
+        levels = chain.estimators.pyramid(pixels, working.noise, chain.levels, motion=motion)
         probed = crop + _STEP * noise_probe(crop, working.noise, number)
-        trials.append(_Trial(levels, {pixels: crop}, {pixels: probed}))
+        known: dict[Stage, Block] = {pixels: crop}
+        motions: dict[Stage, Block] = {
+            one.motion: evaluate(one.motion, known) for one in levels if one.motion
+        }
+        trials.append(_Trial(levels, known, {pixels: probed, **motions}))
     sampler.each(
         lambda run: [evaluate(one, run[1]) for level in run[0] for one in level.estimates],
         [(trial.levels, known) for trial in trials for known in (trial.unprobed, trial.probed)],
@@ -119,26 +125,24 @@ def _debiasing_terms(across_frames: bool, trial: _Trial) -> tuple[float, float]:
 
 
 def _risk(number: int, colour: int, trial: _Trial) -> _Risk:
-    level, has_coarser = trial.levels[number], bool(trial.coarser)
+    level = trial.levels[number]
+    noisy, probed = (block[colour] for block in trial.both(level.noisy))
 
-    def terms(known: dict[Stage, Block]) -> list[Block]:
+    def terms(known: dict[Stage, Block]) -> tuple[list[Block], Block]:
         coarser = evaluate(trial.coarser, known)[colour] if trial.coarser else None
-        return aggregation.terms(level, [known[one][colour] for one in level.estimates], coarser)
+        estimates = np.stack([known[one][colour] for one in level.estimates])
+        motion = known[level.motion] if level.motion else None
+        return aggregation.terms(level, estimates, coarser, motion, noisy.mean(dtype=np.float64))
 
     def dot(subbands: Block, block: Block) -> Floats:
         return np.einsum("rtzyx,tzyx->r", subbands, block, dtype=np.float64)
 
-    unprobed, again = terms(trial.unprobed), terms(trial.probed)
-    noisy, probed = (block[colour] for block in trial.both(level.noisy))
-    usual = aggregation.usual_table(level, has_coarser)[:, 0].astype(np.float32)
-    residual, probe = noisy - sum(map(np.multiply, usual, unprobed)), (probed - noisy) / _STEP
-    # The weights of the rows that hold the mean add up to 1, so it must not sway them.
-    means = np.zeros(len(unprobed), np.float32)
-    means[aggregation.rows_with_the_mean(has_coarser)] = noisy.mean(dtype=np.float64)
-    features = np.concatenate([*map(aggregation.subbands_of, map(np.subtract, unprobed, means))])
+    (unprobed, usual), (again, usual_again) = terms(trial.unprobed), terms(trial.probed)
+    residual, probe = noisy - usual, (probed - noisy) / _STEP
+    features = np.concatenate([*map(aggregation.subbands_of, unprobed)])
     frames = (one.reshape(len(features), -1).astype(np.float64) for one in features.swapaxes(0, 1))
     responses, probe_subbands = [*map(np.subtract, again, unprobed)], aggregation.subbands_of(probe)
-    probe_residual = probe - sum(map(np.multiply, usual, responses)) / _STEP
+    probe_residual = probe - (usual_again - usual) / _STEP
 
     def energies(block: Block) -> Floats:
         return np.square(aggregation.subbands_of(block), dtype=np.float64).sum(axis=(1, 2, 3, 4))

@@ -1,6 +1,5 @@
 """The best general choice, which may improve between releases."""
 
-import math
 from typing import Any, ClassVar
 
 import numpy as np
@@ -9,7 +8,7 @@ from napari_nonlocal.kernels.region import Block
 from napari_nonlocal.methods.auto import persistence
 from napari_nonlocal.methods.auto.aggregation import fitted_weights
 from napari_nonlocal.methods.auto.colour import luminance_noise
-from napari_nonlocal.methods.auto.registration import helpful_shifts
+from napari_nonlocal.methods.auto.motion import distance_moved, shift_to_allow
 from napari_nonlocal.methods.auto.sample import Sampler, structure
 from napari_nonlocal.methods.auto.working_scale import working_scale
 from napari_nonlocal.methods.base.method import Method
@@ -17,8 +16,7 @@ from napari_nonlocal.methods.base.scene import Scene
 from napari_nonlocal.methods.multiscale import method as multiscale
 from napari_nonlocal.methods.multiscale import trust, tuning
 from napari_nonlocal.methods.multiscale.method import Multiscale, MultiscaleBase
-from napari_nonlocal.methods.multiscale.pyramid import Effort
-from napari_nonlocal.methods.multiscale.registration import registered, registered_field
+from napari_nonlocal.methods.shared.preprocessing import Preprocessing
 from napari_nonlocal.stages.box import Box, centred
 
 _WITHOUT_SAMPLE: dict[str, Any] = {"working_scale": 1, "time_levels": 1, "max_shift": 0}
@@ -28,7 +26,7 @@ class Auto(MultiscaleBase):
     """The default: it measures the specimen, and chooses the settings of `Multiscale`.
 
     On a bounded sample it finds the axes that help, the working scale, how far to reach in time,
-    and whether to register the frames. It then fits the weight of each estimate by Monte-Carlo
+    and whether to follow motion. It then fits the weight of each estimate by Monte-Carlo
     SURE [1]_. The result's recipe records every choice. Its results may improve between releases.
 
     References
@@ -57,11 +55,11 @@ class Auto(MultiscaleBase):
     max_shift: multiscale.MaxShifts = ()
 
     def _helpful_axes(self, scene: Scene) -> tuple[bool, bool]:
-        return persistence.helpful_axes(Sampler(scene, self._preprocessing(scene)))
+        return persistence.helpful_axes(Sampler(scene, Preprocessing.of_stack(self, scene)))
 
     def _resolve(self, scene: Scene) -> Method:
         given = {name: multiscale.of_channel(self, name, scene) for name in _WITHOUT_SAMPLE}
-        sampler = Sampler(scene, self._preprocessing(scene))
+        sampler = Sampler(scene, Preprocessing.of_stack(self, scene))
         crops = sampler.crops(tuning.SAMPLE_CROPS[scene.axes], tuning.SAMPLE_PIXELS[scene.axes])
         if not crops:
             settings = {name: value or _WITHOUT_SAMPLE[name] for name, value in given.items()}
@@ -69,15 +67,19 @@ class Auto(MultiscaleBase):
 
         blocks, coarser = list(crops.values()), []
         levels, shift = given["time_levels"], given["max_shift"]
+        distance = 0.0
         if scene.axes:
-            run, shift = _registered_run(sampler, crops, shift, self.effort)
-            coarser = persistence.binned_runs(run, sampler.noise, levels)
+            run = _long_run(sampler, crops)
+            distance = distance_moved(sampler, run) if shift is None else 0
+            largest = shift or shift_to_allow(distance, 1)
+            coarser = persistence.binned_runs(run, sampler.noise, levels, largest)
         views = [(blocks, sampler.noise), *(([block[:, :16]], noise) for block, noise in coarser)]
         scales = (working_scale(sampler, *view, self.strength) for view in views)
+        scale = given["working_scale"] or min(scales)
         chosen: dict[str, Any] = {
-            "working_scale": given["working_scale"] or min(scales),
+            "working_scale": scale,
             "time_levels": levels or 1 + len(coarser),
-            "max_shift": shift or 0,
+            "max_shift": shift or shift_to_allow(distance, scale),
             "luminance_noise": luminance_noise(blocks, sampler.noise) if scene.colours > 1 else 1,
         }
         method = Multiscale(**self.model_dump() | chosen)
@@ -89,21 +91,9 @@ class Auto(MultiscaleBase):
         return method._with(trust=text, refit=refit)
 
 
-def _registered_run(
-    sampler: Sampler, crops: dict[Box, Block], largest: int | None, effort: Effort
-) -> tuple[Block, int]:
-    """Read many frames of the place with the most structure, registered if that helps.
-
-    Also return the largest shift to allow.
-    """
+def _long_run(sampler: Sampler, crops: dict[Box, Block]) -> Block:
+    """Read many frames of the place with the most structure."""
     shape, sides = sampler.scene.shape, tuning.LONG_CROPS[sampler.scene.axes]
     richest = max(crops, key=lambda box: float(np.std(structure(crops[box][:1, ::4]))))
     box = centred(shape, sides, [(span.start + span.stop) / 2 for span in richest])
-    if largest == 0:
-        return sampler.read([box])[0], 0
-    run, middle = sampler.read([box, (box[0], *registered_field(shape))])
-    shifts = helpful_shifts(sampler, middle, effort)
-    if shifts is None:
-        return run, largest or 0
-    largest = largest or math.ceil(tuning.SHIFT_MARGIN * np.abs(shifts).max()) + 1
-    return registered(run, shifts), largest
+    return sampler.read([box])[0]

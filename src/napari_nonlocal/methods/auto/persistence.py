@@ -4,12 +4,17 @@ import numpy as np
 from scipy import fft
 
 from napari_nonlocal.kernels.region import Block
+from napari_nonlocal.kernels.tracking import CONFIDENCE
+from napari_nonlocal.methods.auto.motion import shows_the_same_things
 from napari_nonlocal.methods.auto.sample import Sampler, structure
+from napari_nonlocal.methods.motion.stage import Motion
 from napari_nonlocal.methods.multiscale import tuning
+from napari_nonlocal.methods.multiscale.binning import binned_noise, next_level
 from napari_nonlocal.methods.multiscale.pyramid import levels_possible
-from napari_nonlocal.methods.multiscale.resampling import Binning, binned_noise
 from napari_nonlocal.methods.shared.sure import noise_probe
 from napari_nonlocal.noise.standard import StandardNoise
+from napari_nonlocal.stages.chain import evaluate
+from napari_nonlocal.stages.stage import Pixels, Stage
 
 
 def helpful_axes(sampler: Sampler) -> tuple[bool, bool]:
@@ -26,7 +31,7 @@ def helpful_axes(sampler: Sampler) -> tuple[bool, bool]:
             return True
         return sum(_shared(one, axis + 1) for one in details) > tuning.LEAST_LIKENESS * signal
 
-    return helps(0), helps(1)
+    return helps(0) or (sampler.scene.shape[0] > 1 and shows_the_same_things(sampler)), helps(1)
 
 
 def _energy(block: Block) -> float:
@@ -44,15 +49,20 @@ def _shared(block: Block, axis: int) -> float:
 
 
 def binned_runs(
-    run: Block, noise: StandardNoise, levels: int | None
+    run: Block, noise: StandardNoise, levels: int | None, largest_shift: int
 ) -> list[tuple[Block, StandardNoise]]:
     """Bin the frames for each coarser level that is asked for, or else that keeps their detail."""
     signal, by_chance = _detail_power(run, noise)
     found, gain = [], 1.0
+    stage: Stage = Pixels.of(run)
+    known, motion = {stage: run}, Motion.up_to(largest_shift, stage, noise)
     for _ in range(1, min(levels or tuning.MOST_LEVELS, levels_possible(run.shape[1]))):
-        binning, (noise, step) = Binning(run.shape[1]), binned_noise(noise)
-        run = binning.down(range(binning.coarse_size)).along(1, run) * np.float32(step)
-        gain *= step
+        gain *= binned_noise(noise)[1]
+        stage, noise, motion = next_level(stage, noise, motion)
+        guess = motion.guess if motion and not levels else None
+        if guess and evaluate(guess, known)[CONFIDENCE, :-1].mean() < tuning.LEAST_FOLLOWED:
+            break
+        run = evaluate(stage, known)
         is_lost = _detail_power(run, noise)[0] < tuning.LEAST_SURVIVING * signal * gain**2
         if is_lost and signal > tuning.CLEAR_SIGNAL * by_chance and not levels:
             break

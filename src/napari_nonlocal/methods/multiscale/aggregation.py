@@ -12,11 +12,12 @@ from napari_nonlocal.kernels.banded import BandedMatrix
 from napari_nonlocal.kernels.region import Block, Floats, Halo, Region
 from napari_nonlocal.kernels.smoothing import Taps, gaussian_taps, smooth
 from napari_nonlocal.methods.multiscale import tuning
+from napari_nonlocal.methods.multiscale.binning import Binned, WithBins
 from napari_nonlocal.methods.multiscale.pyramid import Level
-from napari_nonlocal.methods.multiscale.resampling import Binning, binned, noise_of_mean
+from napari_nonlocal.methods.multiscale.resampling import noise_of_mean
 from napari_nonlocal.noise.standard import StandardNoise
-from napari_nonlocal.stages.box import Box, extent, region_of, with_halo
-from napari_nonlocal.stages.stage import Fields, LocalStage, Rechunked, Stage, each_field
+from napari_nonlocal.stages.box import Box, extent, region_of, whole, with_halo
+from napari_nonlocal.stages.stage import Difference, Fields, LocalStage, Rechunked, Stage
 
 Table = Floats  # of weights: one row for each estimate, and one column for each subband
 
@@ -59,24 +60,35 @@ def aggregated(level: Level, coarser: Stage | None, tables: Sequence[Table]) -> 
         lowest -= lowest.mean()
     joined: Stage = _Weighted(level.estimates, usual[:count], [one[:count] for one in offsets])
     if coarser:
-        own, units = binned(joined), _slow_units(level)
+        own, units = Binned(joined, level.motion), _slow_units(level)
         slow_offsets = [one[count:] * units for one in offsets]
         own_usual = Rechunked(own, "usual") if tables else own
         slow = _Weighted((coarser, own_usual), usual[count:] * units, slow_offsets)
-        joined = _WithSlowPart(joined, own, slow)
+        joined = WithBins(joined, Difference(slow, own), level.motion)
     return _Limited(joined, level.noise) if tables else joined
 
 
-def terms(level: Level, estimates: Sequence[Block], coarser: Block | None) -> list[Block]:
-    """Return what each row of a table multiplies, for one colour of a whole level."""
+def terms(
+    level: Level, estimates: Block, coarser: Block | None, motion: Block | None, mean: float
+) -> tuple[list[Block], Block]:
+    """Return what each row of a table multiplies, and the result of the usual table.
+
+    `estimates` are those of one colour of a whole level. The rows that hold the `mean` are without
+    it: their weights add up to 1, so it must not sway them.
+    """
+    shares = np.array([*level.usual_shares.values()], np.float32)
+    usual = np.tensordot(shares, estimates, 1)
     if coarser is None:
-        return list(estimates)
-    binning = Binning(len(estimates[0]))
-    down, up = binning.down(range(binning.coarse_size)), binning.up(range(binning.size))
-    slow = [up.along(0, down.along(0, one)) for one in estimates]
-    own = sum(map(np.multiply, slow, map(np.float32, level.usual_shares.values())))
-    from_coarser = up.along(0, coarser) * np.float32(_slow_units(level)[0, 0])
-    return [*map(np.subtract, estimates, slow), from_coarser, np.asarray(own)]
+        return list(estimates - np.float32(mean)), usual
+    binned, flows = Binned(level.noisy, level.motion), [] if motion is None else [motion]
+    bins = binned.compute(whole(binned.shape), estimates, *flows)
+    bins = np.concatenate([bins, [coarser * np.float32(_slow_units(level)[0, 0])]])
+    joined = WithBins(level.noisy, binned, level.motion)
+    slow, share = joined.spread(whole(joined.shape), bins, *flows)
+    own = np.tensordot(shares, slow[:-1], 1)
+    usual += np.float32(tuning.SLOW_SHARES[0]) * (slow[-1] - own)
+    means = np.stack([slow[-1], own]) - np.float32(mean) * share
+    return [*(estimates * share - slow[:-1]), *means], usual
 
 
 def _slow_units(level: Level) -> Table:
@@ -119,26 +131,6 @@ class _Weighted(Stage):
                 for taps, plane in zip(_BLURS[1:], to_blur, strict=True):
                     change[colour, frame] += smooth(plane, taps, region=region)
         return {"usual": usual, "change": change} if self.offsets else usual
-
-
-class _WithSlowPart(Stage):
-    """`fast`, with `slow` in place of its own bins."""
-
-    fast: Stage
-    own_bins: Stage
-    slow: Stage
-
-    @property
-    def field_count(self) -> int:
-        return self.fast.field_count
-
-    def needs(self, box: Box) -> tuple[Box, ...]:
-        bins = Binning(self.shape[0]).up(box[0]).span, *box[1:]
-        return box, bins, bins
-
-    def compute(self, box: Box, /, *blocks: Any) -> Any:
-        up = Binning(self.shape[0]).up(box[0])
-        return each_field(lambda fast, own, slow: fast + up.along(1, slow - own), *blocks)
 
 
 class _Limited(LocalStage):

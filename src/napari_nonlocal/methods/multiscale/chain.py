@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -10,12 +11,14 @@ from napari_nonlocal.kernels.dct import dct_matrix
 from napari_nonlocal.kernels.region import Block, Halo, Region
 from napari_nonlocal.methods.base.maps import RESIDUAL_NOISE, Map
 from napari_nonlocal.methods.base.method import PixelWeights
+from napari_nonlocal.methods.motion.speed import MOTION, Speed
+from napari_nonlocal.methods.motion.stage import Motion
 from napari_nonlocal.methods.multiscale import tuning
 from napari_nonlocal.methods.multiscale.aggregation import Table, aggregated, usual_table
 from napari_nonlocal.methods.multiscale.collaborative_filtering import Aggregated
 from napari_nonlocal.methods.multiscale.debiasing import Debiased
+from napari_nonlocal.methods.multiscale.fallback import SpatialFallback, Unfollowed
 from napari_nonlocal.methods.multiscale.pyramid import Estimators
-from napari_nonlocal.methods.multiscale.registration import Registered, Shifts
 from napari_nonlocal.methods.multiscale.resampling import (
     downsampled,
     downsampled_noise,
@@ -94,34 +97,44 @@ class Chain:
             stage = OpponentColours(stage, self.luminance_noise)
         return Working(stage, noise, undone)
 
+    def motion(self, working: Working, largest_shift: int) -> Motion | None:
+        if not self.estimators.axes:
+            return None
+        return Motion.up_to(largest_shift / self.scale, working.stage, working.noise)
+
     def last_stage(self, pixels: Stage) -> Stage:
         data = Preprocessed.of(pixels, self.pipeline.preprocessing)
         noisy = early = data.noisy
         if self.levels > 2 and pixels.shape[0] > _MOST_FRAMES_HELD:
             # Coarse levels read far ahead. Preprocessing twice is cheaper than holding all that.
             early = Preprocessed.of(pixels, self.pipeline.preprocessing).noisy
-        is_registered = self.largest_shift and self.estimators.axes
-        shifts = Shifts(early, self.noise, self.largest_shift) if is_registered else None
-        estimate, maps = self._estimate(noisy, early, shifts), dict[Map, Stage]()
+        viewed = cache(self._viewed)  # so that the motion and the estimate share their stages
+        motion = self.motion(seen := viewed(early)[1], self.largest_shift)
+        estimate, maps = self._estimate(viewed, noisy, early, motion), dict[Map, Stage]()
+        if MOTION in self.pipeline.maps:  # it is shown even where following it would not help
+            maps[MOTION] = Speed(pixels, motion or self.motion(seen, tuning.SHIFT_LIMITS[1]))
         if RESIDUAL_NOISE in self.pipeline.maps:
             probed = {one: probed_for_noise_left(one, self.noise) for one in (noisy, early)}
-            again = self._estimate(probed[noisy], probed[early], shifts)
+            again = self._estimate(viewed, probed[noisy], probed[early], motion)
             maps[RESIDUAL_NOISE] = NoiseLeft(estimate, again, self.noise)
         return self.pipeline.postprocessed(data, estimate, maps)
 
-    def _estimate(self, noisy: Stage, early: Stage, shifts: Stage | None) -> Stage:
-        white = {one: whitened(one, self.noise) for one in (noisy, early)}
-        estimate = self._from_white(white[noisy], white[early], shifts)
-        return unwhitened(estimate, white[noisy], noisy)
+    def _viewed(self, noisy: Stage) -> tuple[Stage, Working]:
+        white = whitened(noisy, self.noise)
+        return white, self.working(white)
 
-    def _from_white(self, noisy: Stage, early: Stage, shifts: Stage | None) -> Stage:
-        views = {
-            one: self.working(Registered(one, shifts, self.largest_shift) if shifts else one)
-            for one in (noisy, early)
-        }
-        estimate = views[noisy].undone(self._from_pyramid(views[noisy], views[early].stage))
-        if shifts:
-            estimate = Registered(estimate, shifts, self.largest_shift, back=True)
+    def _estimate(
+        self,
+        viewed: Callable[[Stage], tuple[Stage, Working]],
+        noisy: Stage,
+        early: Stage,
+        motion: Motion | None,
+    ) -> Stage:
+        white, working = viewed(noisy)
+        estimate = working.undone(self._from_pyramid(working, viewed(early)[1].stage, motion))
+        return unwhitened(self._corrected(white, estimate), white, noisy)
+
+    def _corrected(self, noisy: Stage, estimate: Stage) -> Stage:
         if self.keep_amplitudes:
             across = self.pipeline.volumetric
             estimate = Debiased(noisy, estimate, self.noise, across, faintest=tuning.VISIBLE_DETAIL)
@@ -130,21 +143,28 @@ class Chain:
             return estimate
         return ResidualChecked(noisy, estimate, self.noise, self.pipeline.method.strength)
 
-    def _from_pyramid(self, working: Working, early: Stage) -> Stage:
+    def _from_pyramid(self, working: Working, early: Stage, motion: Motion | None) -> Stage:
         """Aggregate the levels from the coarsest on. Each gets its slow part from the last."""
         noisy, noise, across = working.stage, working.noise, self.pipeline.volumetric
-        levels = self.estimators.pyramid(noisy, noise, self.levels, early)
+        levels = self.estimators.pyramid(noisy, noise, self.levels, early, motion)
         estimate = coarser = None
         for number, level in reversed(list(enumerate(levels))):
             coarser = estimate
             tables = self._tables(number, usual_table(level, bool(coarser)), noisy.colours)
             estimate = aggregated(level, coarser, tables)
         assert estimate
+        if level.averaged and self.estimators.axes == 1 and self.estimators.effort != "fast":
+            spatial = partial(self.estimators.spatial_estimate, noise=noise)
+            colours = 1 if self.estimators.opponent else noisy.colours
+            estimate = SpatialFallback(
+                noisy, estimate, Unfollowed.of(level.averaged), spatial, colours
+            )
         if self.debiasing or self.estimators.effort != "fast" or not across:
             estimate = Debiased(noisy, estimate, noise, across, self.debiasing)
         if not coarser:
             return estimate
-        changes = TransientChanges(noisy, estimate, coarser, noise, self.keep_amplitudes)
+        motions = tuple(one.motion for one in levels[:2] if one.motion)
+        changes = TransientChanges(noisy, estimate, coarser, noise, self.keep_amplitudes, motions)
         return Sum(estimate, changes)
 
     def _tables(self, level: int, usual: Table, colours: int) -> list[Table]:

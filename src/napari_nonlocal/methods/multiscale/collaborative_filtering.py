@@ -9,6 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from napari_nonlocal.kernels.cells import CELL
 from napari_nonlocal.kernels.collaborative import KAISER_BETA
 from napari_nonlocal.kernels.collaborative.block_matching import Search, find_groups
 from napari_nonlocal.kernels.collaborative.vector_filtering import (
@@ -22,6 +23,8 @@ from napari_nonlocal.kernels.machine.lanes import PART
 from napari_nonlocal.kernels.machine.simd import LANES
 from napari_nonlocal.kernels.region import Block, Integers
 from napari_nonlocal.kernels.smoothing import trailing_sums
+from napari_nonlocal.methods.motion.stage import Motion
+from napari_nonlocal.methods.motion.tracks import Tracks
 from napari_nonlocal.methods.multiscale import tuning
 from napari_nonlocal.noise.covariance import (
     STRONG_CORRELATION_AREA,
@@ -86,6 +89,7 @@ class CollaborativeSums(Stage):
     noise: StandardNoise
     settings: tuning.GroupPass
     share_groups: bool  # all colours take the groups of the first
+    motion: Motion | None = None  # along which the search goes
 
     @cached_property
     def cost(self) -> float:
@@ -94,27 +98,43 @@ class CollaborativeSums(Stage):
         return float((0.3 + candidates / 20_000) * patch[2] * patch[3] / self.settings.step**2)
 
     @property
+    def _near_side(self) -> Shape:
+        reach = self.motion.reach if self.motion else 0
+        return tuple(np.add(self.settings.radius, (0, 0, reach, reach)).tolist())
+
+    @property
     def _far_side(self) -> Shape:
-        return tuple((np.add(self.settings.radius, self.settings.patch) - 1).tolist())
+        return tuple((np.add(self._near_side, self.settings.patch) - 1).tolist())
 
     def covers(self, box: Box) -> Box:
-        return grown(box, self.shape, self.settings.radius, self._far_side)
+        return grown(box, self.shape, self._near_side, self._far_side)
 
     def owners(self, box: Box) -> Box:
-        return grown(box, self.shape, self._far_side, self.settings.radius)
+        return grown(box, self.shape, self._far_side, self._near_side)
 
     def needs(self, box: Box) -> tuple[Box, ...]:
-        return (self.covers(box),) * 2
+        held = self.covers(box)
+        return (
+            held,
+            held,
+            *(self.motion.around(self._centres(box), held[0])[1:] if self.motion else ()),
+        )
+
+    def _centres(self, box: Box) -> Box:
+        """Return a box that holds the cells by which its patches are followed."""
+        return grown(box, self.shape, (0,) * 4, (0, 0, CELL, CELL))
 
     def compute(self, box: Box, /, *blocks: Block) -> Fields:
         held, patch, colours = self.covers(box), self.settings.patch, len(blocks[0])
         shape = tuple(np.maximum(extent(held), patch).tolist())  # a tiny image is mirrored
         widths = [(0, 0), *((0, size - len(span)) for size, span in zip(shape, held, strict=True))]
+        blocks, motion = blocks[:2], blocks[2:]
         if shape != extent(held):
             blocks = tuple(np.pad(block, widths, mode="symmetric") for block in blocks)
         noisy, pilot = (np.ascontiguousarray(block).reshape(colours, -1) for block in blocks)
         search, rows = self._search(shape)
         places = np.concatenate([np.empty((0, 4), np.int64), *self._references(box)])
+        tracks = self._tracks(box, places, *motion)
         places -= [span.start for span in held]
 
         estimates, weights = np.zeros((2, *noisy.shape), np.float32)
@@ -123,7 +143,8 @@ class CollaborativeSums(Stage):
             guide = np.append(stabilise(pilot[together[0]], self.noise), spare)
             for first in range(0, len(places), _GROUPS_AT_ONCE):
                 checkpoint()
-                groups = find_groups(guide, search, places[first:][:_GROUPS_AT_ONCE], GROUP_SIZE)
+                batch = slice(first, first + _GROUPS_AT_ONCE)
+                groups = find_groups(guide, search, places[batch], GROUP_SIZE, tracks[batch])
                 for c in together:
                     sums = estimates[c], weights[c]
                     add_estimates(noisy[c], pilot[c], groups, rows, filtering, *sums)
@@ -132,6 +153,22 @@ class CollaborativeSums(Stage):
         own(estimates)[:] += _PILOT_WEIGHT * own(blocks[1])
         own(weights)[:] += _PILOT_WEIGHT
         return part({"estimates": estimates, "weights": weights}, whole(shape), whole(extent(held)))
+
+    def _tracks(self, box: Box, places: Integers, motion: Block | None = None) -> Integers:
+        """Return how far each reference has moved in each frame of its search, along Y and X."""
+        radius = self.settings.radius[0]
+        moved = np.zeros((len(places), 2 * radius + 1, 2), np.int64)
+        if not self.motion or motion is None:
+            return moved
+        cells, frames = self.needs(box)[2], np.array(box[0])
+        for depth, tracks in zip(
+            box[1], Tracks.of_slices(self.motion, motion, cells, self._centres(box)), strict=True
+        ):
+            chosen = places[:, 1] == depth
+            own = places[chosen, 0] - frames[0], *tracks.cells_at(*(places[chosen, 2:] + CELL).T)
+            for lag, _, track in tracks.outward(frames, radius):
+                moved[chosen, radius + lag] = track[:2, *own].T.round()
+        return moved
 
     def _spread(self, weights: Block) -> Block:
         """Spread the weights from the patches' corners over their pixels."""

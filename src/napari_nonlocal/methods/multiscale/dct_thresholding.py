@@ -51,6 +51,7 @@ class DctFiltered(Stage):
     spins: tuple[int, int] = tuning.SPINS["thorough"]
     threshold: float = tuning.HARD_THRESHOLD
     phase: int = 0  # so that a pass and its pilot have different grids
+    noise_left: Stage | None = None  # if frames are averaged already: the share of their variance
 
     @cached_property
     def cost(self) -> float:
@@ -59,6 +60,8 @@ class DctFiltered(Stage):
     @cached_property
     def depths(self) -> tuple[int, int]:
         """The size of a block in frames and in slices."""
+        if self.noise_left:
+            return 1, tuning.DCT_FRAMES_AND_SLICES if self.axes == 2 else 1
         if self.axes < 2:
             return tuning.DCT_FRAMES if self.axes else 1, 1
         side = tuning.DCT_FRAMES_AND_SLICES
@@ -94,7 +97,7 @@ class DctFiltered(Stage):
         shrinker = Shrinker(squares, self._rule, planes)
         windows = sorted(self._all_windows(box, shrinker), key=lambda window: window.at[0].start)
         for colour, target in enumerate(result):
-            frames = self._swept(squares, shrinker, windows, [block[colour] for block in blocks])
+            frames = self._swept(squares, shrinker, windows, [b[colour % len(b)] for b in blocks])
             for frame, sums in zip(target, frames, strict=True):
                 for plane, packed in zip(frame, sums, strict=True):
                     squares.unpack(packed, corner, plane)
@@ -107,7 +110,8 @@ class DctFiltered(Stage):
         frames, slices = blocks[0].shape[:2]
         depth, waiting = min(self.depths[0], frames), deque(windows)
         sums, *rings = aligned_zeros(1 + len(blocks), depth * slices, squares.length)
-        noisy, pilot, *_ = *rings, None
+        noisy, pilot = rings[0], rings[1] if self.pilot else None
+        levels = rings[-1] if self.noise_left else None
         places = np.arange(frames * slices, dtype=np.int64).reshape(frames, slices) % len(sums)
         for frame in range(1 - depth, frames):
             if (newest := frame + depth - 1) < frames:
@@ -118,7 +122,7 @@ class DctFiltered(Stage):
                 checkpoint()
                 at, shares, grids = waiting.popleft()
                 powers = _powers_across(shares.shape, self.noise.shared)
-                shrinker.add(noisy, pilot, grids, places[at], shares, powers, sums)
+                shrinker.add(noisy, pilot, grids, places[at], shares, powers, sums, levels)
             if frame >= 0:
                 finished = sums[places[frame, 0] :][:slices]
                 yield finished

@@ -3,13 +3,13 @@
 from collections.abc import Sequence
 from typing import Annotated, Any, ClassVar, TypeVar
 
-import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from napari_nonlocal.kernels.region import Block, Region
 from napari_nonlocal.methods.base.maps import RESIDUAL_NOISE, Map
 from napari_nonlocal.methods.base.method import KEEP_EVENTS_HELP, Method, PixelWeights
 from napari_nonlocal.methods.base.scene import Scene
+from napari_nonlocal.methods.motion.speed import MOTION
 from napari_nonlocal.methods.multiscale import trust, tuning
 from napari_nonlocal.methods.multiscale.chain import Chain
 from napari_nonlocal.methods.multiscale.pyramid import (
@@ -21,15 +21,9 @@ from napari_nonlocal.methods.multiscale.pyramid import (
 from napari_nonlocal.methods.shared.pipeline import Pipeline
 from napari_nonlocal.methods.shared.preprocessing import Preprocessing
 from napari_nonlocal.noise.channel import ChannelNoise
-from napari_nonlocal.noise.models import Gamma, Gaussian
-from napari_nonlocal.noise.standard import measurements
-from napari_nonlocal.stages.box import centred, spread_order
 from napari_nonlocal.stages.stage import Stage
 
 Value = TypeVar("Value")
-
-_GAP_MARGIN = 8  # pixels
-_TYPICAL_CROP, _TYPICAL_PLACES = (1, 1, 512, 512), 9
 
 
 def _as_tuple(value: Any) -> Any:
@@ -58,10 +52,10 @@ TimeLevels = Annotated[
     ),
 ]
 MaxShifts = Annotated[
-    ByChannel[Annotated[int, Field(ge=0, le=64)]],
+    ByChannel[Annotated[int, Field(ge=0, le=tuning.LARGEST_SHIFT)]],
     Field(
-        description="Register frames that shake by up to so many pixels, and put them back. "
-        "Raising it is slower. One value, or one for each channel."
+        description="Follow what moves by up to so many pixels either way, among the frames that "
+        "are combined. 0 follows nothing, and is faster. One value, or one for each channel."
     ),
 ]
 
@@ -80,7 +74,7 @@ def of_channel(method: Method, name: str, scene: Scene, otherwise: Any = None) -
 class MultiscaleBase(Method):
     """What `Auto` and `Multiscale` have in common."""
 
-    _own_maps: ClassVar[tuple[Map, ...]] = (RESIDUAL_NOISE,)
+    _own_maps: ClassVar[tuple[Map, ...]] = (RESIDUAL_NOISE, MOTION)
     _most_axes: ClassVar[int] = 2
 
     effort: Effort = Field(default="normal", description="More effort is slower, and errs less.")
@@ -95,17 +89,6 @@ class MultiscaleBase(Method):
         family, has_colours = channel.for_methods.family, len(channel.colours) > 1
         is_mixed = has_colours or bool(channel.for_methods.correlation.spectra)
         return channel.is_uneven or family == "gamma" or (family == "poisson" and is_mixed)
-
-    def _preprocessing(self, scene: Scene) -> Preprocessing:
-        """Tiles share their stages, so one place of the stack gives the units for all."""
-        values = np.ones((scene.samples, 1))
-        if any(isinstance(model, Gaussian | Gamma) for model in scene.channel.models):
-            for place in spread_order(_TYPICAL_PLACES):  # until one is more than a fill
-                centre = [size * (place + 0.5) / _TYPICAL_PLACES for size in scene.shape]
-                (values,) = scene.read([centred(scene.shape, _TYPICAL_CROP, centre)])
-                if all(measurements(values[colour]).size for colour in scene.channel.colours):
-                    break
-        return Preprocessing.of(self, scene.channel, _GAP_MARGIN).with_units(values)
 
 
 class Multiscale(MultiscaleBase):
@@ -162,12 +145,13 @@ class Multiscale(MultiscaleBase):
 
     def _chain(self, scene: Scene, preprocessing: Preprocessing) -> Chain:
         tables, maps = trust.from_text(self.trust or "").items(), self._maps_for(scene)
+        shift = of_channel(self, "max_shift", scene, 0)
         return Chain(
-            Pipeline(self, preprocessing, scene.volumetric, maps, is_default=True),
+            Pipeline(self, preprocessing, scene.volumetric, maps, is_default=True, moves=shift > 0),
             Estimators(scene.axes, self.effort, opponent=scene.colours > 1),
             scale=of_channel(self, "working_scale", scene, 1.0),
             levels=self._levels(scene),
-            largest_shift=of_channel(self, "max_shift", scene, 0),
+            largest_shift=shift,
             luminance_noise=of_channel(self, "luminance_noise", scene, 1.0),
             debiasing=of_channel(self, "refit", scene, 0.0),
             tables={key[1:]: table for key, table in tables if key[0] == scene.number},
@@ -175,7 +159,7 @@ class Multiscale(MultiscaleBase):
         )
 
     def _last_stage(self, scene: Scene, pixels: Stage) -> Stage:
-        return self._chain(scene, self._preprocessing(scene)).last_stage(pixels)
+        return self._chain(scene, Preprocessing.of_stack(self, scene)).last_stage(pixels)
 
     def _weights_at(self, scene: Scene, block: Block, pixel: Region) -> PixelWeights:
         return self._chain(scene, Preprocessing.of(self, scene.channel)).pixel_weights(block, pixel)
@@ -200,5 +184,5 @@ class Multiscale(MultiscaleBase):
         if scene.across_slices:
             parts.append("across depth too")
         if shift := of_channel(self, "max_shift", scene):
-            parts.append(f"shifts of up to {shift} pixels registered")
+            parts.append(f"motion followed by up to {shift} pixels")
         return ", ".join(parts)

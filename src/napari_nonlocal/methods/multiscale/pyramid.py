@@ -7,13 +7,14 @@ from typing import Any, ClassVar, Literal
 
 from napari_nonlocal.kernels.region import Block, Region
 from napari_nonlocal.methods.base.scene import Scene
+from napari_nonlocal.methods.motion.averaging import NOISE_LEFT, Averaged
+from napari_nonlocal.methods.motion.stage import Motion
 from napari_nonlocal.methods.multiscale import tuning
+from napari_nonlocal.methods.multiscale.binning import next_level
 from napari_nonlocal.methods.multiscale.collaborative_filtering import Aggregated, CollaborativeSums
 from napari_nonlocal.methods.multiscale.dct_thresholding import DctFiltered
 from napari_nonlocal.methods.multiscale.resampling import (
     Resampled,
-    binned,
-    binned_noise,
     downsampled,
     downsampled_noise,
 )
@@ -21,7 +22,7 @@ from napari_nonlocal.methods.multiscale.tuning import GroupPass
 from napari_nonlocal.methods.rnl import RNL
 from napari_nonlocal.methods.shared.filtering import Filtered
 from napari_nonlocal.noise.standard import StandardNoise
-from napari_nonlocal.stages.stage import IMAGE, Stage, Sum
+from napari_nonlocal.stages.stage import IMAGE, Rechunked, Stage, Sum
 
 Effort = Literal["fast", "normal", "best"]
 
@@ -32,6 +33,11 @@ class Level:
     noise: StandardNoise
     stages: dict[str, Stage]  # the estimates, by the names of their shares
     usual_shares: Mapping[str, float]  # in the order of the rows of a table of weights
+    averaged: Averaged | None = None  # the frames, if they are followed along their motion
+
+    @property
+    def motion(self) -> Motion | None:
+        return self.averaged.motion if self.averaged else None
 
     @property
     def estimates(self) -> tuple[Stage, ...]:
@@ -69,38 +75,61 @@ class Estimators:
     opponent: bool = False  # if so, all colours take the groups that are found in luminance
 
     def pyramid(
-        self, noisy: Stage, noise: StandardNoise, count: int, early: Stage | None = None
+        self,
+        noisy: Stage,
+        noise: StandardNoise,
+        count: int,
+        early: Stage | None = None,
+        motion: Motion | None = None,
     ) -> list[Level]:
         """The finest level is first. The others are made from `early`, a copy of `noisy`."""
-        levels, noisy = [self.level(noisy, noise)], early or noisy
+        levels, noisy = [self.level(noisy, noise, motion)], early or noisy
         for _ in range(1, min(count, levels_possible(noisy.shape[0])) if self.axes else 1):
-            noise, gain = binned_noise(noise)
-            noisy = binned(noisy, gain)
-            levels.append(self.level(noisy, noise))
+            noisy, noise, motion = next_level(noisy, noise, motion)
+            levels.append(self.level(noisy, noise, motion))
         return levels
 
-    def level(self, noisy: Stage, noise: StandardNoise) -> Level:
+    def level(self, noisy: Stage, noise: StandardNoise, motion: Motion | None = None) -> Level:
+        averaged = Averaged(noisy, motion, noise) if motion else None
         if self.effort == "fast":
-            return Level(noisy, noise, {"dct": self._dct(noisy, noise)}, {"dct": 1.0})
-        stages = self._across(noisy, noise) if self.axes else self._in_a_plane(noisy, noise)
-        shares = tuning.SHARES_ACROSS if self.axes else tuning.SHARES_IN_A_PLANE
-        return Level(noisy, noise, stages | {"noisy": noisy}, shares[self.effort])
+            stages, shares = {"dct": self._dct(noisy, noise, averaged)}, {"dct": 1.0}
+            return Level(noisy, noise, stages, shares, averaged)
+        if averaged:
+            stages, by_effort = self._along(averaged), tuning.SHARES_ALONG
+        elif self.axes:
+            stages, by_effort = self._across(noisy, noise), tuning.SHARES_ACROSS
+        else:
+            stages, by_effort = self._in_a_plane(noisy, noise), tuning.SHARES_IN_A_PLANE
+        return Level(noisy, noise, stages | {"noisy": noisy}, by_effort[self.effort], averaged)
 
-    def _dct(self, noisy: Stage, noise: StandardNoise) -> Stage:
+    def _dct(self, noisy: Stage, noise: StandardNoise, averaged: Averaged | None = None) -> Stage:
         """Hard thresholding gives the pilot of a Wiener filter."""
         spins = tuning.SPINS["usual" if self.axes and self.effort != "best" else "thorough"]
         is_hasty = self.axes and self.effort == "fast"
-        pilot = DctFiltered(
-            noisy, noise, self.axes, spins=tuning.SPINS["hasty"] if is_hasty else spins
-        )
+        filtered = partial(DctFiltered, noisy, noise, self.axes)
+        if averaged:
+            image, left = (Rechunked(averaged, field) for field in (IMAGE, NOISE_LEFT))
+            filtered = partial(DctFiltered, image, noise, self.axes, noise_left=left)
+            filtered = partial(filtered, threshold=tuning.ALONG_THRESHOLD)
+        pilot = filtered(spins=tuning.SPINS["hasty"] if is_hasty else spins)
         side = tuning.DCT_SIDE if self.axes else tuning.LARGE_DCT_SIDE
-        return DctFiltered(noisy, noise, self.axes, pilot, side, spins, phase=1)
+        return filtered(pilot=pilot, side=side, spins=spins, phase=1)
 
     def _groups(
-        self, noisy: Stage, noise: StandardNoise, pilot: Stage, settings: GroupPass, **changes: Any
+        self,
+        noisy: Stage,
+        noise: StandardNoise,
+        pilot: Stage,
+        settings: GroupPass,
+        motion: Motion | None = None,
+        **changes: Any,
     ) -> Stage:
         settings = settings._replace(thorough=self.effort == "best", **changes)
-        return Aggregated(CollaborativeSums(noisy, pilot, noise, settings, self.opponent))
+        return Aggregated(CollaborativeSums(noisy, pilot, noise, settings, self.opponent, motion))
+
+    def spatial_estimate(self, noisy: Stage, noise: StandardNoise) -> Stage:
+        """Return the best single estimate of frames that are each taken alone."""
+        return self._in_a_plane(noisy, noise)["first"]
 
     def _in_a_plane(self, noisy: Stage, noise: StandardNoise) -> dict[str, Stage]:
         radius = tuning.RADIUS_IN_A_PLANE[self.effort]
@@ -122,6 +151,30 @@ class Estimators:
             "dct": DctFiltered(noisy, noise, 0, first, tuning.LARGE_DCT_SIDE),
             "coarse": Sum(first, coarse.undone(change)),
         }
+
+    def _along(self, averaged: Averaged) -> dict[str, Stage]:
+        """Patches are one frame deep, and the tracks lead so close that the search can be small."""
+        noisy, noise = averaged.noisy, averaged.noise
+        groups = partial(self._groups, noisy, noise, motion=averaged.motion)
+        (wide, flat), dct = self._passes_along(noisy), self._dct(noisy, noise, averaged)
+        first = groups(dct, wide)
+        second = groups(Sum(first, dct, factor=0.5), flat)
+        third = groups(second, tuning.BEST_PATCHES, step=flat.step, radius=flat.radius)
+        return {"first": first, "second": second, "third": third, "dct": dct}
+
+    def _passes_along(self, noisy: Stage) -> tuple[GroupPass, GroupPass]:
+        _, flat = self._passes(noisy.shape[0], noisy.shape[1] if self.axes == 2 else 1)
+        steps, radii = tuning.STEPS_ALONG[self.effort], tuning.RADII_ALONG[self.effort]
+        if flat.radius[-1] == tuning.RADIUS_ACROSS_FEW:  # groups must then fill up within a plane
+            steps, radii = (steps[0] * 2 // 3, flat.step), (flat.radius[-1],) * 2
+        passes = tuning.WIDE_PATCHES, flat._replace(ridge=tuning.RIDGE_ALONG)
+        if flat.patch[1] > 1:  # two slices hold as many pixels as a wide patch
+            passes = tuning.WIDE_PATCHES._replace(patch=flat.patch), flat
+        first, second = (
+            one._replace(step=step, radius=(*flat.radius[:2], radius, radius))
+            for one, step, radius in zip(passes, steps, radii, strict=True)
+        )
+        return first, second
 
     def _across(self, noisy: Stage, noise: StandardNoise) -> dict[str, Stage]:
         groups, dct = partial(self._groups, noisy, noise), self._dct(noisy, noise)

@@ -1,4 +1,4 @@
-"""Resampling to coarser grids in space and in time and back, and what it does to the noise."""
+"""Resampling to coarser grids and back, and what it does to the noise."""
 
 import math
 from dataclasses import dataclass, replace
@@ -14,8 +14,6 @@ from napari_nonlocal.noise.covariance import covariance_along_line
 from napari_nonlocal.noise.standard import StandardNoise
 from napari_nonlocal.stages.box import Box, Shape
 from napari_nonlocal.stages.stage import Stage, each_field
-
-_FEWEST_FRAMES_IN_A_CHUNK = 16
 
 
 def low_pass_response(frequencies: Block) -> Block:
@@ -36,10 +34,10 @@ def _interpolation(places: Floats, stretch: float, size: int) -> BandedMatrix:
     reach = math.ceil(tuning.LOBES * stretch)
     lines = np.floor(places).astype(np.int64)[:, None] + np.arange(1 - reach, reach + 1)
     weights = np.interp(np.abs(lines - places[:, None]) / stretch, *_root_raised_cosine(), right=0)
-    return _normalised(lines, weights, size)
+    return normalised(lines, weights, size)
 
 
-def _normalised(lines: Integers, weights: Floats, size: int) -> BandedMatrix:
+def normalised(lines: Integers, weights: Floats, size: int) -> BandedMatrix:
     lines = mirrored(lines, size, repeat_edge=True)
     return BandedMatrix(lines, weights / weights.sum(axis=1, keepdims=True))
 
@@ -69,37 +67,11 @@ class Downsampling:
         return _interpolation((np.array(span) + 0.5) / self._step - 0.5, 1, self.coarse_size)
 
 
-@dataclass(frozen=True)
-class Binning:
-    """From `size` frames to the means of a few, and back. A sharper filter would ring."""
-
-    size: int
-
-    @property
-    def coarse_size(self) -> int:
-        return math.ceil(self.size / tuning.FRAMES_IN_A_BIN)
-
-    @lru_cache(maxsize=256)  # noqa: B019 - grids are tiny, and chunks ask again and again
-    def down(self, span: range) -> BandedMatrix:
-        """The last bin overlaps the one before, so that it is no noisier."""
-        length = tuning.FRAMES_IN_A_BIN
-        lines = np.minimum(np.array(span) * length, self.size - length)[:, None] + np.arange(length)
-        return BandedMatrix(lines, np.full(lines.shape, 1 / length))
-
-    @lru_cache(maxsize=256)  # noqa: B019 - grids are tiny, and chunks ask again and again
-    def up(self, span: range) -> BandedMatrix:
-        frames = np.array(span)[:, None]
-        lines = frames // tuning.FRAMES_IN_A_BIN + np.arange(-1, 2)
-        distances = (frames + 0.5) / tuning.FRAMES_IN_A_BIN - 0.5 - lines
-        weights = np.exp(-0.5 * (distances / tuning.BIN_WIDTH) ** 2)
-        return _normalised(lines, weights, self.coarse_size)
-
-
 class Resampled(Stage):
     """`source` times `gain`, on a coarser grid or back on the finer one."""
 
     source: Stage
-    grids: tuple[Binning | Downsampling | None, ...]  # for each axis
+    grids: tuple[Downsampling | None, ...]  # for each axis
     gain: float = 1.0
     back: bool = False
 
@@ -113,13 +85,6 @@ class Resampled(Stage):
     @property
     def field_count(self) -> int:
         return self.source.field_count
-
-    @cached_property
-    def chunk(self) -> Shape:
-        frames, *others = self.source.chunk
-        if self.grids[0]:  # the fewer coarse frames are waited for, the less must be held
-            frames = min(frames, max(frames // tuning.FRAMES_IN_A_BIN, _FEWEST_FRAMES_IN_A_CHUNK))
-        return frames, *others
 
     def undone(self, estimate: Stage) -> "Resampled":
         return Resampled(estimate, self.grids, 1 / self.gain, back=True)
@@ -146,10 +111,6 @@ class Resampled(Stage):
         return block if self.gain == 1 else block * np.float32(self.gain)
 
 
-def binned(source: Stage, gain: float = 1.0) -> Resampled:
-    return Resampled(source, (Binning(source.shape[0]), None, None, None), gain)
-
-
 def downsampled(source: Stage, scale: float, gain: float) -> Resampled:
     field = (Downsampling(size, scale) if scale > 1 else None for size in source.shape[2:])
     return Resampled(source, (None, None, *field), gain)
@@ -161,16 +122,6 @@ def noise_of_mean(noise: StandardNoise, pixels: float) -> tuple[StandardNoise, f
         return noise, pixels**0.5
     photons = StandardNoise.of_photons(noise.read_variance * pixels, noise.correlation)
     return replace(photons, shared=noise.shared), pixels
-
-
-def binned_noise(noise: StandardNoise) -> tuple[StandardNoise, float]:
-    """Do as `noise_of_mean`, for a `Binning`."""
-    (frames, slices), length = noise.shared, tuning.FRAMES_IN_A_BIN
-    if frames:
-        pairs = covariance_along_line(2 * length, frames)[:length].reshape(length, 2, length)
-        variance, shared = pairs.sum(axis=(0, 2))
-        frames = (max(float(shared / variance), 0.0),)
-    return noise_of_mean(replace(noise, shared=(frames, slices)), length)
 
 
 def downsampled_noise(noise: StandardNoise, scale: float) -> tuple[StandardNoise, float]:

@@ -70,14 +70,22 @@ FAINT_CORRELATION = 0.05  # below which resampled noise counts as white
 LEAST_CHROMA = 0.7  # σ; codecs blur colour, so wide patches have more noise than pixels show
 LEAST_LUMINANCE_NOISE = 1.1  # σ, below which the colours' noise counts as independent
 
-# Registration. Set on the movies `shake` and `calcium_jitter`.
+# Along the motion. Set on `video`, `movies` and `motion`.
 
-REGISTERED_FIELD = 8, 256, 256  # slices, rows and columns in the middle of the stack
-REGISTERED_FRAMES, TEMPLATE_FRAMES = 128, 32  # frames in one go; on each side of a frame
-REGISTRATION_ROUNDS = 4  # passes over the frames
-REGISTERED_SCALES = 0.8, 6.0  # pixels: the two Gaussians between which structure is compared
-REGISTRATION_SCORE = 5.0  # standard deviations of the correlation, below which a frame stays put
-REGISTRATION_TAPER = 0.15  # share of the field, on each side
+ALONG_THRESHOLD = 2.5  # σ: the hard threshold, since averaging leaves faint detail near it
+WIDE_PATCHES = GroupPass((1, 1, 8, 16), pixel_share=0, ridge=100)
+RIDGE_ALONG = 40  # σ², in the second pass
+BEST_PATCHES = GroupPass((1, 1, 4, 8), pixel_share=0.5, ridge=24)  # a third pass
+STEPS_ALONG = {"normal": (20, 12), "best": (10, 6)}  # pixels, in the first and the second pass
+RADII_ALONG = {"normal": (2, 4), "best": (2, 7)}  # pixels around the track
+SHARES_ALONG = {
+    "normal": {"first": 0.1, "second": 0.8, "dct": 0.1, "noisy": 0},
+    "best": {"first": 0.05, "second": 0.6, "dct": 0.1, "noisy": 0, "third": 0.25},
+}
+FALLBACK_WINDOW = 5.0  # pixels: the Gaussian that smooths the noise left by averaging
+FALLBACK_RAMP = 0.15, 0.6  # shares of the noise left, between which the fallback comes in
+FALLBACK_DOUBT = 0.3  # 1 less the confidence in the motion, from which that noise counts in full
+FALLBACK_SHARE = 0.75  # the most that it counts; two estimates together err less than either
 
 # Debiasing. Set on the spots of `amplitudes`. Widths are those of Gaussians.
 
@@ -116,9 +124,10 @@ STRUCTURE_SCALES = 1.5, 6.0  # pixels: the two Gaussians between which structure
 # How `auto` chooses the axes and the levels in time. Set on `movies` and `video`.
 
 AXES_CROP, AXES_PIXELS = (4, 4, 128, 128), 600_000  # pixels
-MOST_MOTION = 8  # pixels between planes, which block matching or registration can follow
+MOST_MOTION = 8  # pixels between planes, which block matching can follow by itself
 LEAST_LIKENESS = 0.35  # share of the structure's power that neighbouring planes have in common
 CLEAR_SIGNAL = 0.5  # the structure's power over the noise's, below which nothing can be told
+LEAST_FOLLOWED = 0.4  # share of the field that must be followed from one bin to the next
 LEAST_SURVIVING = 0.5  # share of the structure's power that a coarser level must keep
 
 # How `auto` chooses the working scale. Set on `pairs`, `fluorescence` and the movie `vesicles`.
@@ -129,15 +138,22 @@ SCALE_SPINS = (8, 2), (4, 2)  # as `SPINS`, in a plane and across frames
 SCALE_HEADROOM = 1.6  # factor in frequency, since groups recover finer detail than thresholding
 MOST_LOSS, MOST_FLOOR = 0.025, 0.3  # shares of the error that denoising leaves anyway
 SHORTEST_SIDE = 24  # pixels
-CHOICE_PROBE = 0.3  # σ, for the working scale and for registration
+CHOICE_PROBE = 0.3  # σ, for the working scale
 
-# How `auto` chooses registration. Set on `shake`, and on `video`, which must not get it.
+# How `auto` chooses to follow motion. Set on `video`, `movies` and `robustness`.
 
-LARGEST_SHIFT, SHIFT_MARGIN = 20, 1.3  # pixels; the factor on the largest that the sample shows
-TRIAL_CROP = 24, 4, 128, 128  # pixels
-STEADIER = 0.9  # the change between registered frames over that before
-CHANGE_SCALES = 0.8, 4.0  # pixels: Gaussians that smooth that change, and then its square
-LEAST_GAIN = 0.1  # share of the error
+MOTION_CROP, MOTION_PIXELS = (5, 4, 192, 192), 1_100_000  # pixels, in each colour
+SLOW_BINS = 12  # into which the long crop is binned, to show a slow drift
+CHANGE_SCALES = 1.0, 2.0  # Gaussians: pixels, to smooth the change; cells, to smooth its square
+LEAST_DISTANCE = 0.75  # pixels, from which a place counts as having moved
+# Each pair has a share by which following lowers that change, and a share of the field.
+CLEARLY_STEADIER, MOSTLY_MOVING = 0.5, 0.65  # beyond both, it needs no trial
+LEAST_STEADIER, LEAST_LOST = 0.08, 0.1  # below both, it gets none
+RELATED = 0.2  # the first share, from which frames that seem unrelated have only moved far
+LEAST_GAIN = 0.27  # share of the error in the trial; the flow fits some noise, which flatters it
+SHIFT_MARGIN = 2.0  # factor on the largest displacement within a crop
+SHIFT_LIMITS = 8, 32  # pixels of the working scale
+LARGEST_SHIFT = 64  # pixels of the data
 
 # How `auto` fits the aggregation weights and the debiasing. Set on `pairs`, `faint` and `movies`.
 

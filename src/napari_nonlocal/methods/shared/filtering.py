@@ -69,6 +69,9 @@ class FilterMethod(Method):
     def _prepare(self, scene: Scene) -> Filter: ...
 
     def _last_stage(self, scene: Scene, pixels: Stage) -> Stage:
+        return self._fused(Pipeline.of(self, scene), scene, pixels)
+
+    def _fused(self, pipeline: Pipeline, scene: Scene, pixels: Stage) -> Stage:
         stabilised = scene.noise if self._gaussian_only else StandardNoise()
         denoiser = self._prepare(method_scene(self, scene))
         estimator = partial(
@@ -78,7 +81,7 @@ class FilterMethod(Method):
             apart=scene.channel.variation.apart,
             stabilised=stabilised,
         )
-        return fused(Pipeline.of(self, scene), (pixels,), estimator, denoiser.halo)
+        return fused(pipeline, (pixels,), estimator, denoiser.halo)
 
 
 def method_scene(method: Method, scene: Scene) -> Scene:
@@ -91,7 +94,7 @@ def fused(
 ) -> Stage:
     """`sources` starts with the pixels, and `estimator` gives a filter's outputs with `halo`."""
     chain = partial(_tile_chain, pipeline, sources[0], estimator)
-    return Fused(sources, chain, halo.plus(WithLocalMeans.halo))
+    return Fused((*sources, *pipeline.given.values()), chain, halo.plus(WithLocalMeans.halo))
 
 
 def _tile_chain(

@@ -72,9 +72,7 @@ class _Nodes:
 
     @lru_cache(maxsize=256)  # noqa: B019 - grids are tiny, and chunks ask again and again
     def up(self, span: range) -> BandedMatrix:
-        before, share = np.divmod(self._places(np.array(span)), 1)
-        nodes = np.minimum(before.astype(np.int64)[:, None] + [0, 1], self.count - 1)
-        return BandedMatrix(nodes, np.stack([1 - share, share], axis=1))
+        return BandedMatrix.linear(span, self.size / self.count, self.count)
 
     @lru_cache(maxsize=256)  # noqa: B019 - grids are tiny, and chunks ask again and again
     def down(self, span: range) -> BandedMatrix:

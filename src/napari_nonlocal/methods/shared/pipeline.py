@@ -1,6 +1,6 @@
 """Every method is preprocess, estimate, postprocess. This joins the first and the last to it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from napari_nonlocal.methods.base.maps import LOST_STRUCTURE, MASKED, RESIDUAL, Map
 from napari_nonlocal.methods.base.method import Method
@@ -29,7 +29,10 @@ class Pipeline:
     volumetric: bool
     maps: tuple[Map, ...]
     is_default: bool = False  # it leaves less noise, so it keeps means and events more warily
+    moves: bool = False  # if so, the frames around a pixel are no evidence of a flash
     limits: tuple[float, float] | None = None
+    # Maps that do not come from the estimate, and are computed apart from it.
+    given: dict[Map, Stage] = field(default_factory=dict)
 
     @classmethod
     def of(cls, method: Method, scene: Scene) -> "Pipeline":
@@ -41,7 +44,8 @@ class Pipeline:
         noise = self.preprocessing.noise
         if self.method.keep_events:
             threshold = SPOT_SCORE if self.volumetric or self.is_default else SPOT_SCORE_IN_A_PLANE
-            estimate = WithEvents(noisy, estimate, noise, self.volumetric, threshold)
+            across_frames = self.volumetric and not self.moves
+            estimate = WithEvents(noisy, estimate, noise, across_frames, threshold)
         # Within one plane of Gaussian noise, nothing favours a brighter or a darker result.
         may_shift = self.volumetric or noise.family != "gaussian"
         is_kept_later = self.is_default or self.preprocessing.stabilises
@@ -60,7 +64,7 @@ class Pipeline:
         elif self.method.keep_mean and stabilises:  # which shifts the mean too
             image = WithLocalMeans(data.standard, image, noises)
 
-        maps = maps | {LOST_STRUCTURE: lost, MASKED: data.masked}
+        maps = maps | self.given | {LOST_STRUCTURE: lost, MASKED: data.masked}
         variance = postprocessing.NoiseVariance.of(image, data)
         for entry in maps:
             if entry.unit_power and stabilises:

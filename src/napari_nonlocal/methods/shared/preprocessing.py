@@ -19,13 +19,15 @@ from napari_nonlocal.kernels.fills import Mask
 from napari_nonlocal.kernels.region import Block, Halo, Region
 from napari_nonlocal.kernels.smoothing import smooth
 from napari_nonlocal.methods.base.method import Method
+from napari_nonlocal.methods.base.scene import Scene
 from napari_nonlocal.methods.shared import stripes
 from napari_nonlocal.noise.channel import ChannelNoise
 from napari_nonlocal.noise.local import local_level, masks, noisy_pixels
 from napari_nonlocal.noise.local.hot_pixels import find_hot_pixels
+from napari_nonlocal.noise.models import Gamma, Gaussian
 from napari_nonlocal.noise.stabilise import stabilise
-from napari_nonlocal.noise.standard import LARGEST, StandardNoise, Unit
-from napari_nonlocal.stages.box import Shape
+from napari_nonlocal.noise.standard import LARGEST, StandardNoise, Unit, measurements
+from napari_nonlocal.stages.box import Shape, centred, spread_order
 from napari_nonlocal.stages.chain import evaluate
 from napari_nonlocal.stages.stage import (
     LocalStage,
@@ -40,6 +42,8 @@ _BEYOND_FLOAT32 = 1e6  # σ from the typical value, where float32 no longer reso
 _HOT = 3.5  # σ beyond its neighbours, from which a pixel is replaced
 _BACKGROUND = np.convolve(np.ones(17), np.ones(17)) / 17**2
 _WIDE_HALO = 32  # pixels, beyond which chunks are made wider
+_GAP_MARGIN = 8  # pixels
+_TYPICAL_CROP, _TYPICAL_PLACES = (1, 1, 512, 512), 9
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,18 @@ class Preprocessing:
     def of(cls, method: Method, channel: ChannelNoise, gap_margin: int = 0) -> "Preprocessing":
         removals = method.remove_stripes, method.remove_hot_pixels
         return cls(channel, method._stabilises(channel), *removals, gap_margin)
+
+    @classmethod
+    def of_stack(cls, method: Method, scene: Scene) -> "Preprocessing":
+        """For stages that tiles share: one place of the stack gives the units for all."""
+        values = np.ones((scene.samples, 1))
+        if any(isinstance(model, Gaussian | Gamma) for model in scene.channel.models):
+            for place in spread_order(_TYPICAL_PLACES):  # until one is more than a fill
+                centre = [size * (place + 0.5) / _TYPICAL_PLACES for size in scene.shape]
+                (values,) = scene.read([centred(scene.shape, _TYPICAL_CROP, centre)])
+                if all(measurements(values[colour]).size for colour in scene.channel.colours):
+                    break
+        return cls.of(method, scene.channel, _GAP_MARGIN).with_units(values)
 
     def with_units(self, values: Block, *, rounded: bool = False) -> "Preprocessing":
         return replace(self, units=self.channel.units_of(values, rounded=rounded))

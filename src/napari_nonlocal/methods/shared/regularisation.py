@@ -5,7 +5,8 @@ are theirs.
 """
 
 from dataclasses import dataclass, field, replace
-from typing import Annotated, Protocol
+from operator import itemgetter
+from typing import Annotated, ClassVar, Protocol
 
 import numpy as np
 from pydantic import Field
@@ -16,7 +17,7 @@ from napari_nonlocal.methods.base.maps import RESIDUAL_NOISE, Map
 from napari_nonlocal.methods.base.scene import Scene
 from napari_nonlocal.methods.shared.filtering import Filter
 from napari_nonlocal.noise.standard import StandardNoise
-from napari_nonlocal.stages.stage import IMAGE, Fields, each_field
+from napari_nonlocal.stages.stage import IMAGE, Fields, LocalStage, Stage, concatenated, each_field
 
 CONFIDENCE = Map(
     "confidence",
@@ -137,6 +138,31 @@ class Regularised:
     def __call__(self, block: Block, region: Region) -> Fields:
         wider = region.grown(self.regularisation.halo, block.shape)
         return self.regularisation(self.inner(block, wider), region.within(wider))
+
+
+class RegularisedOutputs(LocalStage):
+    """Total variation as a stage of its own, after one that has a filter's outputs."""
+
+    whole_chunks: ClassVar[bool] = True
+
+    outputs: Stage
+    regularisation: Regularisation
+    apart: bool = False  # if so, each colour is regularised alone
+
+    @property
+    def field_count(self) -> int:
+        return self.outputs.field_count
+
+    @property
+    def halo(self) -> Halo:
+        return self.regularisation.halo
+
+    def compute_slice(self, region: Region, outputs: Fields) -> Fields:
+        colours = [slice(n, n + 1) for n in range(self.colours)] if self.apart else [slice(None)]
+        parts = (
+            self.regularisation(each_field(itemgetter(one), outputs), region) for one in colours
+        )
+        return concatenated(parts, axis=0)
 
 
 def as_filter(averager: Averager, scene: Scene, strength: float, *, regularise: bool) -> Filter:

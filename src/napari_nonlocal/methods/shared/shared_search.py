@@ -29,7 +29,7 @@ def with_shared_search(
 ) -> Stage:
     """No value of `searcher` may depend on the region that is asked for."""
     names = {IMAGE, CONFIDENCE.name, *(entry.name for entry in pipeline.maps)}
-    names -= {entry.name for entry in COMMON_MAPS}
+    names -= {entry.name for entry in (*COMMON_MAPS, *pipeline.given)}
     preprocessing = replace(pipeline.preprocessing, gap_margin=searcher.halo.lateral)
     search = Fused((pixels,), partial(_search_chain, preprocessing, pixels, searcher, names))
     found = Rechunked(search, None, (_FRAMES_SHARED, *search.chunk[1:]))

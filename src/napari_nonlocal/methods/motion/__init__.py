@@ -1,0 +1,1 @@
+"""Measuring how the specimen moves between frames, and following it."""
