@@ -70,7 +70,7 @@ class Auto(MultiscaleBase):
         distance = 0.0
         if scene.axes:
             run = _long_run(sampler, crops)
-            distance = distance_moved(sampler, run) if shift is None else 0
+            distance = distance_moved(sampler, run, self.effort) if shift is None else 0
             largest = shift or shift_to_allow(distance, 1)
             coarser = persistence.binned_runs(run, sampler.noise, levels, largest)
         views = [(blocks, sampler.noise), *(([block[:, :16]], noise) for block, noise in coarser)]

@@ -16,7 +16,7 @@ from napari_nonlocal.methods.motion.stage import Motion
 from napari_nonlocal.methods.motion.tracks import Tracks
 from napari_nonlocal.methods.motion.tuning import BELIEVED
 from napari_nonlocal.methods.multiscale import tuning
-from napari_nonlocal.methods.multiscale.pyramid import Estimators
+from napari_nonlocal.methods.multiscale.pyramid import Effort, Estimators
 from napari_nonlocal.methods.multiscale.resampling import noise_of_mean
 from napari_nonlocal.methods.shared.sure import divergence, noise_probe
 from napari_nonlocal.noise.stabilise import stabilise
@@ -28,12 +28,18 @@ from napari_nonlocal.stages.stage import Pixels
 _BLUR, _AREA = (gaussian_taps(width, cut=2) for width in tuning.CHANGE_SCALES)
 
 
-def distance_moved(sampler: Sampler, run: Block) -> float:
+def distance_moved(sampler: Sampler, run: Block, effort: Effort) -> float:
     """Return how many pixels the specimen moves in a few frames or bins, if following it helps."""
-    quick, slow = _quick_crops(sampler), _slow_crops(run, sampler.noise)
-    if not (_helps(sampler, quick) or _helps(sampler, slow)):
-        return 0.0
-    return max(1.0, *(crop.distance for crop in quick + slow))
+    crops = _quick_crops(sampler)
+    if effort == "fast":  # following more than doubles its time, so the case must be clear
+        helps = _is_clear(crops)
+    else:
+        slow = _slow_crops(run, sampler.noise)
+        helps = any(map(_is_clear, (crops, slow))) or any(
+            _wins_a_trial(sampler, one) for one in (crops, slow)
+        )
+        crops += slow
+    return max(1.0, *(crop.distance for crop in crops)) if helps else 0.0
 
 
 def shift_to_allow(distance: float, scale: float) -> int:
@@ -112,15 +118,14 @@ def _slow_crops(run: Block, noise: StandardNoise) -> list[_Crop]:
     return [_Crop.of(noise, bins.mean(axis=2) * np.float32(gain))]
 
 
-def _helps(sampler: Sampler, crops: list[_Crop]) -> bool:
-    """Try it, unless the case is clear.
+def _is_clear(crops: list[_Crop]) -> bool:
+    steadier, moving, _ = _means(crops)
+    return steadier > tuning.CLEARLY_STEADIER and moving > tuning.MOSTLY_MOVING
 
-    What changes its shape in place, or moves over a still background, is often better left to the
-    transform across frames and to the search.
-    """
-    steadier, moving, lost = _means(crops)
-    if steadier > tuning.CLEARLY_STEADIER and moving > tuning.MOSTLY_MOVING:
-        return True
+
+def _wins_a_trial(sampler: Sampler, crops: list[_Crop]) -> bool:
+    """What changes its shape in place, or moves over a still background, often does not."""
+    steadier, _, lost = _means(crops)
     if steadier < tuning.LEAST_STEADIER and lost < tuning.LEAST_LOST:
         return False
     gain, error = np.sum(sampler.each(_Crop.trial, crops), axis=0)

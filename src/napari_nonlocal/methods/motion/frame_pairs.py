@@ -44,7 +44,8 @@ class FramePairs:
                 0, :, :height, :width
             ]
         some = np.s_[:, :: 1 + height // 32, :: 1 + width // 32]
-        return later + np.median(self.frames[:-1][some] - later[some], axis=(1, 2), keepdims=True)
+        flicker = np.median(self.frames[:-1][some] - later[some], axis=(1, 2), keepdims=True)
+        return later + flicker
 
     def _errors_of(self, later: Block) -> Block:
         return compared(self.frames[:-1], later)[2] / np.float32(2 * self.variance)

@@ -38,7 +38,7 @@ def optical_flow(
     change = None
     for level in reversed(levels):
         flow = start = _resized(guess, level.cells, 1 / level.scale)
-        if change is not None:
+        if change is not None and change.any():
             simpler = (start, np.zeros_like(start))[: 1 + start.any()]
             flow, _ = level.best_of(start + _resized(change, level.cells, 2), *simpler)
         for _ in range(tuning.WARPS[level.scale > 1]):

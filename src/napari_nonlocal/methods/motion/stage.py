@@ -16,7 +16,7 @@ from napari_nonlocal.noise.standard import StandardNoise
 from napari_nonlocal.stages.box import Box, Shape, extent, grown, overlap, whole
 from napari_nonlocal.stages.stage import Stage, part
 
-_CHUNK_FRAMES, _CHUNK_SIDE, _CHUNK_SLICES = 32, 384, 8
+_CHUNK_FRAMES, _CHUNK_SIDE, _CHUNK_SLICES = 32, 512, 8
 _CONTEXT_FRAMES, _CONTEXT_PIXELS = 1, 16  # around a chunk
 
 

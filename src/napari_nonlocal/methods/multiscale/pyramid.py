@@ -1,7 +1,7 @@
 """The temporal pyramid, and the pilots and estimates that each of its levels makes."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, ClassVar, Literal
 
@@ -73,6 +73,7 @@ class Estimators:
     axes: int  # how many of the frames and the slices are denoised across
     effort: Effort = "normal"
     opponent: bool = False  # if so, all colours take the groups that are found in luminance
+    sparse: bool = False  # along the motion: a long reach leaves little to this level
 
     def pyramid(
         self,
@@ -83,8 +84,10 @@ class Estimators:
         motion: Motion | None = None,
     ) -> list[Level]:
         """The finest level is first. The others are made from `early`, a copy of `noisy`."""
-        levels, noisy = [self.level(noisy, noise, motion)], early or noisy
-        for _ in range(1, min(count, levels_possible(noisy.shape[0])) if self.axes else 1):
+        count = min(count, levels_possible(noisy.shape[0])) if self.axes else 1
+        finest = replace(self, sparse=count == tuning.MOST_LEVELS)
+        levels, noisy = [finest.level(noisy, noise, motion)], early or noisy
+        for _ in range(1, count):
             noisy, noise, motion = next_level(noisy, noise, motion)
             levels.append(self.level(noisy, noise, motion))
         return levels
@@ -165,6 +168,8 @@ class Estimators:
     def _passes_along(self, noisy: Stage) -> tuple[GroupPass, GroupPass]:
         _, flat = self._passes(noisy.shape[0], noisy.shape[1] if self.axes == 2 else 1)
         steps, radii = tuning.STEPS_ALONG[self.effort], tuning.RADII_ALONG[self.effort]
+        if self.sparse:
+            steps = round(steps[0] * tuning.SPARSER), round(steps[1] * tuning.SPARSER)
         if flat.radius[-1] == tuning.RADIUS_ACROSS_FEW:  # groups must then fill up within a plane
             steps, radii = (steps[0] * 2 // 3, flat.step), (flat.radius[-1],) * 2
         passes = tuning.WIDE_PATCHES, flat._replace(ridge=tuning.RIDGE_ALONG)

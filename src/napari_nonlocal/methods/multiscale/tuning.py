@@ -77,6 +77,7 @@ WIDE_PATCHES = GroupPass((1, 1, 8, 16), pixel_share=0, ridge=100)
 RIDGE_ALONG = 40  # σ², in the second pass
 BEST_PATCHES = GroupPass((1, 1, 4, 8), pixel_share=0.5, ridge=24)  # a third pass
 STEPS_ALONG = {"normal": (20, 12), "best": (10, 6)}  # pixels, in the first and the second pass
+SPARSER = 1.25  # factor on those steps, on the finest of three levels
 RADII_ALONG = {"normal": (2, 4), "best": (2, 7)}  # pixels around the track
 SHARES_ALONG = {
     "normal": {"first": 0.1, "second": 0.8, "dct": 0.1, "noisy": 0},
