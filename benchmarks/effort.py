@@ -22,11 +22,12 @@ EFFORTS = ("fast", "normal", "best")
 CAMERA = nl.PoissonGaussian(2, 100, 3)
 
 
-def moving_scene(frames=128):
-    """512² uint16: real cells that drift by a fifth of a pixel a frame, with a camera's noise."""
+def moving_scene(frames=128, speed=0.2):
+    """512² uint16: real cells that drift by `speed` pixels a frame, with a camera's noise."""
     cells = read("fluorescence/Confocal_BPAE_G_gt.tif") / 2 + CAMERA.offset
     shifted = (
-        ndimage.shift(cells, (t / 5, t / 10), order=1, mode="reflect") for t in range(frames)
+        ndimage.shift(cells, (t * speed, t * speed / 2), order=1, mode="reflect")
+        for t in range(frames)
     )
     return np.stack(
         [simulate(one, CAMERA, t).round().astype(np.uint16) for t, one in enumerate(shifted)]

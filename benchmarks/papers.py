@@ -109,6 +109,7 @@ def video():
     methods = {
         "`auto`": "auto",
         "`rnl`": "rnl",
+        "`rnl`, `follow_motion`": nl.RNL(follow_motion=True),
         "`rnl`, 2D patches": nl.RNL(patch_depth=1),
         "`nlmeans`": "nlmeans",
     }

@@ -70,9 +70,9 @@ def faint():
     table(["Case", "Blur", "`auto`"], rows)
 
 
-def movie(name):
+def movie(name, folder="movies"):
     """Counts of photons, and their truth."""
-    truth = (read(f"movies/{name}.tif") / 100).astype(np.float32)
+    truth = (read(f"{folder}/{name}.tif") / 100).astype(np.float32)
     return np.random.default_rng(1).poisson(truth).astype(np.uint16), truth
 
 

@@ -1,6 +1,7 @@
 """Small seeded images. Their sharp edges and fine bars make any mere blur fail."""
 
 import numpy as np
+from scipy import ndimage
 
 SIGMA = 10
 
@@ -26,3 +27,15 @@ def rms(difference):
 def most_error(method):
     """The share of the noise that a method may leave on these scenes. A 3×3 median leaves 0.6."""
     return {"rnl": 0.27, "nlmeans": 0.47, "tv": 0.52, "nfpr": 0.42}.get(method, 0.38)
+
+
+def texture(shape, width, contrast=2 * SIGMA, seed=5):
+    field = ndimage.gaussian_filter(noisy(np.zeros(shape), seed=seed), width, axes=(-2, -1))
+    return 100 + field * contrast / field.std()
+
+
+def moved(image, shifts, side=64):
+    """A movie of the image's middle, with its content at each of `shifts` along Y and X."""
+    spectrum, (top, left) = np.fft.fft2(image), (np.array(image.shape) - side) // 2
+    frames = (np.fft.ifft2(ndimage.fourier_shift(spectrum, shift)).real for shift in shifts)
+    return np.stack([frame[top : top + side, left : left + side] for frame in frames])

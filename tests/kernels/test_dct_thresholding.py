@@ -7,7 +7,7 @@ from napari_nonlocal.kernels.dct_thresholding import Rule, Shrinker, Squares
 SHIFTS = [(0, 0), (3, 5), (6, 1)]
 
 
-def reference(noisy, pilot, side, rule, across):
+def reference(noisy, pilot, side, rule, across, levels):
     """Square by square, on planes whose outer `side - 1` pixels are only a halo."""
     planes, guides = (
         fft.dctn(one, axes=(0, 1), norm="ortho")
@@ -22,7 +22,13 @@ def reference(noisy, pilot, side, rule, across):
                 for x in range(right, planes.shape[3] - side + 1, side):
                     square = np.s_[y : y + side, x : x + side]
                     variance = max(noisy[:, :, *square].mean() * rule.linear, rule.floor)
-                    noise = variance * rule.factor * powers * across[plane]
+                    noise = (
+                        variance
+                        * levels[:, :, *square].mean()
+                        * rule.factor
+                        * powers
+                        * across[plane]
+                    )
                     values, guide = (
                         fft.dctn(one[plane][square], norm="ortho") for one in (planes, guides)
                     )
@@ -41,27 +47,30 @@ def reference(noisy, pilot, side, rule, across):
 
 
 @pytest.mark.parametrize(("depths", "side"), [((1, 1), 16), ((5, 1), 8), ((2, 3), 8)])
-@pytest.mark.parametrize("is_wiener", [False, True])
-def test_against_the_reference(depths, side, is_wiener):
+@pytest.mark.parametrize(("is_wiener", "is_even"), [(False, True), (True, True), (True, False)])
+def test_against_the_reference(depths, side, is_wiener, is_even):
     rng = np.random.default_rng(0)
     clean = rng.uniform(2, 20, (*depths, 45, 70))
     noisy, pilot = rng.poisson(clean) + rng.normal(size=clean.shape), clean if is_wiener else None
     rule = Rule(rng.uniform(0.5, 2, side**2).astype("f4"), 1.5, 9.0, 1.0)
     squares = Squares(side, (45, 70), (0, 0), (0, 0), (0, 0))
     planes = np.arange(np.prod(depths)).reshape(depths)
-    values, guides, sums = np.zeros((3, planes.size, squares.length), "f4")
+    levels = np.ones_like(clean) if is_even else clean / 20
+    values, guides, packed_levels, sums = np.zeros((4, planes.size, squares.length), "f4")
     for at in np.ndindex(depths):
         squares.pack(noisy[at], values[planes[at]])
         squares.pack(clean[at], guides[planes[at]])
+        squares.pack(levels[at], packed_levels[planes[at]])
     shrinker, shares = Shrinker(squares, rule, planes.size), np.full(depths, 0.5, "f4")
     across, grids = rng.uniform(0.2, 1, depths).astype("f4"), shrinker.grids(SHIFTS)
-    shrinker.add(values, guides if is_wiener else None, grids, planes, shares, across, sums)
+    guides, packed_levels = guides if is_wiener else None, None if is_even else packed_levels
+    shrinker.add(values, guides, grids, planes, shares, across, sums, packed_levels)
     result = np.empty(noisy.shape, "f4")
     for at in np.ndindex(depths):
         squares.unpack(2 * sums[planes[at]], (0, 0), result[at])
     inside = np.s_[..., side - 1 : 1 - side, side - 1 : 1 - side]
     np.testing.assert_allclose(
-        result[inside], reference(noisy, pilot, side, rule, across)[inside], atol=1e-3
+        result[inside], reference(noisy, pilot, side, rule, across, levels)[inside], atol=1e-3
     )
 
 

@@ -18,7 +18,7 @@ _TAPS = 2 * MARGIN
 _PADDING = MARGIN + CELL  # so that a cell may lie just beyond the border
 _WIDE = LANES // 2  # of a cell's rows after the pass along Y
 _PHASES = 32  # places between two pixels
-_KAISER_BETA = 2.5
+_KAISER_BETA = 4.0
 
 
 def _windowed_sinc() -> Block:

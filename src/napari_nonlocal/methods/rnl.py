@@ -32,6 +32,7 @@ from napari_nonlocal.stages.stage import IMAGE, Rechunked, Stage
 
 _PREFILTER = (0.094, 0.812, 0.094)  # as in the authors' toolbox
 _RADIUS_ALONG = 1  # pixels: the warped frames match in place
+_DEPTH_WEIGHT_ALONG = 0.7  # total variation links frames where they lie, and more leaves trails
 
 
 class RNL(PatchMethod):
@@ -142,6 +143,7 @@ class RNL(PatchMethod):
             data.noisy, motion, self._searcher(scene), depth, apart
         )
         if regulariser := self._regulariser(scene):
+            regulariser = replace(regulariser, depth_weight=_DEPTH_WEIGHT_ALONG)
             outputs = tv.RegularisedOutputs(outputs, regulariser, apart)
         maps: dict[Map, Stage] = {entry: Rechunked(outputs, entry.name) for entry in pipeline.maps}
         estimate = pipeline.corrected(data.noisy, Rechunked(outputs, IMAGE))

@@ -6,14 +6,9 @@ from scipy import ndimage
 
 import napari_nonlocal as nl
 from benchmarks import specimens
-from tests.scenes import SIGMA, drawing, movie, noisy, rms
+from tests.scenes import SIGMA, drawing, movie, noisy, rms, texture
 
 NOISE = nl.Gaussian(SIGMA)
-
-
-def texture(shape, width, contrast=2 * SIGMA, seed=5):
-    field = ndimage.gaussian_filter(noisy(np.zeros(shape), seed=seed), width, axes=(-2, -1))
-    return 100 + field * contrast / field.std()
 
 
 def run(clean, method="auto", **options):
@@ -62,7 +57,7 @@ def test_a_few_sharp_spots_survive_a_coarse_working_scale():
     assert np.abs(error).max() < 2.5 * SIGMA
 
 
-def test_frames_that_shake_are_aligned_and_put_back():
+def test_frames_that_shake_are_followed():
     shifts = np.random.default_rng(2).integers(-4, 5, (32, 2))
     scene = texture((80, 80), 1.2)
     clean = np.stack([scene[8 + y : 72 + y, 8 + x : 72 + x] for y, x in shifts])

@@ -46,6 +46,7 @@ def optical_flow(
             flow = level.refined(flow, start)
         change = flow - start
     flow, errors = levels[0].best_of(flow, np.zeros_like(flow))
+    flow *= np.hypot(*flow) > tuning.SLOWEST
     return np.concatenate([flow, levels[0].confidence(errors)[None]])
 
 

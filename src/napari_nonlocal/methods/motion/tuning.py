@@ -14,7 +14,7 @@ SHIFT_TAPER = 0.15  # share of the field, on each side
 
 # Optical flow. Pixels and cells are those of each level of the pyramid.
 
-FASTEST = 48  # pixels a frame
+SLOWEST, FASTEST = 0.015, 48  # pixels a frame; what is slower shows between bins of frames
 SHORTEST_SIDE = 12  # pixels
 BLURS = 0.7, 0.4  # pixels: the width on the finest level, and on the others
 WARPS = 1, 2  # on the finest level, and on the others

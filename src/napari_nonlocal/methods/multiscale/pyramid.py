@@ -131,8 +131,10 @@ class Estimators:
         return Aggregated(CollaborativeSums(noisy, pilot, noise, settings, self.opponent, motion))
 
     def spatial_estimate(self, noisy: Stage, noise: StandardNoise) -> Stage:
-        """Return the best single estimate of frames that are each taken alone."""
-        return self._in_a_plane(noisy, noise)["first"]
+        """Return nearly what each frame alone gets, in half the time: a quarter is the DCT."""
+        stages = self._in_a_plane(noisy, noise)
+        both = Sum(stages["first"], stages["dct"], factor=0.5)
+        return Sum(stages["first"], both, factor=0.5)
 
     def _in_a_plane(self, noisy: Stage, noise: StandardNoise) -> dict[str, Stage]:
         radius = tuning.RADIUS_IN_A_PLANE[self.effort]

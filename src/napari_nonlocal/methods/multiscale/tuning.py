@@ -76,9 +76,9 @@ ALONG_THRESHOLD = 2.5  # σ: the hard threshold, since averaging leaves faint de
 WIDE_PATCHES = GroupPass((1, 1, 8, 16), pixel_share=0, ridge=100)
 RIDGE_ALONG = 40  # σ², in the second pass
 BEST_PATCHES = GroupPass((1, 1, 4, 8), pixel_share=0.5, ridge=24)  # a third pass
-STEPS_ALONG = {"normal": (20, 12), "best": (10, 6)}  # pixels, in the first and the second pass
-SPARSER = 1.25  # factor on those steps, on the finest of three levels
-RADII_ALONG = {"normal": (2, 4), "best": (2, 7)}  # pixels around the track
+STEPS_ALONG = {"normal": (22, 11), "best": (10, 6)}  # pixels, in the first and the second pass
+SPARSER = 1.3  # factor on those steps, on the finest of three levels
+RADII_ALONG = {"normal": (1, 6), "best": (1, 7)}  # pixels around the track
 SHARES_ALONG = {
     "normal": {"first": 0.1, "second": 0.8, "dct": 0.1, "noisy": 0},
     "best": {"first": 0.05, "second": 0.6, "dct": 0.1, "noisy": 0, "third": 0.25},
@@ -86,7 +86,7 @@ SHARES_ALONG = {
 FALLBACK_WINDOW = 5.0  # pixels: the Gaussian that smooths the noise left by averaging
 FALLBACK_RAMP = 0.15, 0.6  # shares of the noise left, between which the fallback comes in
 FALLBACK_DOUBT = 0.3  # 1 less the confidence in the motion, from which that noise counts in full
-FALLBACK_SHARE = 0.75  # the most that it counts; two estimates together err less than either
+FALLBACK_SHARE = 0.8  # the most that it counts; two estimates together err less than either
 
 # Debiasing. Set on the spots of `amplitudes`. Widths are those of Gaussians.
 

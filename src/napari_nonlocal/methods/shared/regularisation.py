@@ -113,6 +113,7 @@ class Regularisation:
     volumetric: bool
     fidelity: float
     adaptive: bool = True
+    depth_weight: float = _DEPTH_WEIGHT
 
     @property
     def halo(self) -> Halo:
@@ -121,7 +122,11 @@ class Regularisation:
     def __call__(self, outputs: Fields, region: Region) -> Fields:
         confidence = outputs[CONFIDENCE.name] if self.adaptive else _UNIFORM_CONFIDENCE
         image = minimise_total_variation(
-            outputs[IMAGE], self.fidelity * confidence, self.noise.nlf, _DEPTH_WEIGHT, iterations=12
+            outputs[IMAGE],
+            self.fidelity * confidence,
+            self.noise.nlf,
+            self.depth_weight,
+            iterations=12,
         )
         return each_field(region.of, outputs | {IMAGE: image})
 
