@@ -70,7 +70,10 @@ def motion_hd():
         Image.fromarray(frame) for frame in read("motion/gopro_snowboard.tif").astype(np.uint8)
     )
     clean = np.stack([np.array(frame.resize((1920, 1440), Image.BICUBIC)) for frame in frames])
-    table(list(_WAYS), [_clip_figures(clean[:, 180:1260].astype(np.float32))])
+    clean = clean[:, 180:1260].astype(np.float32)
+    raw, options = with_gaussian_noise(clean, 20), {"axes": "TYXS", "noise": nl.Gaussian(20)}
+    results = (nl.denoise(raw, across=across, **options) for across in ("none", "auto"))
+    table(["Each frame alone", "`auto`"], [[psnr(result.image, clean) for result in results]])
 
 
 def motion_cost():
