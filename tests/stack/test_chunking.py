@@ -28,9 +28,7 @@ from tests.stack.test_tiles import tile_size
 pytestmark = pytest.mark.slow
 
 DATA = noisy(movie(80, 40, 100)).astype(np.float32)
-RECIPE = nl.Recipe(
-    method=nl.Multiscale(working_scale=1.5, max_shift=2, refit=0.5), noise=nl.Gaussian(SIGMA)
-)
+RECIPE = nl.Recipe(method=nl.Multiscale(working_scale=1.5, refit=0.5), noise=nl.Gaussian(SIGMA))
 
 
 @pytest.fixture

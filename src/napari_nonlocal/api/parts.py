@@ -75,6 +75,8 @@ def _cost(last: Stage) -> float:
 
 def compile_ahead(method: Method, cancel: Event) -> None:
     """Run the method on a little noise, so that its kernels are ready."""
+    if hasattr(method, "max_shift"):  # following has kernels of its own
+        method = method._with(max_shift=1)
     for shape in _TINY:
         data = np.random.default_rng(0).normal(size=shape)
         data[: len(data) // 2, ..., 8:24] += 5  # a change in time has kernels of its own

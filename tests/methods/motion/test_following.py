@@ -7,6 +7,11 @@ from scipy import ndimage
 
 import napari_nonlocal as nl
 from benchmarks.specimens import transient_figures
+from napari_nonlocal.api.parts import preview
+from napari_nonlocal.api.planning import plan
+from napari_nonlocal.stack.run import Control
+from napari_nonlocal.stack.source import Source
+from napari_nonlocal.stages.box import box_of
 from tests.scenes import SIGMA, moved, noisy, rms, texture
 from tests.stack.test_tiles import tile_size
 
@@ -24,7 +29,7 @@ def pan(step, frames=16, side=64, scene=SCENE):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("step", "frames"), [((0.12, 0.1), 48), ((0.7, -1.3), 24), ((2.5, 9.4), 12)]
+    ("step", "frames"), [((0.15, 0.12), 32), ((0.7, -1.3), 24), ((2.5, 9.4), 12)]
 )
 def test_auto_follows_a_drift_or_a_pan_and_gains_by_it(step, frames):
     clean = pan(step, frames, side=96)
@@ -149,15 +154,17 @@ def test_rnl_follows_only_when_asked():
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", FOLLOWING)
-def test_a_slice_of_a_moving_stack_equals_the_whole(name, monkeypatch):
-    tile_size(monkeypatch, 48, 8)
+def test_a_slice_and_a_preview_of_a_moving_stack_equal_the_whole(name, monkeypatch):
+    tile_size(monkeypatch, 36, 12)
     monkeypatch.setattr("napari_nonlocal.methods.motion.stage._CHUNK_SIDE", 48)
-    data = noisy(pan((0.8, -1.7), 20, side=100)).astype("f4")
+    data = noisy(pan((0.8, -1.7), 14, side=72)).astype("f4")
     options = {"noise": nl.Gaussian(SIGMA), "maps": ["motion"]}
     whole = nl.denoise(data, FOLLOWING[name], **options)
     lazy, box = (
         nl.denoise(da.from_array(data, 17), FOLLOWING[name], **options),
-        np.s_[15:18, 40:70, 70:],
+        np.s_[11:13, 30:50, 50:],
     )
     np.testing.assert_array_equal(lazy.image[box].compute(), whole.image[box])
     np.testing.assert_array_equal(lazy.maps["motion"][box].compute(), whole.maps["motion"][box])
+    planned, box = plan(Source.of(data, None), whole.recipe), np.s_[9:10, 5:30, 41:60]
+    np.testing.assert_array_equal(preview(planned, box_of(box), Control()), whole.image[box])
