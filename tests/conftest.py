@@ -12,6 +12,8 @@ settings.load_profile("quick")
 
 
 def pytest_collection_modifyitems(items):
+    # It compiles every kernel again. Started last, it would leave the other core idle for minutes.
+    items.sort(key=lambda item: item.name != "test_every_method_passes_bounds_checks")
     for item in items:
         if "gui" in item.path.relative_to(item.config.rootpath).parts:
             item.add_marker("viewer")
