@@ -52,8 +52,8 @@ class Averaged(Stage):
         image = np.empty((len(noisy), *extent(box)), np.float32)
         left = np.empty((1, *extent(box)), np.float32)
         count = max(_PIXELS_AT_ONCE // volume(box[2:]), 1)
-        for depth in range(len(box[1])):
-            tracks = Tracks(self.motion, motion[:, :, depth], cells, self._compared(box))
+        slices = Tracks.of_slices(self.motion, motion, cells, self._compared(box))
+        for depth, tracks in enumerate(slices):
             padded = padded_for_warping(noisy[:, :, depth])
             for first in range(0, len(box[0]), count):
                 checkpoint()

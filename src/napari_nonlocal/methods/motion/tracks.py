@@ -95,5 +95,5 @@ class Tracks:
         return self.own(sums)
 
     def own(self, cells: Block, box: Box | None = None) -> Block:
-        """Cut the pixels of the box out of those of its cells' cells."""
+        """Cut a box, or else its own, out of the pixels of its whole cells."""
         return part(cells, pixels_of(self.cells)[2:], (box or self.box)[2:])

@@ -2,8 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cache, cached_property, lru_cache, partial
-from typing import Any
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from napari_nonlocal.methods.multiscale import tuning
 from napari_nonlocal.noise.covariance import covariance_along_line
 from napari_nonlocal.noise.standard import StandardNoise
 from napari_nonlocal.stages.box import Box, Shape
-from napari_nonlocal.stages.stage import Stage, each_field
+from napari_nonlocal.stages.stage import Stage
 
 
 def low_pass_response(frequencies: Block) -> Block:
@@ -82,10 +81,6 @@ class Resampled(Stage):
             for grid, size in zip(self.grids, self.source.shape, strict=True)
         )
 
-    @property
-    def field_count(self) -> int:
-        return self.source.field_count
-
     def undone(self, estimate: Stage) -> "Resampled":
         return Resampled(estimate, self.grids, 1 / self.gain, back=True)
 
@@ -99,11 +94,8 @@ class Resampled(Stage):
         pairs = zip(self._matrices(box), box, strict=True)
         return (tuple(matrix.span if matrix else span for matrix, span in pairs),)
 
-    def compute(self, box: Box, /, *blocks: Any) -> Any:
-        return each_field(partial(self._resampled, box), blocks[0])
-
-    def _resampled(self, box: Box, block: Block) -> Block:
-        steps = list(enumerate(self._matrices(box), start=1))
+    def compute(self, box: Box, /, *blocks: Block) -> Block:
+        block, steps = blocks[0], list(enumerate(self._matrices(box), start=1))
         # X is the slowest axis, so it is resampled while the others are coarse.
         for axis, matrix in reversed(steps) if self.back else steps:
             if matrix:
