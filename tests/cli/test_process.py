@@ -62,3 +62,8 @@ def test_running_out_of_memory_says_so(tmp_path):
         [sys.executable, "-c", limited, "noise", tmp_path / "big.png"], capture_output=True
     )
     assert (done.returncode, b"Memory ran out" in done.stderr) == (1, True)
+
+
+def test_the_help_does_not_wait_for_the_kernels():
+    code = "import sys, napari_nonlocal.cli.main; sys.exit('numba' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -9,7 +9,10 @@ from distributed import Client, LocalCluster
 
 import napari_nonlocal as nl
 from napari_nonlocal.io import saving, staging
-from tests.scenes import movie, noisy
+from tests.methods.motion.test_following import FOLLOWING, pan
+from tests.releases.record import interrupt
+from tests.scenes import SIGMA, movie, noisy
+from tests.stack.test_tiles import tile_size
 
 pytestmark = pytest.mark.slow
 
@@ -63,6 +66,19 @@ def test_tiles_that_never_arrive_are_missed(client, tmp_path, monkeypatch):
     with pytest.raises(OSError, match="1 of 1 tiles never arrived"):
         result.save(tmp_path / "o.tif", scheduler=client)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("name", FOLLOWING)
+def test_a_cluster_resumes_a_run_that_follows_motion(client, tmp_path, monkeypatch, name):
+    tile_size(monkeypatch, 36, 12)
+    stack = nl.Stack(noisy(pan((0.8, -1.7), 14, side=72)).astype("f4"), "TYX")
+    result = nl.denoise(stack, FOLLOWING[name], noise=nl.Gaussian(SIGMA))
+    interrupt(result, path := tmp_path / "o.ome.zarr")
+    assert not path.exists()
+    steps = []
+    result.save(path, scheduler=client, progress=lambda done, _: steps.append(done))
+    assert steps[0] >= 2
+    np.testing.assert_array_equal(nl.open_stack(path).data, result.compute().image)
 
 
 def test_a_cluster_gives_the_local_result_even_if_a_worker_dies(client, tmp_path, command):

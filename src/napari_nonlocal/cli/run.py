@@ -12,13 +12,8 @@ from napari_nonlocal.api import explained
 from napari_nonlocal.api.batch import Batch, save_planned
 from napari_nonlocal.api.measuring import describe
 from napari_nonlocal.api.planning import Planned
-from napari_nonlocal.cli.options import (
-    Axes,
-    Series,
-    chosen_method,
-    parse_noise,
-    with_method_settings,
-)
+from napari_nonlocal.cli.options import Axes, Series
+from napari_nonlocal.cli.settings import chosen_method, parse_noise, with_method_settings
 from napari_nonlocal.cli.terminal import complain, progress_bar, tell
 from napari_nonlocal.io import names
 from napari_nonlocal.kernels.machine.jit import on_first_compile
