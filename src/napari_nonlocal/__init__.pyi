@@ -7,6 +7,7 @@ from .api.denoising import denoise as denoise
 from .api.files import open_stack as open_stack
 from .api.files import save_stack as save_stack
 from .api.measuring import estimate_noise as estimate_noise
+from .api.verdict.verdict import Verdict as Verdict
 from .kernels.machine.interrupt import Cancelled as Cancelled
 from .methods.auto.method import Auto as Auto
 from .methods.group_wiener import GroupWiener as GroupWiener

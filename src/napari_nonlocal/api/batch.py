@@ -17,6 +17,8 @@ from napari_nonlocal.recipe import Recipe
 from napari_nonlocal.stack.run import Control
 from napari_nonlocal.stack.source import Source
 
+TABLE_STEM = "verdicts"
+
 _MOST_LISTED = 20
 _EXPORTS = (formats.TIFF, formats.ZARR, formats.MRC, formats.PICTURES, formats.VIDEO)
 
@@ -29,6 +31,8 @@ class Step(NamedTuple):
     target: Path
     series: Series | Exception  # or why the file cannot be opened
     warnings: tuple[str, ...] = ()
+    label: str = ""  # of its series, if the file has several
+    other_labels: tuple[str, ...] = ()  # of the series that get no output
 
     def leaves_open(self, axes: str) -> bool:
         """Whether the file lacks names for some axes, and agrees with these on the others."""
@@ -46,6 +50,7 @@ class Batch:
 
     pairs: tuple[tuple[Path, Path], ...]
     left_out: dict[Path, str] = field(default_factory=dict)
+    folder: Path | None = None  # of the outputs, unless one was named
 
     @classmethod
     def of(
@@ -76,7 +81,7 @@ class Batch:
             for file in found:
                 folder = output if file == path else output / file.parent.relative_to(path)
                 stems.setdefault(file, folder / names.stem_of(file))
-        return cls(_paired(stems, "." + suffix.lstrip(".")), left_out)
+        return cls(_paired(stems, "." + suffix.lstrip(".")), left_out, output)
 
     def steps(
         self,
@@ -98,15 +103,26 @@ class Batch:
                 continue
             try:
                 found = _found(path, axes, recipe.axes)
-                steps = [Step(title, path, target, *chosen_series(path, found, series))]
+                chosen, warnings = chosen_series(path, found, series)
             except Exception as error:  # one bad file must not cost a night's batch
                 yield Step(title, path, target, error)
                 continue
+            labels = [f"{n} {one.name}".strip() if found[1:] else "" for n, one in enumerate(found)]
             if every and len(found) > 1:
-                steps = []
-                for n, one in enumerate(found):
-                    name = f"{title}, series {n} {one.name}".strip()
-                    steps.append(Step(name, path, _numbered(target, n, len(found)), one))
+                steps = [
+                    Step(
+                        f"{title}, series {label}",
+                        path,
+                        _numbered(target, n, len(found)),
+                        one,
+                        (),
+                        label,
+                    )
+                    for n, (one, label) in enumerate(zip(found, labels, strict=True))
+                ]
+            else:
+                label = labels.pop(next(n for n, one in enumerate(found) if one is chosen))
+                steps = [Step(title, path, target, chosen, warnings, label, tuple(labels))]
             for step in steps:
                 assert isinstance(step.series, Series)
                 files = step.series.files
@@ -183,6 +199,8 @@ def _files(
     for entry in names.visible_in(path):
         if names.format_of(entry):
             yield entry
+        elif entry.match(f"{TABLE_STEM}*.csv"):
+            continue
         elif not entry.is_dir():
             left_out[entry] = "not a kind of file that can be read"
         elif entry.resolve() in (output.resolve(), *above):

@@ -13,6 +13,9 @@ from napari_nonlocal.api.files import copy_of
 from napari_nonlocal.api.measuring import warn_caller
 from napari_nonlocal.api.planning import Planned, output_dtypes, plan
 from napari_nonlocal.api.recipe_axes import fitted_to
+from napari_nonlocal.api.verdict.checking import check
+from napari_nonlocal.api.verdict.sample import is_small, sample_for_later
+from napari_nonlocal.api.verdict.verdict import Verdict
 from napari_nonlocal.io.opening import FilePath
 from napari_nonlocal.io.saving import save
 from napari_nonlocal.kernels.machine.interrupt import stopping_when
@@ -50,6 +53,7 @@ class Result:
     """
 
     def __init__(self, planned: Planned, control: Control, outputs: Fields | None) -> None:
+        self._sample = sample_for_later(planned)
         self._control, self._computed = control, outputs
         self._recipe = planned.recipe
         self._planned = planned if outputs is None else None  # only a lazy result needs its input
@@ -159,6 +163,39 @@ class Result:
         copy = copy_of(source, self.maps)
         save(copy, source, target, self.recipe._to_toml(), control, overwrite=overwrite)
 
+    def check(self, *, workers: int | None = None, cancel: Event | None = None) -> Verdict:
+        """Say whether the result can be trusted, and how faint a spot may be and survive.
+
+        On a bounded sample, it measures the noise afresh and tests what was removed. It then plants
+        spots and transients of known height in the data, and runs the recipe again.
+
+        Parameters
+        ----------
+        workers, cancel : optional
+            As in `denoise`.
+
+        Returns
+        -------
+        Verdict
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import napari_nonlocal as nl
+        >>> truth = np.kron(np.indices((4, 4)).sum(axis=0) % 2, np.full((32, 32), 100))
+        >>> noisy = np.random.default_rng(0).normal(truth, 10)
+        >>> print(str(nl.denoise(noisy).check()).splitlines()[0])
+        Passed
+        """
+        control = Control(workers or self._control.workers, cancel=cancel)
+        if self._planned and is_small(self._planned.source):
+            return _computed(self._planned, control).check(workers=workers, cancel=cancel)
+        with stopping_when(control.cancelled):
+            sample = self._sample()
+        return check(
+            sample, None if self._planned else Source.of(self.image, self.recipe.axes), control
+        )
+
 
 def denoise(
     data: Any,
@@ -250,7 +287,9 @@ def denoise(
 
 
 def _computed(planned: Planned, control: Control) -> Result:
-    return Result(planned, Control(), run_in_memory(planned.job, planned.source.array, control))
+    return Result(
+        planned, Control(control.workers), run_in_memory(planned.job, planned.source.array, control)
+    )
 
 
 def _given(**arguments: Any) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from napari_nonlocal.noise.data_warnings import WarningMessage
 from napari_nonlocal.noise.estimate import measure, with_shared_slices
 from napari_nonlocal.noise.measurement import Measurement
 from napari_nonlocal.noise.models import DataWarning
+from napari_nonlocal.noise.sample import Sample
 from napari_nonlocal.recipe import Noise
 from napari_nonlocal.stack.sampling import noise_sample, slices_sample
 from napari_nonlocal.stack.source import Source
@@ -24,12 +25,7 @@ class NoiseReport:
 
     @classmethod
     def of(cls, source: Source) -> "NoiseReport":
-        layout = source.layout()
-        samples = noise_sample(source.array, layout)
-        found = map(measure, samples)
-        if layout.size("T") > 1 and layout.size("Z") > 2:
-            found = map(with_shared_slices, found, slices_sample(source.array, layout))
-        return cls(tuple(found), "C" in layout.axes, tuple(spectral_hint(samples)))
+        return NoiseSample.of(source).measured()
 
     @property
     def noise(self) -> Noise:
@@ -48,6 +44,30 @@ class NoiseReport:
             for warning in channel.warnings
             if not getattr(method, warning.setting or "", False)
         )
+
+
+@dataclass(frozen=True)
+class NoiseSample:
+    """All that is read of a stack to measure its noise."""
+
+    channels: list[Sample]
+    along_slices: list[Sample]  # if there are frames too
+    has_channel_axis: bool
+
+    @classmethod
+    def of(cls, source: Source) -> "NoiseSample":
+        layout = source.layout()
+        has_both = layout.size("T") > 1 and layout.size("Z") > 2
+        channels = noise_sample(source.array, layout)
+        return cls(
+            channels, slices_sample(source.array, layout) if has_both else [], "C" in layout.axes
+        )
+
+    def measured(self) -> NoiseReport:
+        found = map(measure, self.channels)
+        if self.along_slices:
+            found = map(with_shared_slices, found, self.along_slices)
+        return NoiseReport(tuple(found), self.has_channel_axis, tuple(spectral_hint(self.channels)))
 
 
 def estimate_noise(data: Any, *, axes: str | None = None) -> Noise:

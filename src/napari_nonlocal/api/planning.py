@@ -34,6 +34,7 @@ class Planned:
     noise: Noise
     warnings: tuple[str, ...]
     channels: tuple[tuple[Method, Scene], ...]
+    report: NoiseReport | None  # if the noise was measured
     guess: str = ""  # states the axes, if the file does not
 
     @property
@@ -53,7 +54,7 @@ def output_dtypes(source: Source, recipe: Recipe) -> dict[str, np.dtype[Any]]:
 
 def plan(source: Source, recipe: Recipe, threads: int | None = None) -> Planned:
     asked, layout = recipe.method, _possible_layout(source, recipe)
-    noise, warnings = recipe.noise, tuple[str, ...]()
+    noise, warnings, report = recipe.noise, tuple[str, ...](), None
     if noise is None:
         report = NoiseReport.of(source)
         noise, warnings = report.noise, report.warnings_for(asked)
@@ -77,7 +78,7 @@ def plan(source: Source, recipe: Recipe, threads: int | None = None) -> Planned:
     method = methods[0]._joined(methods) or asked
     resolved = replace(recipe, method=method, noise=noise, axes=layout.axes)
     resolved = replace(resolved, across=layout.across_name)
-    return Planned(source, job, recipe, resolved, noise, warnings, channels)
+    return Planned(source, job, recipe, resolved, noise, warnings, channels, report)
 
 
 def _possible_layout(source: Source, recipe: Recipe) -> Layout:

@@ -9,9 +9,13 @@ from typing import Annotated, Any
 from typer import Argument, Exit, Option
 
 from napari_nonlocal.api import explained
-from napari_nonlocal.api.batch import Batch, save_planned
+from napari_nonlocal.api.batch import Batch, Step, save_planned
 from napari_nonlocal.api.measuring import describe
 from napari_nonlocal.api.planning import Planned
+from napari_nonlocal.api.verdict.checking import check_output
+from napari_nonlocal.api.verdict.report import check_path
+from napari_nonlocal.api.verdict.table import FAILED, NOT_CHECKED, SKIPPED, VerdictTable
+from napari_nonlocal.api.verdict.verdict import Verdict
 from napari_nonlocal.cli.options import Axes, Series
 from napari_nonlocal.cli.settings import chosen_method, parse_noise, with_method_settings
 from napari_nonlocal.cli.terminal import complain, progress_bar, tell
@@ -73,6 +77,17 @@ def run(
     overwrite: Annotated[
         bool, Option("--overwrite", metavar="", help="Replace outputs that exist.")
     ] = False,
+    no_check: Annotated[
+        bool, Option("--no-check", metavar="", help="Skip the verdict on each output.")
+    ] = False,
+    report: Annotated[
+        Path | None,
+        Option(
+            metavar="PATH",
+            help="Write the verdict as a page, such as r.html. With many outputs, each gets "
+            "NAME_r.html beside it.",
+        ),
+    ] = None,
     recipe: Annotated[
         Path | None,
         _for_batches(
@@ -115,36 +130,79 @@ def run(
     )
     if all_series and series is not None:
         raise ValueError("Give either --series or --all-series.")
+    if report and no_check:
+        raise ValueError("A report needs the check: give either --report or --no-check.")
     batch = Batch.of(inputs, output, ending, recursive=recursive)
+    is_one = len(batch.pairs) == 1 and not all_series
+    if report:
+        check_path(report, overwrite=overwrite or skip_existing or not is_one)
     if save_recipe and not _holds(save_recipe, wanted):
         wanted.save(save_recipe, overwrite=overwrite)
 
+    def denoise(step: Step) -> Planned:
+        with on_first_compile(partial(tell, _COMPILING)):
+            planned = batch.prepare(step, wanted, axes, overwrite=overwrite, workers=workers)
+            _announce(step.title, planned, None if scheduler else Control(workers).threads)
+            with progress_bar(step.source.name) as advance:
+                control = Control(workers, notify=tell, advance=advance)
+                save_planned(
+                    planned, step.target, control, overwrite=overwrite, scheduler=scheduler
+                )
+        tell(f"Wrote {step.target}")
+        return planned
+
     failures, count = [], 0
-    for step in batch.steps(wanted, axes, series, every=all_series):
-        count += 1
-        if skip_existing and step.target.exists():
-            tell(f"{step.title}: skipped, {step.target} exists.")
-            continue
-        try:
-            with on_first_compile(partial(tell, _COMPILING)):
-                planned = batch.prepare(step, wanted, axes, overwrite=overwrite, workers=workers)
-                _announce(step.title, planned, None if scheduler else Control(workers).threads)
-                with progress_bar(step.source.name) as advance:
-                    control = Control(workers, notify=tell, advance=advance)
-                    save_planned(
-                        planned, step.target, control, overwrite=overwrite, scheduler=scheduler
-                    )
-            tell(f"Wrote {step.target}")
-        except Exception as error:  # one bad file must not cost a night's batch
-            if len(batch.pairs) == 1 and not (all_series or batch.left_out):
-                raise
-            failures.append(f"{step.source}: {explained(error)}")
-            complain(f"{step.title} failed: {explained(error)}")
+    with VerdictTable(batch) as table:
+        for step in batch.steps(wanted, axes, series, every=all_series):
+            count += 1
+            if skip_existing and step.target.exists():
+                tell(f"{step.title}: skipped, {step.target} exists.")
+                table.note(step, SKIPPED, "its output exists")
+                continue
+            page = report if is_one else report and _beside(step.target, report)
+            try:
+                if page:
+                    check_path(page, overwrite=overwrite)
+                planned = denoise(step)
+            except Exception as error:  # one bad file must not cost a night's batch
+                table.note(step, FAILED, explained(error))
+                if is_one and not batch.left_out:
+                    raise
+                failures.append(f"{step.source}: {explained(error)}")
+                complain(f"{step.title} failed: {explained(error)}")
+                continue
+            table.note(step, NOT_CHECKED)
+            if no_check:
+                continue
+            try:
+                table.add(step, _checked(planned, step.target, page, workers, overwrite=overwrite))
+            except Exception as error:  # the output is whole all the same
+                table.note(step, NOT_CHECKED, explained(error))
+                complain(f"{step.title} was written, but its check failed: {explained(error)}")
+                if page:
+                    failures.append(f"{page}: {explained(error)}")
+    if table.path:
+        tell(f"Wrote {table.path}")
     if note := batch.left_out_note():
         tell(note)
     if failures:
         complain("\n  ".join([f"{len(failures)} of {count} files failed:", *failures]))
         raise Exit(1)
+
+
+def _beside(target: Path, report: Path) -> Path:
+    return target.with_name(f"{names.stem_of(target)}_{report.name}")
+
+
+def _checked(
+    planned: Planned, target: Path, page: Path | None, workers: int | None, *, overwrite: bool
+) -> Verdict:
+    verdict = check_output(planned, target, Control(workers))
+    print(f"Verdict on {target.name}\n{verdict}", flush=True)
+    if page:
+        verdict.save(page, overwrite=overwrite)
+        tell(f"Wrote {page}")
+    return verdict
 
 
 def _holds(path: Path, recipe: Recipe) -> bool:

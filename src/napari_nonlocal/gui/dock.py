@@ -59,7 +59,7 @@ class Dock(Container):
             "Inspect": self.inspect,
             "Open": self.files,
         }
-        self.verdict = VerdictPanel(viewer, self.source)
+        self.verdict = VerdictPanel(viewer, self.source, self.jobs)
         self.run_button = PushButton(text="Run", tooltip="Denoise the whole layer.")
         self.save_button = PushButton(
             text="Save result…", tooltip="With its axes, calibration, maps and recipe."

@@ -11,6 +11,7 @@ from napari_nonlocal.io.formats import FORMATS, Format
 TIFF, ZARR, VIDEO = (one.endings for one in (formats.TIFF, formats.ZARR, formats.VIDEO))
 READABLE = {suffix: one for one in FORMATS for suffix in one.endings}
 WRITABLE = (".ome.tif", ".ome.tiff", ".tif", ".tiff", ".ome.zarr", ".zarr", ".mp4", ".mkv")
+PAGES = (".html", ".htm")
 
 
 def suffix_of(path: Path) -> str:

@@ -89,7 +89,7 @@ def staging_for(
     target = targets[-1]
     staging = Staging(target.with_name(f".{target.name}.partial"))
     target.parent.mkdir(parents=True, exist_ok=True)
-    with _only_writer(target):
+    with locked(target):
         record = staging.folder / "run.json"
         resumes = run and record.exists() and _resumes(run, record, target, notify, overwrite)
         # Its tiles are gone from a store that was published before the run failed.
@@ -135,9 +135,10 @@ def _resumes(
 
 
 @contextmanager
-def _only_writer(target: Path) -> Iterator[None]:
+def locked(target: Path, *, wait: bool = False) -> Iterator[None]:
+    """Be the only run that writes it."""
     path = target.with_name(f".{target.name}.lock")
-    lock = filelock.FileLock(path, blocking=False)
+    lock = filelock.FileLock(path, _PATIENCE_SECONDS, blocking=wait)
     try:
         with suppress(NotImplementedError):  # some network file systems have no locks
             lock.acquire()

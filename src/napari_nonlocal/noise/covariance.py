@@ -24,6 +24,13 @@ def peak_power(lags: tuple[float, ...]) -> float:
     return float(np.fft.hfft([1.0, *lags], 4 * len(lags) + 64).max()) if lags else 1.0
 
 
+def root_taps(lags: tuple[float, ...]) -> Floats:
+    """Return the filter that gives white noise these correlations."""
+    radius = 2 * len(lags)
+    spectrum = np.fft.hfft([1.0, *lags], 64).clip(0)
+    return np.roll(np.fft.ifft(np.sqrt(spectrum)).real, radius)[: 2 * radius + 1]
+
+
 def precision_along_line(size: int, lags: tuple[float, ...]) -> Floats:
     powers, vectors = np.linalg.eigh(covariance_along_line(size, lags))
     return vectors / ((1 - _WHITE_SHARE) * np.maximum(powers, 0) + _WHITE_SHARE) @ vectors.T

@@ -11,6 +11,7 @@ from napari_nonlocal.stages.box import Box, grown, region_of, with_span
 from napari_nonlocal.stages.stage import colour_count
 
 LETTERS = "TZCYXS"
+FULL_AXES = "CSTZYX"
 _MOST_SAMPLES = 4
 _NAMES = {
     "T": ("t", "time", "frame", "frames"),
@@ -97,6 +98,10 @@ class Layout:
     def as_block(self, piece: NDArray[Any]) -> NDArray[Any]:
         """View a piece as (samples, depth, height, width). Its other axes have length 1."""
         return self._viewed(piece, ("S", self.across or "-", "Y", "X"))
+
+    def in_full(self, piece: NDArray[Any]) -> NDArray[Any]:
+        """View a piece with all six axes, in the order of `FULL_AXES`."""
+        return self._viewed(piece, tuple(FULL_AXES))
 
     def _viewed(self, piece: NDArray[Any], letters: tuple[str, ...]) -> NDArray[Any]:
         spare = tuple(n for n, letter in enumerate(self.axes) if letter not in letters)

@@ -8,13 +8,14 @@ import napari
 from magicgui.widgets import PushButton
 
 from napari_nonlocal.api.comparing import fourier_ring_correlation
+from napari_nonlocal.api.drawing import BLUE, ORANGE
 from napari_nonlocal.api.planning import plan
 from napari_nonlocal.gui.layers.metadata import finest_level
 from napari_nonlocal.gui.layers.selection import Step
 from napari_nonlocal.gui.layers.view_box import current_plane, require_plane
 from napari_nonlocal.gui.parts.background import Worker, WorkerLink
 from napari_nonlocal.gui.parts.controls import Choice, Fold, Group, Note
-from napari_nonlocal.gui.parts.plot import BLUE, ORANGE, Plot
+from napari_nonlocal.gui.parts.plot import Plot
 from napari_nonlocal.gui.parts.source_picker import SourcePicker
 from napari_nonlocal.methods.registry import METHODS
 from napari_nonlocal.quality.ring_correlation import THRESHOLD, cutoff

@@ -9,6 +9,7 @@ from magicgui.widgets import PushButton
 from napari.layers import Image, Points, Shapes
 from numpy.typing import NDArray
 
+from napari_nonlocal.api.drawing import BLUE, ORANGE
 from napari_nonlocal.gui.compare.probe import Probe
 from napari_nonlocal.gui.layers.metadata import finest_level
 from napari_nonlocal.gui.layers.overlays import Outline, edge_path
@@ -24,7 +25,7 @@ from napari_nonlocal.gui.parts.background import Worker
 from napari_nonlocal.gui.parts.controls import Choice, Fold, Group, Note
 from napari_nonlocal.gui.parts.dialogs import export_csv
 from napari_nonlocal.gui.parts.drawing import DrawButton
-from napari_nonlocal.gui.parts.plot import BLUE, ORANGE, Plot
+from napari_nonlocal.gui.parts.plot import Plot
 from napari_nonlocal.gui.parts.source_picker import SourcePicker
 from napari_nonlocal.gui.parts.subscriptions import Subscriptions
 from napari_nonlocal.stack.axes import Layout

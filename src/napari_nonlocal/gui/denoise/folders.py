@@ -7,7 +7,10 @@ from pathlib import Path
 from magicgui.widgets import CheckBox, PushButton, TextEdit
 
 from napari_nonlocal.api import explained
-from napari_nonlocal.api.batch import Batch, save_planned
+from napari_nonlocal.api.batch import Batch, Step, save_planned
+from napari_nonlocal.api.verdict.checking import check_output
+from napari_nonlocal.api.verdict.findings import OUTCOMES
+from napari_nonlocal.api.verdict.table import FAILED, NOT_CHECKED, SKIPPED, VerdictTable
 from napari_nonlocal.gui.parts import dialogs
 from napari_nonlocal.gui.parts.background import WorkerLink
 from napari_nonlocal.gui.parts.controls import Choice, Group
@@ -47,29 +50,37 @@ class FolderRuns(Group):
     ) -> Callable[[WorkerLink], str]:
         overwrite, recursive, every = self.existing.value, self.subfolders.value, self.series.value
 
-        def work(task: WorkerLink) -> str:
-            batch, counts = Batch.of([folder], output, recursive=recursive), Counter[str]()
-            for step in batch.steps(recipe, every=every):
-                if step.target.exists() and not overwrite:
-                    counts["skipped"] += 1
-                    continue
-                control = self._jobs.control(task, f"Denoising {step.title}")
-                try:
-                    given = axes if axes and step.leaves_open(axes) else None
-                    planned = batch.prepare(step, recipe, given, overwrite=overwrite)
-                    save_planned(planned, step.target, control, overwrite=overwrite)
-                except Cancelled:
-                    raise
-                except Exception as error:  # one bad file must not cost the rest
-                    counts["failed"] += 1
-                    task.post(self._note, f"{step.source.name} failed: {explained(error)}")
-                    continue
-                counts["written"] += 1
+        def denoise(task: WorkerLink, batch: Batch, step: Step, table: VerdictTable) -> str:
+            """Return its outcome, for the summary."""
+            if step.target.exists() and not overwrite:
+                table.note(step, SKIPPED, "its output exists")
+                return SKIPPED
+            control, outcome = self._jobs.control(task, f"Denoising {step.title}"), FAILED
+            try:
+                given = axes if axes and step.leaves_open(axes) else None
+                planned = batch.prepare(step, recipe, given, overwrite=overwrite)
+                save_planned(planned, step.target, control, overwrite=overwrite)
+                table.note(step, outcome := NOT_CHECKED)
                 for remark in filter(None, (*planned.warnings, planned.guess)):
                     task.post(self._note, f"{step.source.name}: {remark}")
+                control = self._jobs.control(task, f"Checking {step.title}")
+                table.add(step, verdict := check_output(planned, step.target, control))
+            except Cancelled:
+                raise
+            except Exception as error:  # one bad file must not cost the rest
+                table.note(step, outcome, explained(error))
+                task.post(self._note, f"{step.source.name} {outcome.lower()}: {explained(error)}")
+                return outcome
+            return OUTCOMES[verdict.ok]
+
+        def work(task: WorkerLink) -> str:
+            batch = Batch.of([folder], output, recursive=recursive)
+            with VerdictTable(batch) as table:
+                steps = batch.steps(recipe, every=every)
+                counts = Counter(denoise(task, batch, step, table) for step in steps)
             left_out = batch.left_out_note().replace("--recursive", "“Subfolders too”")
             task.post(self._note, left_out)
-            return _summary(counts, output)
+            return _summary(counts, output, table.path)
 
         return work
 
@@ -79,10 +90,13 @@ class FolderRuns(Group):
             self.log.visible = True
 
 
-def _summary(counts: Counter[str], output: Path) -> str:
-    summary = f"Wrote {counts['written']} of {counts.total()} files to {output.name}."
-    if counts["failed"]:
-        summary += f" {counts['failed']} failed; Recipes and batches says why."
-    if counts["skipped"]:
-        summary += f" Skipped {counts['skipped']} whose output exists; Overwrite replaces those."
+def _summary(counts: Counter[str], output: Path, table: Path | None) -> str:
+    written = counts.total() - counts[FAILED] - counts[SKIPPED]
+    summary = f"Wrote {written} of {counts.total()} files to {output.name}."
+    if counts[FAILED]:
+        summary += f" {counts[FAILED]} failed; Recipes and batches says why."
+    if counts[SKIPPED]:
+        summary += f" Skipped {counts[SKIPPED]} whose output exists; Overwrite replaces those."
+    if table and written:
+        summary += f" {counts[OUTCOMES[True]]} passed the check; see {table.name}."
     return summary

@@ -10,11 +10,16 @@ from qtpy.QtGui import QIcon
 from qtpy.QtWidgets import QComboBox, QDialog, QGridLayout, QLabel, QToolButton, QWidget
 
 from napari_nonlocal.api import explained
+from napari_nonlocal.api.drawing import BLUE
+from napari_nonlocal.api.measuring import NoiseReport
 from napari_nonlocal.api.parts import preview
+from napari_nonlocal.api.planning import per_channel
 from napari_nonlocal.api.scoring import relative_error
+from napari_nonlocal.api.verdict.doubt import why_not_to_score
 from napari_nonlocal.gui.denoise.settings_form import RecipeForm
 from napari_nonlocal.gui.parts.background import Worker, WorkerLink
-from napari_nonlocal.gui.parts.plot import BLUE, pixmap
+from napari_nonlocal.gui.parts.noise_cache import NOISE_CACHE
+from napari_nonlocal.gui.parts.plot import pixmap
 from napari_nonlocal.gui.parts.request import Request
 from napari_nonlocal.methods.auto.method import Auto
 from napari_nonlocal.methods.base.method import Method
@@ -78,20 +83,34 @@ class Gallery(QDialog):
         for button in self.buttons:
             button.setIcon(QIcon())
         self._label()
+        self.note.setText(_HELP)
         requests = [*map(self._request_for, self._methods)]
 
-        def work(task: WorkerLink) -> None:
+        def work(task: WorkerLink) -> str:
             control, pictures = Control(cancel=task.cancel), []
             task.post(self._show, 0, read(self._request.selection.stack.data, self._box))
             for number, request in enumerate(requests, start=1):
                 pictures.append(preview(request.planned, self._box, control))
                 task.post(self._show, number, pictures[-1])
+            if doubt := self._doubt(requests[0]):
+                return doubt
             for number, (request, picture) in enumerate(zip(requests, pictures, strict=True), 1):
                 error = relative_error(request.planned, self._box, picture, control)
                 if error is not None:
                     task.post(self._score, number, error)
+            return ""
 
         self.worker.start(work, self._mark_best, lambda error: self.note.setText(explained(error)))
+
+    def _doubt(self, request: Request) -> str:
+        """The errors rest on the noise model, so they would crown what a wrong one destroys."""
+        planned, known = request.planned, NOISE_CACHE.get(request.selection.key)
+        report = known.report if known else planned.report or NoiseReport.of(planned.source)
+        layout = planned.source.layout("none")
+        channel = layout.channel_of(self._box)
+        return why_not_to_score(
+            report.channels[channel], per_channel(planned.noise, layout)[channel]
+        )
 
     def _request_for(self, method: Method) -> Request:
         across = self._request.recipe.across
@@ -114,12 +133,14 @@ class Gallery(QDialog):
         self.errors[number] = error
         self._label()
 
-    def _mark_best(self, _: None) -> None:
+    def _mark_best(self, doubt: str) -> None:
+        if doubt:
+            self.note.setText(f"Cannot judge which is best, since {doubt}. Choose by eye.")
         self._label(min(self.errors, key=self.errors.__getitem__, default=None), waiting="")
 
     def _label(self, best: int | None = None, waiting: str = "…") -> None:
         for number, (button, title) in enumerate(zip(self.buttons, self._titles, strict=False)):
-            error = self.errors.get(number) if number else 1.0
+            error = self.errors.get(number) if number else 1.0 if self.errors else None
             mark = ", the best" if number == best else ""
             button.setText(f"{title}\n{waiting if error is None else _in_words(error)}{mark}")
             button.setStyleSheet(f"border: 2px solid {BLUE}" if number == best else "")

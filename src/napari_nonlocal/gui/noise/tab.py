@@ -6,7 +6,7 @@ from functools import partial
 import napari
 from magicgui.widgets import CheckBox, LineEdit, PushButton
 
-from napari_nonlocal.gui.noise import plots
+from napari_nonlocal.api import noise_plots
 from napari_nonlocal.gui.parts.controls import Choice, Group, Note, Number, Page
 from napari_nonlocal.gui.parts.plot import Plot
 from napari_nonlocal.gui.parts.source_picker import SourcePicker
@@ -117,14 +117,16 @@ class NoiseTab(Page):
         hints = entry.report.hints if entry else ()
         self.warnings.warn("\n".join(warning.text for warning in (*hints, *measurement.warnings)))
         self.plot.draw(
-            partial(plots.over_intensity, measurement, model), "Intensity", "Noise variance"
+            partial(noise_plots.over_intensity, measurement, model), "Intensity", "Noise variance"
         )
         frames, picture = measurement.profile
         self.frames_plot.visible, self.field_plot.visible = bool(frames), picture is not None
         if frames:
-            self.frames_plot.draw(partial(plots.over_frames, frames), "Frame", "Relative σ")
+            self.frames_plot.draw(partial(noise_plots.over_frames, frames), "Frame", "Relative σ")
         if picture is not None:
-            self.field_plot.draw(partial(plots.over_field, picture), "Relative σ over the field")
+            self.field_plot.draw(
+                partial(noise_plots.over_field, picture), "Relative σ over the field"
+            )
 
     def _convert(self) -> None:
         """Start the new kind of model from the same variance at mid intensity."""

@@ -1,6 +1,5 @@
 """Asking for a file or a folder. Each answer is None if the user cancels."""
 
-import csv
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,6 +10,7 @@ from qtpy.QtWidgets import QFileDialog, QMessageBox, QWidget
 from napari_nonlocal.gui.parts.controls import Note
 from napari_nonlocal.io import names
 from napari_nonlocal.io.saving import output_paths
+from napari_nonlocal.io.tables import write_csv
 
 _RECIPES = "Recipes (*.toml);;Earlier outputs (*.tif *.tiff *.mkv *.mp4)"
 
@@ -27,6 +27,17 @@ def ask_recipe(parent: QWidget) -> Path | None:
 
 def ask_new_file(parent: QWidget, title: str, name: str) -> Path | None:
     return _chosen(QFileDialog.getSaveFileName, parent, title, name)
+
+
+def ask_report(parent: QWidget, suggested: Path) -> Path | None:
+    """It may be overwritten."""
+    arguments = parent, "Save the report", str(suggested), "Web page (*.html)"
+    if not (typed := _chosen(QFileDialog.getSaveFileName, *arguments)):
+        return None
+    if typed.suffix.lower() in names.PAGES:
+        return typed
+    path = typed.with_name(typed.name + names.PAGES[0])
+    return path if not path.exists() or may_replace(parent, [path.name]) else None
 
 
 def ask_folder(parent: QWidget, title: str) -> Path | None:
@@ -58,12 +69,5 @@ def may_replace(parent: QWidget, files: list[str]) -> bool:
 def export_csv(status: Note, name: str, rows: Iterable[Sequence[Any]]) -> None:
     """Ask for a file, and write a table to it. The first row holds the titles."""
     if path := ask_new_file(status.native.window(), "Export as CSV", name):
-        with path.open("w", newline="", encoding="utf-8-sig") as file:  # Excel needs the mark
-            csv.writer(file).writerows(map(_as_text, row) for row in rows)
+        write_csv(path, rows)
         status.say(f"Saved {path.name}.")
-
-
-def _as_text(value: Any) -> Any:
-    """A spreadsheet would run a layer's name as a formula if it started like one."""
-    is_formula = isinstance(value, str) and value.lstrip(" ").startswith(tuple("=+-@\t\r"))
-    return f"'{value}" if is_formula else value

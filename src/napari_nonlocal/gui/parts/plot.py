@@ -1,8 +1,6 @@
 """A small plot that follows napari's theme. A worker draws it, since that takes a blink."""
 
-import threading
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import napari
@@ -14,47 +12,11 @@ from qtpy.QtCore import QEvent, QObject, Qt, QTimer
 from qtpy.QtGui import QImage, QPixmap
 from qtpy.QtWidgets import QSizePolicy
 
+from napari_nonlocal.api.drawing import Drawing
 from napari_nonlocal.gui.parts.background import Worker
 from napari_nonlocal.gui.parts.subscriptions import Subscriptions
 
-BLUE, ORANGE = "#3d9be9", "#f28e2b"
-
-_DOTS_PER_INCH = 100
 _SETTLE_MILLISECONDS = 15
-_MATPLOTLIB = threading.Lock()  # its caches are not safe for threads
-
-
-@dataclass(frozen=True)
-class _Drawing:
-    plot: Callable[[Any], object]
-    x_label: str
-    y_label: str
-
-    def render(self, size: tuple[int, int], sharpness: float, ink: str, paper: str) -> Any:
-        with _MATPLOTLIB:
-            from matplotlib.backends.backend_agg import FigureCanvasAgg
-            from matplotlib.figure import Figure
-
-            inches = size[0] / _DOTS_PER_INCH, size[1] / _DOTS_PER_INCH
-            figure = Figure(
-                inches, _DOTS_PER_INCH * sharpness, facecolor=paper, layout="constrained"
-            )
-            axes = figure.add_subplot(facecolor=paper)
-            self.plot(axes)
-            style = {"fontsize": 8, "parse_math": False, "color": ink}
-            axes.set_xlabel(self.x_label, **style)
-            axes.set_ylabel(self.y_label, **style)
-            if len(lines := axes.get_lines()) > 1:
-                # Given outright, since matplotlib drops labels that start with an underscore.
-                labels = [str(line.get_label()) for line in lines]
-                for text in axes.legend(lines, labels, frameon=False).get_texts():
-                    text.set(**style)
-            for one in (axes, *axes.child_axes):
-                one.tick_params(colors=ink, labelsize=8)
-            axes.spines[["top", "right"]].set_visible(False)
-            axes.spines[:].set_color(ink)
-            FigureCanvasAgg(figure).draw()
-            return axes
 
 
 class _Appearing(QObject):
@@ -69,7 +31,7 @@ class _Appearing(QObject):
 class Plot(Label):
     def __init__(self, viewer: napari.Viewer, height: int = 190) -> None:
         super().__init__()
-        self._viewer, self._drawing = viewer, _Drawing(lambda _: None, "", "")
+        self._viewer, self._drawing = viewer, Drawing(lambda _: None, "", "")
         self._drawn: object = None
         self.axes: Any = None  # as they are on screen
         self.native.setTextFormat(Qt.TextFormat.PlainText)
@@ -87,7 +49,7 @@ class Plot(Label):
 
     def draw(self, plot: Callable[[Any], object], x_label: str = "", y_label: str = "") -> None:
         """`plot` is given matplotlib axes, on another thread."""
-        self._drawing = _Drawing(plot, x_label, y_label)
+        self._drawing = Drawing(plot, x_label, y_label)
         self._timer.start()
 
     def _render(self, _: object = None) -> None:

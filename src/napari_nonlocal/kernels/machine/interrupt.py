@@ -1,8 +1,13 @@
 """Stopping a tile between two kernel calls, so that Cancel need not wait for the whole tile."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
 
 _should_stop: ContextVar[Callable[[], bool]] = ContextVar("should_stop", default=lambda: False)
 
@@ -38,3 +43,15 @@ def stopping_when(should_stop: Callable[[], bool]) -> Iterator[None]:
 def checkpoint() -> None:
     if _should_stop.get()():
         raise Cancelled("The run was cancelled.")
+
+
+def map_on_threads(
+    function: Callable[[Item], Outcome], items: Iterable[Item], threads: int
+) -> list[Outcome]:
+    """The calls stop when the caller's work is to stop."""
+    pool = ThreadPoolExecutor(threads)
+    try:
+        calls = [pool.submit(copy_context().run, function, item) for item in items]
+        return [call.result() for call in calls]
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -2,14 +2,11 @@
 
 import math
 from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
-from contextvars import copy_context
 from dataclasses import dataclass
-from functools import partial
-from typing import TypeVar
 
 import numpy as np
 
+from napari_nonlocal.kernels.machine.interrupt import Item, Outcome, map_on_threads
 from napari_nonlocal.kernels.region import Block
 from napari_nonlocal.kernels.smoothing import gaussian_taps, smooth
 from napari_nonlocal.methods.base.scene import Scene
@@ -23,9 +20,6 @@ from napari_nonlocal.stages.stage import Pixels
 
 _FINE = gaussian_taps(tuning.STRUCTURE_SCALES[0])
 _COARSE = gaussian_taps(tuning.STRUCTURE_SCALES[1], cut=2)
-
-Item = TypeVar("Item")
-Outcome = TypeVar("Outcome")
 
 
 @dataclass(frozen=True)
@@ -66,10 +60,7 @@ class Sampler:
         return {}
 
     def each(self, function: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
-        """Map a function on the run's threads, so that it is cancelled with the run."""
-        with ThreadPoolExecutor(self.scene.threads) as pool:
-            calls = [pool.submit(partial(copy_context().run, function, item)) for item in items]
-            return [call.result() for call in calls]
+        return map_on_threads(function, items, self.scene.threads)
 
 
 def structure(block: Block) -> Block:

@@ -17,7 +17,7 @@ from scipy import ndimage
 
 from napari_nonlocal.kernels.region import Block, Halo, Region
 from napari_nonlocal.kernels.smoothing import gaussian_taps, smooth
-from napari_nonlocal.noise.covariance import peak_power
+from napari_nonlocal.noise.covariance import peak_power, root_taps
 from napari_nonlocal.noise.models import Correlation
 from napari_nonlocal.noise.standard import StandardNoise
 from napari_nonlocal.stages.box import Box, Shape, with_halo
@@ -50,22 +50,15 @@ def noise_probe(block: Block, noise: StandardNoise, seed: int) -> Block:
     # No simulation is likely to use this seed. The probe must not be the noise itself.
     probe = np.random.default_rng([0x5EED, 0xC051E5, seed]).standard_normal(block.shape, np.float32)
     if noise.correlation.y or noise.correlation.x:
-        y, x = map(_root_taps, (noise.correlation.y, noise.correlation.x))
+        y, x = map(root_taps, (noise.correlation.y, noise.correlation.x))
         probe = smooth(probe, x, vertical=y)
     for axis, lags in enumerate(noise.shared, start=1):
         if lags:
-            probe = ndimage.correlate1d(probe, _root_taps(lags) / peak_power(lags) ** 0.5, axis)
+            probe = ndimage.correlate1d(probe, root_taps(lags) / peak_power(lags) ** 0.5, axis)
     around = smooth(block, _AROUND)
     if noise.nlf.is_constant:
         return probe * (np.abs(block - around) > 1e-5 * (np.abs(around) + 1e-3))
     return probe * np.sqrt(noise.variance(around))
-
-
-def _root_taps(lags: tuple[float, ...]) -> Block:
-    """Return the filter that gives white noise these correlations."""
-    radius = 2 * len(lags)
-    spectrum = np.fft.hfft([1.0, *lags], 64).clip(0)
-    return np.roll(np.fft.ifft(np.sqrt(spectrum)).real, radius)[: 2 * radius + 1]
 
 
 def divergence(estimate: Block, probed_estimate: Block, probe: Block, step: float) -> float:

@@ -1,15 +1,15 @@
-"""The Noise tab's plots, each drawn on matplotlib axes."""
+"""Plots of the measured noise, each drawn on matplotlib axes."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_nonlocal.gui.parts.plot import BLUE, ORANGE
+from napari_nonlocal.api.drawing import BLUE, GREEN, ORANGE
 from napari_nonlocal.noise.measurement import Measurement
 from napari_nonlocal.noise.models import NoiseModel
 
-_COLOURS = {"red": "#e8554e", "green": "#3fae58", "blue": BLUE}
+_COLOURS = {"red": "#e8554e", "green": GREEN, "blue": BLUE}
 
 
 def over_intensity(found: Measurement, model: NoiseModel, axes: Any) -> None:
