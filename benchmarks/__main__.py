@@ -13,6 +13,7 @@ from benchmarks import (
     specimens,
     speed,
     untidy,
+    verdicts,
     viewer,
 )
 from benchmarks.data import DATA_VARIABLE, data_folder
@@ -23,6 +24,9 @@ BENCHMARKS = {
         robustness.robustness,
         robustness.textured,
         robustness.processed,
+        verdicts.predictions,
+        verdicts.verdicts,
+        verdicts.check_cost,
         specimens.pairs,
         specimens.faint,
         specimens.movies,

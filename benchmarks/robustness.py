@@ -163,7 +163,7 @@ def random_specimen(seed):
     return ", ".join(one.__name__.strip("_") for one in (scene, *steps)), specimen
 
 
-def _least_blurred_error(specimen):
+def least_blurred_error(specimen):
     """The blur is told which pixels were measured, and its widths are chosen with the truth."""
     known, errors = np.isfinite(specimen.truth), []
     for width in (0, 0.5, 0.7, 1, 1.4, 2, 3):
@@ -177,7 +177,7 @@ def _least_blurred_error(specimen):
 def gains(specimen):
     """The default's dB over the input, and over the best blur."""
     error = specimen.error(denoised(specimen.raw.squeeze()))
-    return specimen.error(specimen.raw) - error, _least_blurred_error(specimen) - error
+    return specimen.error(specimen.raw) - error, least_blurred_error(specimen) - error
 
 
 def robustness():

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
+from napari_nonlocal.kernels.fills import Mask
 from napari_nonlocal.kernels.region import Block, Floats
 from napari_nonlocal.kernels.smoothing import gaussian_taps, smooth
 
@@ -11,27 +12,36 @@ USUAL_WIDTH = 1.5  # pixels, as a Gaussian's σ: about that of a well-sampled po
 _OCTAVES = np.arange(-0.5, 3.1, 0.5)  # of the widths that are tried, in pixels
 _NARROWEST, _WIDEST = 1.1, 6.0
 _CLEAR = 6.0  # standard deviations of a matched filter, from which a blob counts
+_SLIGHT = 0.1  # σ of detail that is one pixel wide
 _FEWEST, _MOST = 5, 40  # blobs
 
 
-def blob_width(blocks: list[Block]) -> float:
-    """Return the median width of the highest blobs, in blocks of (planes, height, width) in σ."""
-    heights, widths = np.hstack([_blobs(block) for block in blocks])
+def blob_width(pairs: list[Block]) -> float:
+    """Return the median width of the highest blobs. A pair is raw and denoised planes, in σ."""
+    heights, widths = np.hstack([_blobs(*pair) for pair in pairs])
     is_clear = heights * widths * np.sqrt(np.pi) > _CLEAR
     if is_clear.sum() < _FEWEST:
         return USUAL_WIDTH
-    highest = np.argsort(-heights[is_clear])[:_MOST]
-    return float(np.median(widths[is_clear][highest]).clip(_NARROWEST, _WIDEST))
+    highest = widths[is_clear][np.argsort(-heights[is_clear])[:_MOST]]
+    # Results compare more easily if the usual width stands unless the blobs clearly differ.
+    low, median, high = np.quantile(highest, 0.5 + np.array([-1, 0, 1]) / np.sqrt(len(highest)))
+    return USUAL_WIDTH if low < USUAL_WIDTH < high else float(median.clip(_NARROWEST, _WIDEST))
 
 
-def _blobs(block: Block) -> Floats:
-    """The determinant of the Hessian peaks at a blob's own width (Lindeberg 1998)."""
-    heights = np.stack([_heights(block, 2**octave) for octave in _OCTAVES])
-    best, scale = heights.max(axis=0), heights.argmax(axis=0)
+def _blobs(raw: Block, denoised: Block) -> Floats:
+    """The determinant of the Hessian peaks at a blob's own width (Lindeberg 1998).
+
+    Denoising changes that width, so the denoised planes only say where the blobs are.
+    """
+    found = np.stack([_heights(denoised, 2**octave) for octave in _OCTAVES])
+    best, scale = found.max(axis=0), found.argmax(axis=0)
     places = np.nonzero(_is_peak(best) & (scale > 0) & (scale < len(_OCTAVES) - 1))
-    below, own, above = (heights[scale[places] + step, *places] for step in (-1, 0, 1))
-    offsets = (above - below) / (2 * (2 * own - above - below) + 1e-12)
-    return np.array([own, 2 ** (_OCTAVES[scale[places]] + offsets * (_OCTAVES[1] - _OCTAVES[0]))])
+    heights = np.stack([_heights(raw, 2**octave)[places] for octave in _OCTAVES])
+    is_near = np.abs(np.arange(len(_OCTAVES))[:, None] - scale[places]) <= 1
+    scale = (heights * is_near).argmax(axis=0).clip(1, len(_OCTAVES) - 2)
+    below, own, above = (heights[scale + step, range(len(scale))] for step in (-1, 0, 1))
+    offsets = np.clip((above - below) / (2 * np.maximum(2 * own - above - below, 1e-12)), -1, 1)
+    return np.array([best[places], 2 ** (_OCTAVES[scale] + offsets * (_OCTAVES[1] - _OCTAVES[0]))])
 
 
 def _heights(block: Block, width: float) -> Block:
@@ -41,6 +51,13 @@ def _heights(block: Block, width: float) -> Block:
     across = blurred[:, 2:] - blurred[:, :-2]
     xy = (across[:, :, 2:] - across[:, :, :-2]) / 4
     return 4 * width**2 * np.sqrt(np.maximum(yy * xx - xy**2, 0)) * (yy < 0)
+
+
+def is_plain(block: Block, width: float) -> Mask:
+    """Mark where no detail of about this width is near, or else the plainer half. It is in σ."""
+    detail = smooth(block, gaussian_taps(width)) - smooth(block, gaussian_taps(2 * width))
+    power = smooth(detail**2, gaussian_taps(2 * width))
+    return power <= max(np.median(power[..., ::3, ::3]), (_SLIGHT / width) ** 2)
 
 
 def count_peaks(block: Block, height: float) -> int:

@@ -6,6 +6,7 @@ They move with the specimen, and lie far enough apart that none is much help to 
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,12 +22,35 @@ _DURATIONS = np.array([np.inf, 0.1, SLOW_FRAMES / FULL_WIDTH])  # frames: each k
 _FEWEST_FRAMES = 1, 3, 2 * SLOW_FRAMES
 _DEPTH = 1.5  # slices: the σ along Z
 _CUT = 3.5  # σ
-_SPACING, _LEAST_SPACING = 7.0, 14.0  # σ; pixels
-_QUIET_FRAMES = 6  # around a transient
-_CANDIDATES = 1200, 160, 160  # of each kind
-_FRAMES_PER_TRANSIENT = 24  # at each place, on average
-_FAINTEST, _BRIGHTEST = 2.0, 40.0  # standard deviations of a matched filter
+_SPACING = 7.0  # σ
+_SPACINGS = 17.0, 28.0  # pixels: the least, and that beyond which neighbours have no effect
+_WANTED_SPOTS = 240, 48  # that last: plenty, and just enough
+_WITHIN = (
+    1,
+    1,
+    1.5,
+)  # of the spacing, for each kind: transients that overlap in time help each other
+_BETWEEN = 0.7  # of the spacing, between spots of two kinds
+_QUIET_FRAMES = 3  # around a transient
+_CANDIDATES = 0.35, 0.3, 0.05  # for each square of the spacing; transients, in each frame
+_TRIES = 3  # to find a clear place, for each candidate
+_FAINTEST, _BRIGHTEST = 1.5, 40.0  # standard deviations of a matched filter
 _MATCHED_FRAMES = 16  # the most over which that filter is taken to reach
+_DENSITY = 0.4  # spots for each square of their spacing, when they are scattered at random
+
+
+class Packing(NamedTuple):
+    width: float  # pixels: the spots' σ in the plane
+    spacing: float
+    fewest: int  # lasting spots to try in each round
+
+    @classmethod
+    def fitted(cls, width: float, area: int, rounds: int) -> "Packing":
+        """Spots get narrower if too few would fit a crop's area, and sparser if many would."""
+        roomy, tight = (math.sqrt(_DENSITY * area * rounds / count) for count in _WANTED_SPOTS)
+        width = min(width, max(tight, _SPACINGS[0]) / _SPACING)
+        spacing = max(_SPACING * width, float(np.clip(roomy, *_SPACINGS)))
+        return cls(width, spacing, math.ceil(_WANTED_SPOTS[1] / rounds))
 
 
 @dataclass(frozen=True)
@@ -38,16 +62,24 @@ class Spots:
     tracks: Floats  # (spots, frames, Y and X)
 
     @classmethod
-    def scattered(cls, valid: Mask, width: float, flow: Block, rng: np.random.Generator) -> "Spots":
+    def scattered(
+        cls, valid: Mask, packing: Packing, flow: Block, rng: np.random.Generator
+    ) -> "Spots":
         """`flow` is each cell's step to the next frame, as (Y and X, frames, rows, columns)."""
         frames, slices, *sides = valid.shape
-        spacing = max(_SPACING * width, _LEAST_SPACING)
-        room = math.ceil(
-            valid.size / spacing**2 / _FRAMES_PER_TRANSIENT / min(slices, 2 * _CUT * _DEPTH)
+        width, spacing, fewest = packing
+        room = valid.size / spacing**2 / min(slices, 2 * _CUT * _DEPTH)
+        counts = np.ceil(np.multiply(_CANDIDATES, room) / [frames, 1, 1]).astype(int)
+        # Lasting spots take all the room, unless slow transients need some.
+        counts[0] = max(counts[0] * (4 if frames < _FEWEST_FRAMES[-1] else 1), fewest)
+        counts *= np.less_equal(_FEWEST_FRAMES, frames)
+        longest_first = np.argsort(-_DURATIONS)
+        kinds = np.repeat(longest_first, _TRIES * counts[longest_first])
+        # Near an end of the crop fewer frames dilute a transient, so it would keep more.
+        ends = (
+            np.minimum(4 * _DURATIONS[kinds] + 1, (frames - 1) / 3),
+            min(_DEPTH, (slices - 1) / 2),
         )
-        counts = np.minimum(_CANDIDATES, [10 * math.ceil(valid[0].size / spacing**2), room, room])
-        kinds = np.repeat(range(len(KINDS)), counts * np.less_equal(_FEWEST_FRAMES, frames))
-        ends = np.minimum(_DURATIONS[kinds] + 1, (frames - 1) / 2), min(_DEPTH, (slices - 1) / 2)
         peaks = [
             rng.uniform(end, n - 1 - end, len(kinds))
             for end, n in zip(ends, valid.shape, strict=False)
@@ -57,13 +89,14 @@ class Spots:
         frame, depth = rounded = np.rint(peaks).astype(int)
         every = cls(valid.shape, width, kinds, rounded.T, _tracks(places, frame, flow))
         is_clear = np.ones(len(kinds), bool)
-        for step in np.array([(0, 0), (1, 0), (-1, 0), (0, 1), (0, -1)]) * margin / 2:
+        for step in np.array([(0, 0), (1, 0), (-1, 0), (0, 1), (0, -1)]) * margin / 3:
             is_clear &= valid[frame, depth, *np.rint(places + step).astype(int).T]
-        kept = every._apart(np.flatnonzero(is_clear), spacing)
+        clear = [np.flatnonzero(is_clear & (kinds == n))[: counts[n]] for n in longest_first]
+        kept = every._apart(np.hstack(clear), spacing)
         return cls(valid.shape, width, kinds[kept], every.peaks[kept], every.tracks[kept])
 
     def _apart(self, candidates: Integers, spacing: float) -> Integers:
-        """Keep each that is not near an earlier one. Transients may lie between lasting spots."""
+        """Keep each that is not near an earlier one."""
         spans = 2 * _DURATIONS[self.kinds] + _QUIET_FRAMES
         kept, left = [], candidates
         while len(left):
@@ -72,8 +105,12 @@ class Spots:
             frames, slices = np.abs(self.peaks[left] - self.peaks[own]).T
             when = self.peaks[left, 0]
             distances = np.hypot(*(self.tracks[left, when] - self.tracks[own, when]).T)
-            least = np.where(np.isinf(spans[left]) == np.isinf(spans[own]), spacing, 0.6 * spacing)
-            is_near = (distances < least) & (frames < spans[left] + spans[own])
+            # A slow transient may be smeared over many frames, so each kind has its own places.
+            is_near = np.where(
+                self.kinds[left] == self.kinds[own],
+                (distances < _WITHIN[self.kinds[own]] * spacing) & (frames < 2 * spans[own]),
+                distances < _BETWEEN * spacing,
+            )
             left = left[~(is_near & (slices < 1.5 * _CUT * _DEPTH))]
         return np.array(kept, int)
 
@@ -121,6 +158,9 @@ class Spots:
         is_read = np.abs(frame - self.peaks[spot, 0]) <= self.shape[0] / 4
         pixels = frame, depth, *np.rint(self.tracks[spot, frame]).astype(int).T
         is_read &= np.isfinite(response[pixels])
+        # A method that keeps local means spreads what all the spots lost over the background.
+        is_between = (light == 0) & np.isfinite(response)
+        response = response - np.sum(response, where=is_between) / max(is_between.sum(), 1)
         kept, planted = (
             np.bincount(spot[is_read], one[pixels][is_read], len(self.kinds))
             for one in (response, light)

@@ -6,11 +6,10 @@ import numpy as np
 
 from napari_nonlocal.kernels.region import Floats
 
-FEWEST_SPOTS = 16
+FEWEST_SPOTS = 12
 
 _POINTS = 60
-_SPOTS_IN_A_WINDOW = 6  # within one σ of the Gaussian
-_WINDOWS = 0.2, 0.8  # octaves: the narrowest and the widest
+_SPREADS = np.geomspace(0.07, 1.5, 12)  # octaves: how gradually a curve may rise
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,20 +20,17 @@ class RecoveryCurve:
 
     @classmethod
     def fitted(cls, heights: Floats, shares: Floats) -> "RecoveryCurve":
-        """Fit a line to the spots around each height, since single spots scatter widely."""
+        """Fit smooth steps, since single spots scatter widely. The likelier count for more."""
         octaves, shares = np.log2(heights), shares.clip(-0.5, 1.5)
         grid = np.linspace(octaves.min(), octaves.max(), _POINTS)
-        window = np.clip(_SPOTS_IN_A_WINDOW * np.ptp(octaves) / len(octaves), *_WINDOWS)
-        offsets = octaves - grid[:, None]
-        weights = np.exp(-0.5 * (offsets / window) ** 2) + 1e-12
-        weights /= weights.sum(axis=1, keepdims=True)
-        centres = np.sum(weights * offsets, axis=1)
-        spread = offsets - centres[:, None]
-        slopes = (weights * spread) @ shares / np.sum(weights * spread**2, axis=1)
-        curve = weights @ shares - slopes * centres
-        # The mean of its two monotonic envelopes. SciPy's isotonic fit is slow to import.
-        rising = (np.maximum.accumulate(curve) + np.minimum.accumulate(curve[::-1])[::-1]) / 2
-        return cls(np.array([heights, shares]), 2**grid, rising.clip(0, 1))
+        at_spots, on_grid = _steps(octaves, grid), _steps(grid, grid)
+        means = at_spots.mean(axis=1, keepdims=True)
+        at_spots, on_grid, centred = at_spots - means, on_grid - means, shares - shares.mean()
+        rises = np.maximum(at_spots @ centred / (np.sum(at_spots**2, axis=1) + 1e-12), 0)[:, None]
+        errors = np.sum((centred - rises * at_spots) ** 2, axis=1) + 1e-12
+        likelihoods = (errors.min() / errors) ** (len(shares) / 2)
+        curve = np.average(shares.mean() + rises * on_grid, axis=0, weights=likelihoods)
+        return cls(np.array([heights, shares]), 2**grid, curve.clip(0, 1))
 
     def share_at(self, height: float) -> float:
         """Beyond the heights that were planted, it is that of the nearest."""
@@ -43,3 +39,9 @@ class RecoveryCurve:
     def height_at(self, share: float) -> float:
         """Return the least height that keeps a share, or else the greatest that was planted."""
         return float(self.heights[min(int(np.searchsorted(self.shares, share)), _POINTS - 1)])
+
+
+def _steps(octaves: Floats, middles: Floats) -> Floats:
+    """Return logistic curves, and those with the sharp shoulder that a threshold gives."""
+    rise = (octaves - middles[:, None]) / _SPREADS[:, None, None]
+    return np.stack([np.tanh(rise / 2), np.exp(rise.clip(max=0) / 2)]).reshape(-1, len(octaves))

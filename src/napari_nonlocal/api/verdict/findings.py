@@ -29,7 +29,7 @@ SUBJECTS = {
     SLOW: f"Transients of {SLOW_FRAMES} frames",
 }
 
-_LIMITS = residual_structure.Figures(excess=0.05, persistence=0.02, orientation=0.08, dimming=0.05)
+_LIMITS = residual_structure.Figures(excess=0.05, persistence=0.04, orientation=0.12, dimming=0.1)
 _TOO_LITTLE = 0.5  # of the noise
 _KEPT_BRIGHTNESS = 0.01
 _SHARE_BY_CHANCE, _SHARE_OF_CONCERN = 1e-4, 2e-3  # of the pixels, with lost structure

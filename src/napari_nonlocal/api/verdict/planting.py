@@ -25,8 +25,8 @@ from napari_nonlocal.noise.local.masks import without_fills
 from napari_nonlocal.noise.models import NoiseModel
 from napari_nonlocal.noise.simulation import with_noise, with_own_noise
 from napari_nonlocal.noise.standard import standard_noise
-from napari_nonlocal.quality.blobs import blob_width, count_peaks
-from napari_nonlocal.quality.planted_spots import KINDS, LASTING, Spots
+from napari_nonlocal.quality.blobs import blob_width, count_peaks, is_plain
+from napari_nonlocal.quality.planted_spots import KINDS, LASTING, Packing, Spots
 from napari_nonlocal.quality.recovery import FEWEST_SPOTS, RecoveryCurve
 from napari_nonlocal.recipe import Recipe
 from napari_nonlocal.stack.axes import FULL_AXES
@@ -67,15 +67,16 @@ def recoveries(
 ) -> list[Recovery]:
     """`results` are those of the sample's crops, and `models` the noise as it was measured."""
     pairs = [(raw, results[box]) for box, raw in sample.crops.items()]
-    first, budget = pairs[0][0], rerun_pixels(sample.layout)
+    first = pairs[0][0]
+    budget = rerun_pixels(sample.layout, math.prod(first.shape[2:4]))
     if min(first.shape[-2:]) < _SMALLEST_SIDE:
         return [Recovery()] * len(models)
+    most = int(np.clip(round(budget / first[0, 0].size), 1, _MOST_ROUNDS))
     channels = [
-        _Channel(model, [_Crop.of(raw[n], result[n], model) for raw, result in pairs])
+        _Channel(model, [_Crop.of(raw[n], result[n], model) for raw, result in pairs], most)
         for n, model in enumerate(models)
     ]
     rounds: list[tuple[int, list[_Planting]]] = []
-    most = int(np.clip(budget // first[0, 0].size, 1, _MOST_ROUNDS))
     for number in itertools.islice(itertools.cycle(range(len(pairs))), most):
         if min(one.planted[0] for one in channels) < _ENOUGH_SPOTS:
             rounds.append((number, [one.plant(number) for one in channels]))
@@ -102,6 +103,7 @@ def recoveries(
 class _Crop:
     """One channel of a crop. Arrays are (frames, slices, height, width), after any colours."""
 
+    raw: Floats
     result: Floats
     valid: Mask
     model: NoiseModel
@@ -109,7 +111,7 @@ class _Crop:
     @classmethod
     def of(cls, raw: NDArray[Any], result: NDArray[Any], model: NoiseModel) -> "_Crop":
         before, after = without_fills(measured_block(raw)), measured_block(result)
-        return cls(after, np.isfinite(np.sum(before + after, axis=0)), model)
+        return cls(before, after, np.isfinite(np.sum(before + after, axis=0)), model)
 
     @cached_property
     def values(self) -> Floats:
@@ -117,10 +119,9 @@ class _Crop:
         return self.result[:, ::3, :, ::3, ::3][:, self.valid[::3, :, ::3, ::3]]
 
     def standard(self, level: float, sigma: float) -> Block:
-        """Return the mean of the colours in σ, with 0 in gaps."""
-        return np.where(self.valid, (self.result.mean(axis=0) - level) / sigma, 0).astype(
-            np.float32
-        )
+        """Return the mean colour of the raw data and of the result, in σ and with 0 in gaps."""
+        both = np.stack([self.raw.mean(axis=0), self.result.mean(axis=0)])
+        return np.where(self.valid, (both - level) / sigma, 0).astype(np.float32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,7 +150,7 @@ class _Planting:
 
 
 class _Channel:
-    def __init__(self, model: NoiseModel, crops: list[_Crop]) -> None:
+    def __init__(self, model: NoiseModel, crops: list[_Crop], rounds: int) -> None:
         self._model, self._crops = model, crops
         self._rng, self.planted = np.random.default_rng(_SEED), np.zeros(len(KINDS), int)
         values = np.hstack([crop.values for crop in crops])
@@ -157,10 +158,13 @@ class _Channel:
         variances = model.variance(values) if values.size else np.zeros(1)
         # Where photons are few, most pixels are dark and have next to no noise.
         self._sigma = math.sqrt(max(np.median(variances), 0.3 * variances.mean()))
-        self._images = [crop.standard(self._levels.mean(), self._sigma or 1) for crop in crops]
-        planes = [image.reshape(-1, *image.shape[2:]) for image in self._images]
-        step = math.ceil(len(planes) * len(planes[0]) / _MEASURED_PLANES)
-        self._width = blob_width([one[min(step, len(one)) // 2 :: step] for one in planes])
+        pairs = [crop.standard(self._levels.mean(), self._sigma or 1) for crop in crops]
+        self._images = [result for _, result in pairs]
+        planes = [pair.reshape(2, -1, *pair.shape[3:]) for pair in pairs]
+        count = planes[0].shape[1]
+        step = math.ceil(len(planes) * count / _MEASURED_PLANES)
+        width = blob_width([one[:, min(step, count) // 2 :: step] for one in planes])
+        self._packing = Packing.fitted(width, planes[0][0, 0].size, rounds)
         self._flows: dict[int, Block] = {}
 
     def plant(self, number: int) -> _Planting:
@@ -168,17 +172,21 @@ class _Channel:
         crop = self._crops[number]
         if number not in self._flows:
             self._flows[number] = self._flow(self._images[number].mean(axis=1))
-        valid = crop.valid & (self._sigma > 0)
-        spots = Spots.scattered(valid, self._width, self._flows[number], self._rng)
-        heights, unit = (
-            np.empty(len(spots.kinds)),
-            self._sigma * standard_noise(self._model).correlation_area ** 0.25,
-        )
+        image = self._images[number]
+        # Structure nearby may help a spot to survive, and the figures are to hold without it.
+        plain = is_plain(image.reshape(-1, *image.shape[2:]), self._packing.width)
+        valid = crop.valid & plain.reshape(image.shape) & (self._sigma > 0)
+        spots = Spots.scattered(valid, self._packing, self._flows[number], self._rng)
+        unit = self._sigma * standard_noise(self._model).correlation_area ** 0.25
+        heights, rows = np.empty(len(spots.kinds)), spots.tracks[:, len(image) // 2, 0]
         for kind, (lowest, highest) in enumerate(unit * spots.height_ranges()):
-            if count := np.sum(spots.kinds == kind):  # evenly over the octaves, however many
-                places = (self.planted[kind] + np.arange(count)) * GOLDEN % 1
-                heights[spots.kinds == kind] = lowest * (highest / lowest) ** places
-                self.planted[kind] += count
+            own = np.flatnonzero(spots.kinds == kind)
+            evenly = (self.planted[kind] + np.arange(len(own))) * GOLDEN % 1
+            # Most lie amid the range, where the curve is steep. They rise down the crop, since a
+            # high neighbour would help a faint spot.
+            octaves = np.sort(0.5 + np.arcsin(2 * evenly - 1) / np.pi)
+            heights[own[rows[own].argsort()]] = lowest * (highest / lowest) ** octaves
+            self.planted[kind] += len(own)
         return _Planting(crop, spots, heights, self._rng.spawn(1)[0])
 
     def _flow(self, frames: Block) -> Block:
@@ -206,4 +214,4 @@ class _Channel:
             return Recovery()
         left = blank_result.mean(axis=0).reshape(-1, *blank_result.shape[-2:])
         count = count_peaks(left - np.median(left), curves[LASTING].height_at(VANISHING))
-        return Recovery(self._width, curves, count, left.size)
+        return Recovery(self._packing.width, curves, count, left.size)

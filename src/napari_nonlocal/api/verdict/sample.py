@@ -27,8 +27,9 @@ _TILE_PIXELS = 1_700_000
 _PLACES = 6  # along the frames and slices, each of which may cost a slow chunk
 _CROP_SIDES = 160, 192  # pixels: across frames or slices, and in a plane
 _MOST_CROPS = 6
+_LEAST_AREA = 128**2  # of all crops, so that enough spots fit
 _SMALL_PIXELS = 5_000_000  # in a stack that is hardly larger than its sample
-_RERUN_SHARE, _RERUN_PIXELS = 0.1, (1_200_000, 3_400_000)  # of the stack; the least and the most
+_RERUN_SHARE, _RERUN_PIXELS = 0.5, (2_400_000, 3_400_000)  # of the stack; the least and the most
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,10 +97,11 @@ def shape_of(layout: Layout) -> Shape:
     return tuple(map(layout.size, GRID))
 
 
-def rerun_pixels(layout: Layout) -> float:
-    """Return how many pixels of each channel may be denoised again."""
+def rerun_pixels(layout: Layout, planes: int) -> float:
+    """Return how many pixels of each channel may be denoised again, in crops of so many planes."""
     least, most = np.divide(_RERUN_PIXELS, layout.colours * min(layout.size("C"), 3))
-    return float(np.clip(_RERUN_SHARE * math.prod(shape_of(layout)), least, most))
+    pixels = float(np.clip(_RERUN_SHARE * math.prod(shape_of(layout)), least, most))
+    return max(pixels, _LEAST_AREA * planes)
 
 
 def all_tiles(layout: Layout) -> Iterator[Box]:
@@ -150,14 +152,14 @@ def _crops(layout: Layout, recipe: Recipe, tiles: Pieces) -> list[Box]:
     frames, slices = (
         min(depths.get(letter, 1), size) for letter, size in zip("TZ", shape, strict=False)
     )
-    most = rerun_pixels(layout) / (frames * slices)
-    side = min(_CROP_SIDES[layout.across is None], math.isqrt(int(most)))
-    count = int(np.clip(most // (min(side, shape[2]) * min(side, shape[3])), 1, _MOST_CROPS))
+    area = rerun_pixels(layout, frames * slices) / (frames * slices)
+    largest = _CROP_SIDES[layout.across is None]
+    side = min(largest, math.isqrt(int(area / math.ceil(area / largest**2 - 0.1))))
+    count = int(np.clip(round(area / (min(side, shape[2]) * min(side, shape[3]))), 1, _MOST_CROPS))
     ranked = sorted(tiles, key=lambda box: _promise(tiles[box]), reverse=True)
     centres = ([(span.start + span.stop) / 2 for span in box] for box in ranked)
-    return list(dict.fromkeys(centred(shape, (frames, slices, side, side), at) for at in centres))[
-        :count
-    ]
+    boxes = dict.fromkeys(centred(shape, (frames, slices, side, side), at) for at in centres)
+    return list(boxes)[:count]
 
 
 def _promise(piece: NDArray[Any]) -> float:
