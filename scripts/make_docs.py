@@ -65,7 +65,7 @@ def screenshots():
 
     viewer, dock = open_demo()
     tab, compare = dock.denoise, dock.compare
-    process_events(until=lambda: dock.verdict.verdict and "Takes" in tab.costs.cost.value)
+    process_events(until=lambda: dock.verdict.rows and "Takes" in tab.costs.cost.value)
     save("demo.png")
     dock.show_tab("Compare")
     compare.mode.native.setCurrentText("Curtain")

@@ -56,4 +56,5 @@ def instruments(data):
 @pytest.fixture
 def quick_run(command):
     """`nl-denoise run`, for tests of files and not of denoising."""
-    return lambda *arguments: command("run", *arguments, "--method", "tv", "--noise", "gaussian:4")
+    quick = "--method", "tv", "--noise", "gaussian:4", "--no-check"
+    return lambda *arguments: command("run", *arguments, *quick)

@@ -17,7 +17,7 @@ if __name__ == "__main__":
         process_events(at_least=0.1)
     dock.denoise.preview.button.native.click()
     dock.run()
-    process_events(until=lambda: dock.run_button.enabled and dock.verdict.verdict)
+    process_events(until=lambda: dock.run_button.enabled and dock.verdict.rows)
     assert rms(dock.source.result.data - clean) < 0.3 * SIGMA
     for mode in reversed(dock.compare.mode.choices):
         dock.compare.mode.value = mode

@@ -46,7 +46,7 @@ def test_it_fits_with_run_in_sight_on_every_tab_and_theme(
     for fold in (*dock.denoise.form.folds, dock.denoise.tools):
         click(fold.header)
     run(dock)
-    wait(lambda: dock.verdict.verdict)
+    wait(lambda: dock.verdict.rows)
     frame = dock.native.parent()
     frame.setFloating(True)
     for theme in ("light", "dark"):

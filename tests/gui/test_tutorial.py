@@ -65,11 +65,12 @@ def test_the_tutorial(viewer, qtbot, wait, drag, tmp_path):
     click(tab.form.folds[1].header)
     click(tab.form.maps["lost_structure"])
     click(dock.run_button)
-    wait(lambda: dock.verdict.verdict and dock.verdict.verdict.checked == 1)
-    assert not any(line.is_warning for line in dock.verdict.lines)
+    wait(lambda: dock.verdict.verdict is not None and not dock.verdict.worker.busy)
+    assert dock.verdict.verdict.ok
     assert names(viewer)[-2:] == ["Cells Automatic #1", "Cells lost structure #1"]
-    click(dock.verdict.worst_button)
-    assert "Worst place" in viewer.layers
+    save_as(dock.verdict.report_button, tmp_path / "report")
+    wait(lambda: dock.jobs.status.value == "Saved report.html.")
+    assert "Passed" in (tmp_path / "report.html").read_text("utf-8")
 
     turn_to(dock, "Compare")
     choose(dock.compare.mode, "Curtain")

@@ -1,4 +1,6 @@
-"""Finding bright blobs in planes: how wide they are, and how many stand above a height."""
+"""Finding blobs in planes: how wide they are, and how many stand above a height."""
+
+import itertools
 
 import numpy as np
 from scipy import ndimage
@@ -11,20 +13,26 @@ USUAL_WIDTH = 1.5  # pixels, as a Gaussian's σ: about that of a well-sampled po
 
 _OCTAVES = np.arange(-0.5, 3.1, 0.5)  # of the widths that are tried, in pixels
 _NARROWEST, _WIDEST = 1.1, 6.0
-_CLEAR = 6.0  # standard deviations of a matched filter, from which a blob counts
+_CLEAR = 6.0, 2.5  # standard deviations of a matched filter; the second, if nothing is clearer
 _SLIGHT = 0.1  # σ of detail that is one pixel wide
-_FEWEST, _MOST = 5, 40  # blobs
+_FEWEST, _MOST = 5, 100  # blobs
+_ALIKE = 1.5  # factor between the widths of one kind of blob
 
 
 def blob_width(pairs: list[Block]) -> float:
-    """Return the median width of the highest blobs. A pair is raw and denoised planes, in σ."""
+    """Return the width of the finest common blobs. A pair is raw and denoised planes, in σ."""
     heights, widths = np.hstack([_blobs(*pair) for pair in pairs])
-    is_clear = heights * widths * np.sqrt(np.pi) > _CLEAR
-    if is_clear.sum() < _FEWEST:
-        return USUAL_WIDTH
-    highest = widths[is_clear][np.argsort(-heights[is_clear])[:_MOST]]
+    for least, sign in itertools.product(_CLEAR, (1, -1)):
+        if np.sum(is_clear := sign * heights * widths * np.sqrt(np.pi) > least) >= _FEWEST:
+            return _finest(widths[is_clear][np.argsort(-sign * heights[is_clear])[:_MOST]])
+    return USUAL_WIDTH
+
+
+def _finest(widths: Floats) -> float:
+    alike = widths[widths <= _ALIKE * np.quantile(widths, 0.2)]
+    shares = np.clip(0.5 + np.array([-1, 0, 1]) / np.sqrt(len(alike)), 0, 1)
+    low, median, high = np.quantile(alike, shares)
     # Results compare more easily if the usual width stands unless the blobs clearly differ.
-    low, median, high = np.quantile(highest, 0.5 + np.array([-1, 0, 1]) / np.sqrt(len(highest)))
     return USUAL_WIDTH if low < USUAL_WIDTH < high else float(median.clip(_NARROWEST, _WIDEST))
 
 
@@ -34,9 +42,10 @@ def _blobs(raw: Block, denoised: Block) -> Floats:
     Denoising changes that width, so the denoised planes only say where the blobs are.
     """
     found = np.stack([_heights(denoised, 2**octave) for octave in _OCTAVES])
-    best, scale = found.max(axis=0), found.argmax(axis=0)
-    places = np.nonzero(_is_peak(best) & (scale > 0) & (scale < len(_OCTAVES) - 1))
-    heights = np.stack([_heights(raw, 2**octave)[places] for octave in _OCTAVES])
+    scale = np.abs(found).argmax(axis=0)
+    best = np.take_along_axis(found, scale[None], 0)[0]
+    places = np.nonzero(_is_peak(np.abs(best)) & (scale > 0) & (scale < len(_OCTAVES) - 1))
+    heights = np.sign(best[places]) * [_heights(raw, 2**octave)[places] for octave in _OCTAVES]
     is_near = np.abs(np.arange(len(_OCTAVES))[:, None] - scale[places]) <= 1
     scale = (heights * is_near).argmax(axis=0).clip(1, len(_OCTAVES) - 2)
     below, own, above = (heights[scale + step, range(len(scale))] for step in (-1, 0, 1))
@@ -50,7 +59,7 @@ def _heights(block: Block, width: float) -> Block:
     yy, xx = np.diff(blurred[:, :, 1:-1], 2, axis=1), np.diff(blurred[:, 1:-1], 2, axis=2)
     across = blurred[:, 2:] - blurred[:, :-2]
     xy = (across[:, :, 2:] - across[:, :, :-2]) / 4
-    return 4 * width**2 * np.sqrt(np.maximum(yy * xx - xy**2, 0)) * (yy < 0)
+    return 4 * width**2 * np.sqrt(np.maximum(yy * xx - xy**2, 0)) * -np.sign(yy)
 
 
 def is_plain(block: Block, width: float) -> Mask:

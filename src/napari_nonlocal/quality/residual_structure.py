@@ -66,6 +66,15 @@ def sums(residual: Block, image: Block, sigma: Block, correlation: Correlation) 
     )
 
 
+def white_level(residual: Block, correlation: Correlation) -> Block:
+    """Return the local power of the finest detail over the noise's. A lens passes little there."""
+    known = np.isfinite(residual).astype(np.float32)
+    finest = (filled := np.nan_to_num(residual)) - smooth(filled, _BLURS[0])
+    expected = np.mean((1 - _low_pass(_BLURS[0])) ** 2 * _spectrum(correlation))
+    power, share = (smooth(one, _BLURS[-1]) for one in (finest**2, known))
+    return power / (np.float32(expected) * share + 1e-6)
+
+
 def figures(total: Sums, correlation: Correlation) -> Figures:
     shared = peak_power(correlation.t or correlation.z)
     area = shared * np.array([area for _, area in _noise_in_subbands(correlation)])
@@ -114,16 +123,23 @@ def _inner(first: Block, second: Block) -> float:
 @lru_cache(maxsize=16)
 def _noise_in_subbands(correlation: Correlation) -> list[tuple[float, float]]:
     """Return the power of unit noise in each, and how many pixels make one independent sample."""
+    subbands = (_low_pass(fine) - _low_pass(coarse) for fine, coarse in pairwise(_BLURS))
+    powers = [gain**2 * _spectrum(correlation) for gain in subbands]
+    return [(float(one.mean()), float(np.mean(one**2) / one.mean() ** 2)) for one in powers]
+
+
+def _spectrum(correlation: Correlation) -> Floats:
     lags = correlation.y, correlation.x
     spectrum = np.outer(*(_response(np.array([*one[::-1], 1, *one])) for one in lags)).clip(0.01)
     if correlation.spectra:
         rings = np.hypot(_FREQUENCIES[:, None], _FREQUENCIES) / _RING
-        spectrum *= np.mean(
-            [np.interp(rings, range(len(row)), row) for row in correlation.spectra], 0
-        )
-    low_passes = (np.outer(_response(taps), _response(taps)) for taps in _BLURS)
-    powers = [(fine - coarse) ** 2 * spectrum for fine, coarse in pairwise(low_passes)]
-    return [(float(one.mean()), float(np.mean(one**2) / one.mean() ** 2)) for one in powers]
+        factors = [np.interp(rings, range(len(row)), row) for row in correlation.spectra]
+        spectrum *= np.mean(factors, axis=0)
+    return spectrum
+
+
+def _low_pass(taps: Floats) -> Floats:
+    return np.outer(_response(taps), _response(taps))
 
 
 def _response(taps: Floats) -> Floats:

@@ -1,4 +1,5 @@
 import threading
+from pathlib import Path
 import time
 
 import dask.array as da
@@ -8,6 +9,7 @@ import tifffile
 from qtpy.QtCore import Qt
 
 import napari_nonlocal as nl
+from napari_nonlocal.io.tables import read_csv
 from napari_nonlocal.gui.denoise import runs
 from tests.gui.actions import PLUGIN, choose, click, names
 from tests.scenes import SIGMA, drawing, movie, noisy, rms
@@ -123,7 +125,7 @@ def test_a_lazy_layer_is_read_off_the_ui_thread_and_may_be_deleted_mid_run(viewe
     assert threads
     assert threading.main_thread() not in threads
     assert dock.save_button.enabled
-    assert "cannot be checked" in dock.verdict.lines[0].value
+    assert "cannot be checked" in dock.verdict.status.value
 
 
 @pytest.mark.parametrize("stop", ["cancel", "close the dock", "close the viewer", "error"])
@@ -167,7 +169,7 @@ def test_a_result_too_large_for_memory_fills_a_store(
     np.testing.assert_array_equal(np.stack(shown, 1), expected)
     assert len(viewer.layers) == 4
     assert nl.open_stack(tmp_path / "big.ome.zarr").scale == (1.5, 1, 0.25, 0.25)
-    wait(lambda: dock.verdict.verdict)
+    wait(lambda: dock.verdict.rows)
     run(dock, dock.save_button)
     assert "is the input" in dock.jobs.status.value
 
@@ -218,6 +220,12 @@ def test_a_folder_run_uses_the_chosen_axes_and_skips_or_overwrites(
     written = [output / "bare.ome.tif", output / "stated.ome.tif"]
     assert [nl.open_stack(path).axes for path in written] == ["ZYX", "TYX"]
     assert "bad.tif failed" in runs.log.value
+    assert "see verdicts.csv" in dock.jobs.status.value
+    titles, *rows = read_csv(output / "verdicts.csv")
+    verdicts = {Path(row[0]).name: row[titles.index("verdict")] for row in rows}
+    assert verdicts.pop("bad.tif") == "Failed"
+    assert set(verdicts) == {"bare.tif", "stated.tif"}
+    assert set(verdicts.values()) <= {"Passed", "Not passed", "Cannot judge"}
 
     dock.denoise.form.strength.value = 2
     run(dock, runs.button)

@@ -2,8 +2,6 @@ import numpy as np
 import pytest
 
 import napari_nonlocal as nl
-from napari_nonlocal.api.verdict import verdicts
-from napari_nonlocal.stack.source import Source
 from tests.scenes import SIGMA, movie, noisy, rms
 
 pytestmark = pytest.mark.slow
@@ -40,10 +38,7 @@ def test_the_share_is_stated_and_the_noise_measured_on_the_rest():
 
 
 def test_the_verdict_expects_no_noise_in_a_fill():
-    data = np.where(X < 40, 0, DATA)
-    result = nl.denoise(data, noise=NOISE)
-    *_, verdict = verdicts(Source.of(data, None), result.image, result.recipe)
-    assert not any(line.is_warning for line in verdict.lines)
+    assert nl.denoise(np.where(X < 24, 0, DATA), noise=NOISE).check().ok
 
 
 @pytest.mark.parametrize("frame", [0, 4])

@@ -29,14 +29,13 @@ SUBJECTS = {
     SLOW: f"Transients of {SLOW_FRAMES} frames",
 }
 
-_LIMITS = residual_structure.Figures(excess=0.05, persistence=0.04, orientation=0.12, dimming=0.1)
+_LIMITS = residual_structure.Figures(excess=0.07, persistence=0.04, orientation=0.12, dimming=0.1)
 _TOO_LITTLE = 0.5  # of the noise
 _KEPT_BRIGHTNESS = 0.01
-_SHARE_BY_CHANCE, _SHARE_OF_CONCERN = 1e-4, 2e-3  # of the pixels, with lost structure
+_SHARE_BY_CHANCE = 1e-4  # of the pixels, with lost structure
 _NEXT_TO_NOTHING = 1e-3  # of the result's range
 _FEWEST_PIXELS = 2000
 _WELL_KEPT, _PLATEAU = 0.9, 0.05  # shares of a spot's height
-_TOO_DIM = 0.75  # for the highest spots
 
 
 class Line(NamedTuple):
@@ -144,8 +143,6 @@ class Findings:
                 "Measure it on the raw data." if self.method.keep_mean else "Turn on keep_mean."
             )
             faults.append(f"The mean brightness changed by {change:+.1%}. {remedy}")
-        if not self._doubt and self.recovery.curves[LASTING].shares[-1] < _TOO_DIM:
-            faults.append(f"Even plain spots are much dimmed. {less}")
         return faults
 
     def _less_smoothing(self) -> str:
@@ -163,7 +160,7 @@ class Findings:
     def _losses(self) -> list[str]:
         if self._is_blank or self._doubt in (NO_NOISE, FEW_PIXELS):
             return []
-        found, share = self.figures, lost_structure.share(self.residuals.sums) or 0
+        found = self.figures
         tests = {
             f"clear detail is {found.dimming:.0%} dimmer or more": found.dimming > _LIMITS.dimming,
             "what was removed lasts from plane to plane": found.persistence > _LIMITS.persistence,
@@ -171,7 +168,6 @@ class Findings:
         }
         if not self._doubt:
             tests["more was removed than the noise explains"] = found.excess > _LIMITS.excess
-            tests[f"it stands out in {share:.1%} of the pixels"] = share > _SHARE_OF_CONCERN
         return [text for text, is_found in tests.items() if is_found]
 
     @cached_property
@@ -212,9 +208,11 @@ class Findings:
         text = (
             f"{SUBJECTS[kind]} of {rounded(height)} {self.unit} keep {share:.0%} of their height."
         )
-        if (limit := vanishing_height(curve)) is None:
-            return text
-        return f"{text} Below {rounded(limit)} {self.unit} they may vanish."
+        if (limit := vanishing_height(curve)) is not None:
+            return f"{text} Below {rounded(limit)} {self.unit} they may vanish."
+        if curve.shares[0] >= VANISHING:
+            return f"{text} Even at {rounded(curve.heights[0])} {self.unit} they keep over half."
+        return f"{text} Even at {rounded(curve.heights[-1])} {self.unit} they keep under half."
 
     def _false_spots(self) -> str:
         recovery = self.recovery

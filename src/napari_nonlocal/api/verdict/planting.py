@@ -41,6 +41,7 @@ _SEED = 0x5907  # no simulation is likely to use it
 _ENOUGH_SPOTS = 300  # that last
 _MOST_ROUNDS = 12
 _BLANK_SHARE = 0.15  # of the pixels that may be denoised again
+_PLAIN = 7.0  # σ of the noise at a spot's peak
 _SMALLEST_SIDE = 12  # pixels
 _MEASURED_PLANES = 4  # of a crop, for the width of its spots
 
@@ -106,12 +107,18 @@ class _Crop:
     raw: Floats
     result: Floats
     valid: Mask
+    colours: tuple[int, ...]  # those that are more than a fill
     model: NoiseModel
 
     @classmethod
     def of(cls, raw: NDArray[Any], result: NDArray[Any], model: NoiseModel) -> "_Crop":
         before, after = without_fills(measured_block(raw)), measured_block(result)
-        return cls(before, after, np.isfinite(np.sum(before + after, axis=0)), model)
+        known = np.isfinite(before + after)
+        colours = tuple(n for n, one in enumerate(known) if one.any()) or (0,)
+        return cls(before, after, np.min(known[[*colours]], axis=0), colours, model)
+
+    def mean_colour(self, block: Floats) -> Floats:
+        return np.mean(block[[*self.colours]], axis=0)
 
     @cached_property
     def values(self) -> Floats:
@@ -120,7 +127,7 @@ class _Crop:
 
     def standard(self, level: float, sigma: float) -> Block:
         """Return the mean colour of the raw data and of the result, in σ and with 0 in gaps."""
-        both = np.stack([self.raw.mean(axis=0), self.result.mean(axis=0)])
+        both = np.stack([self.mean_colour(self.raw), self.mean_colour(self.result)])
         return np.where(self.valid, (both - level) / sigma, 0).astype(np.float32)
 
 
@@ -136,7 +143,7 @@ class _Planting:
         checkpoint()
         light = self.spots.drawn(self.heights) * self.crop.valid
         noise = ChannelNoise.of(self.crop.model, len(self.crop.result))
-        piece[: len(self.crop.result)] += light
+        piece[[*self.crop.colours]] += light
         for colour, model in zip(noise.colours, noise.models, strict=True):
             piece[colour] += (
                 with_own_noise(light, self.crop.result[colour], model, self.rng) - light
@@ -145,7 +152,7 @@ class _Planting:
 
     def shares(self, light: Block, result: NDArray[Any]) -> Floats:
         """Return each spot's kind, its height, and the share that it kept."""
-        response = np.mean(measured_block(result) - self.crop.result, axis=0)
+        response = self.crop.mean_colour(measured_block(result) - self.crop.result)
         return np.array([self.spots.kinds, self.heights, self.spots.shares(light, response)])
 
 
@@ -165,6 +172,10 @@ class _Channel:
         step = math.ceil(len(planes) * count / _MEASURED_PLANES)
         width = blob_width([one[:, min(step, count) // 2 :: step] for one in planes])
         self._packing = Packing.fitted(width, planes[0][0, 0].size, rounds)
+        # It must also stand out of its own photon noise.
+        heights = self._sigma * np.geomspace(1, 1000)
+        is_plain_to_see = heights**2 >= _PLAIN**2 * model.variance(self._levels.mean() + heights)
+        self._plain_height = heights[is_plain_to_see.argmax()]
         self._flows: dict[int, Block] = {}
 
     def plant(self, number: int) -> _Planting:
@@ -180,6 +191,7 @@ class _Channel:
         unit = self._sigma * standard_noise(self._model).correlation_area ** 0.25
         heights, rows = np.empty(len(spots.kinds)), spots.tracks[:, len(image) // 2, 0]
         for kind, (lowest, highest) in enumerate(unit * spots.height_ranges()):
+            highest = max(highest, self._plain_height)
             own = np.flatnonzero(spots.kinds == kind)
             evenly = (self.planted[kind] + np.arange(len(own))) * GOLDEN % 1
             # Most lie amid the range, where the curve is steep. They rise down the crop, since a

@@ -24,6 +24,7 @@ from napari_nonlocal.stages.stage import colour_count
 _WORST_SIDE, _TYPICAL_SIDE = 48, 96  # pixels of their pictures
 _LEAST_VARIANCE = 0.1  # share of a tile's mean, since a dark pixel's is badly known
 _HOT = 4.0  # σ
+_MOST_RAISED = 6.0  # factor on the variance
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +62,13 @@ class Residuals:
         )
         removed = _without_defects(before - after, sigma, method)
         valid, before = np.isfinite(removed), after + removed
+        correlation = standard_noise(model).correlation
+        if model.variation:  # its level is rough, and leaves out the noisiest pixels
+            white = residual_structure.white_level((removed / sigma).astype("f4"), correlation)
+            raised = np.clip(white, 1, _MOST_RAISED)
+            variance, sigma = variance * raised, sigma * np.sqrt(raised)
         checkpoint()
-        scores = lost_structure.scores(before, after, variance, model)
+        scores = lost_structure.scores(before, after, np.where(variance > 0, sigma**2, 0), model)
         sums = lost_structure.sums(scores) | {
             "measured": valid.sum(),
             "raw": np.sum(before, where=valid),
@@ -78,7 +84,7 @@ class Residuals:
             one.astype(np.float32)
             for one in (removed / sigma, (filled - level) / unit, sigma / unit)
         )
-        sums |= residual_structure.sums(lost, image, spread, standard_noise(model).correlation)
+        sums |= residual_structure.sums(lost, image, spread, correlation)
         known, contrast = np.nan_to_num(scores).max(axis=0), _contrast(filled)
         worst = np.unravel_index(known.argmax(), known.shape)
         lively = len(known) // 2, *np.unravel_index(contrast.argmax(), contrast.shape)

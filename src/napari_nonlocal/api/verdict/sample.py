@@ -99,7 +99,7 @@ def shape_of(layout: Layout) -> Shape:
 
 def rerun_pixels(layout: Layout, planes: int) -> float:
     """Return how many pixels of each channel may be denoised again, in crops of so many planes."""
-    least, most = np.divide(_RERUN_PIXELS, layout.colours * min(layout.size("C"), 3))
+    least, most = np.divide(_RERUN_PIXELS, layout.colours * layout.size("C"))
     pixels = float(np.clip(_RERUN_SHARE * math.prod(shape_of(layout)), least, most))
     return max(pixels, _LEAST_AREA * planes)
 
