@@ -1,6 +1,6 @@
 import threading
-from pathlib import Path
 import time
+from pathlib import Path
 
 import dask.array as da
 import numpy as np
@@ -9,8 +9,8 @@ import tifffile
 from qtpy.QtCore import Qt
 
 import napari_nonlocal as nl
-from napari_nonlocal.io.tables import read_csv
 from napari_nonlocal.gui.denoise import runs
+from napari_nonlocal.io.tables import read_csv
 from tests.gui.actions import PLUGIN, choose, click, names
 from tests.scenes import SIGMA, drawing, movie, noisy, rms
 
