@@ -1,12 +1,14 @@
 """Remake docs/settings.md from the methods' declarations, and the pictures from the samples."""
 
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Literal, get_args, get_origin
 
 import napari_nonlocal as nl
 from napari_nonlocal import samples
 from napari_nonlocal.methods.base.method import Method
 from napari_nonlocal.methods.registry import METHODS
+from scripts.browser import browse
 
 DOCS = Path(__file__).parents[1] / "docs"
 
@@ -56,6 +58,13 @@ def maps_picture():
     figure.savefig(DOCS / "images/maps.png", dpi=80)
 
 
+def report_picture():
+    with TemporaryDirectory() as folder:
+        page = Path(folder) / "report.html"
+        nl.denoise(samples.time_lapse().noisy, nl.Auto(strength=5)).check().save(page)
+        browse(page, f"--screenshot={DOCS / 'images/report.png'}", "--window-size=900,1000")
+
+
 def screenshots():
     from scripts.demo import open_demo, process_events
 
@@ -92,4 +101,5 @@ def screenshots():
 if __name__ == "__main__":
     (DOCS / "settings.md").write_text(settings_page(), encoding="utf-8")
     maps_picture()
+    report_picture()
     screenshots()

@@ -84,7 +84,8 @@ def test_a_bad_report_is_refused_before_the_run(run, source, tmp_path, options, 
 
 
 def test_a_batch_has_a_row_for_each_file_and_channel(run, folder, tmp_path):
-    assert run(folder, "-o", out := tmp_path / "out", "--report", "r.html")[0] == 1
+    out = tmp_path / "out"
+    assert run(folder, "-o", out, "--report", "r.html")[0] == 1
     rows = rows_of(out / "verdicts.csv")
     assert [(Path(r["file"]).name, r["series"], r["channel"], r["verdict"]) for r in rows] == [
         ("bad.tif", "", "", "Failed"),

@@ -62,11 +62,12 @@ def _heights(block: Block, width: float) -> Block:
     return 4 * width**2 * np.sqrt(np.maximum(yy * xx - xy**2, 0)) * -np.sign(yy)
 
 
-def is_plain(block: Block, width: float) -> Mask:
+def is_plain(block: Block, valid: Mask, width: float) -> Mask:
     """Mark where no detail of about this width is near, or else the plainer half. It is in σ."""
     detail = smooth(block, gaussian_taps(width)) - smooth(block, gaussian_taps(2 * width))
     power = smooth(detail**2, gaussian_taps(2 * width))
-    return power <= max(np.median(power[..., ::3, ::3]), (_SLIGHT / width) ** 2)
+    usual = np.median(power[valid][::7]) if valid.any() else 0
+    return valid & (power <= max(usual, (_SLIGHT / width) ** 2))
 
 
 def count_peaks(block: Block, height: float) -> int:

@@ -14,7 +14,7 @@ from napari_nonlocal.stack.run import Control
 from napari_nonlocal.stack.source import Source
 from tests.scenes import SIGMA, drawing, movie, noisy, texture
 
-CLEAN = movie(12, 96, 96)
+CLEAN = drawing(96, 96)[None].repeat(12, axis=0)
 RAW = noisy(CLEAN)
 NOISE = nl.Gaussian(SIGMA)
 
@@ -83,8 +83,9 @@ def test_a_cameras_offset_does_not_hide_a_loss_of_light():
 def test_noisy_pixels_of_a_camera_are_no_lost_structure():
     rng = np.random.default_rng(0)
     sigma = np.where(rng.random(CLEAN.shape[1:]) < 0.02, 6 * SIGMA, SIGMA)
-    clean = movie(32, 96, 96)[:1].repeat(32, axis=0)
-    assert judged(clean, raw := rng.normal(clean, sigma), nl.estimate_noise(raw)).ok
+    clean = CLEAN[:1].repeat(32, axis=0)
+    raw = rng.normal(clean, sigma)
+    assert judged(clean, raw, nl.estimate_noise(raw)).ok
 
 
 def test_one_lost_spot_is_found_in_its_channel_beside_gaps():

@@ -4,8 +4,6 @@ import html
 import json
 import os
 import re
-import shutil
-import subprocess
 from importlib.metadata import version
 
 import numpy as np
@@ -14,6 +12,7 @@ import pytest
 import napari_nonlocal as nl
 from napari_nonlocal.api.verdict import methods_section
 from napari_nonlocal.methods.registry import METHODS
+from scripts.browser import BROWSER, browse
 from tests.scenes import drawing, noisy
 
 NAMES = "<script>document.title='ran'</script> & µ", '"><img src=x> {{ 7 * 7 }} **b**'
@@ -52,16 +51,10 @@ def verdict(result):
 
 
 def in_browser(folder):
-    if not (browser := shutil.which("chromium") or shutil.which("google-chrome")):
+    if not BROWSER:
         pytest.skip("Chromium is not installed")
     (probe := folder / "probe.html").write_text(PROBE, "utf-8")
-    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking"
-    flags += " disable-component-update disable-sync allow-file-access-from-files dump-dom"
-    if os.name == "posix" and os.geteuid() == 0:  # the sandbox refuses to start as root
-        flags += " no-sandbox"
-    command = [browser, *(f"--{flag}" for flag in flags.split())]
-    command += [f"--user-data-dir={folder / 'profile'}", probe.as_uri()]
-    page = subprocess.run(command, capture_output=True, check=True, timeout=120).stdout.decode()
+    page = browse(probe, "--allow-file-access-from-files", "--dump-dom")
     return json.loads(html.unescape(re.search('<pre id="seen">(.*?)</pre>', page, re.S)[1]))
 
 

@@ -224,7 +224,7 @@ def test_a_folder_run_uses_the_chosen_axes_and_skips_or_overwrites(
     titles, *rows = read_csv(output / "verdicts.csv")
     verdicts = {Path(row[0]).name: row[titles.index("verdict")] for row in rows}
     assert verdicts.pop("bad.tif") == "Failed"
-    assert set(verdicts) == {"bare.tif", "stated.tif"}
+    assert set(verdicts) == {"bare.tif", "stated.ome.tif"}
     assert set(verdicts.values()) <= {"Passed", "Not passed", "Cannot judge"}
 
     dock.denoise.form.strength.value = 2

@@ -105,7 +105,9 @@ class Findings:
 
     @cached_property
     def _is_blank(self) -> bool:
-        return not self.residuals.sums["measured"] and self._noise_doubt is NO_NOISE
+        return (
+            not self.residuals.sums["measured"] and self.residuals.highest <= self.residuals.lowest
+        )
 
     @cached_property
     def _noise_doubt(self) -> Doubt | None:
@@ -172,12 +174,12 @@ class Findings:
 
     @cached_property
     def _has_lost_places(self) -> bool:
-        sums, worst = self.residuals.sums, self.residuals.worst
-        if self._doubt or worst is None:
+        sums, top = self.residuals.sums, self.residuals.top_score
+        if self._doubt or self._is_blank:
             return False
         tests = sums["tested"] * len(lost_structure.SCALES)
         by_chance = math.sqrt(2 * math.log(tests)) + 1  # pure noise's highest, with a margin
-        return worst.score > by_chance or (lost_structure.share(sums) or 0) > _SHARE_BY_CHANCE
+        return top > by_chance or (lost_structure.share(sums) or 0) > _SHARE_BY_CHANCE
 
     def _remarks(self) -> list[str]:
         if self._is_blank:

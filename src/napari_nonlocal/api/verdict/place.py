@@ -11,7 +11,7 @@ from napari_nonlocal.kernels.region import Floats
 @dataclass(frozen=True, eq=False)
 class Place:
     pixel: tuple[int, ...]  # its frame, slice, row and column in the stack
-    score: float  # of the lost structure at the worst place, and the contrast at a typical one
+    score: float  # how much was lost at the worst place, and the contrast at a typical one
     raw: Floats  # around it, as (colours, height, width)
     result: Floats
 

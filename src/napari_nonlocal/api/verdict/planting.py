@@ -185,19 +185,21 @@ class _Channel:
             self._flows[number] = self._flow(self._images[number].mean(axis=1))
         image = self._images[number]
         # Structure nearby may help a spot to survive, and the figures are to hold without it.
-        plain = is_plain(image.reshape(-1, *image.shape[2:]), self._packing.width)
-        valid = crop.valid & plain.reshape(image.shape) & (self._sigma > 0)
+        planes = -1, *image.shape[2:]
+        plain = is_plain(image.reshape(planes), crop.valid.reshape(planes), self._packing.width)
+        valid = plain.reshape(image.shape) & (self._sigma > 0)
         spots = Spots.scattered(valid, self._packing, self._flows[number], self._rng)
         unit = self._sigma * standard_noise(self._model).correlation_area ** 0.25
         heights, rows = np.empty(len(spots.kinds)), spots.tracks[:, len(image) // 2, 0]
         for kind, (lowest, highest) in enumerate(unit * spots.height_ranges()):
-            highest = max(highest, self._plain_height)
             own = np.flatnonzero(spots.kinds == kind)
             evenly = (self.planted[kind] + np.arange(len(own))) * GOLDEN % 1
             # Most lie amid the range, where the curve is steep. They rise down the crop, since a
             # high neighbour would help a faint spot.
             octaves = np.sort(0.5 + np.arcsin(2 * evenly - 1) / np.pi)
-            heights[own[rows[own].argsort()]] = lowest * (highest / lowest) ** octaves
+            heights[own[rows[own].argsort()]] = (
+                lowest ** (1 - octaves) * max(highest, self._plain_height) ** octaves
+            )
             self.planted[kind] += len(own)
         return _Planting(crop, spots, heights, self._rng.spawn(1)[0])
 

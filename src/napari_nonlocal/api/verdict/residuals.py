@@ -23,6 +23,8 @@ from napari_nonlocal.stages.stage import colour_count
 
 _WORST_SIDE, _TYPICAL_SIDE = 48, 96  # pixels of their pictures
 _LEAST_VARIANCE = 0.1  # share of a tile's mean, since a dark pixel's is badly known
+_POOLED_SIDE = 11  # pixels
+_ORDINARY = 2.5  # a score that noise often reaches
 _HOT = 4.0  # σ
 _MOST_RAISED = 6.0  # factor on the variance
 
@@ -32,6 +34,7 @@ class Residuals:
     sums: Sums = field(default_factory=Counter)
     lowest: float = np.inf  # of the result
     highest: float = -np.inf
+    top_score: float = 0.0  # of the lost structure
     worst: Place | None = None
     typical: Place | None = None
 
@@ -52,7 +55,8 @@ class Residuals:
         )
         before, model = without_fills(shown), models[0]  # fills had no noise to remove
         if not (valid := np.isfinite(before + after)).any():
-            return cls()
+            known = after[np.isfinite(after)]
+            return cls(Counter(), known.min(initial=np.inf), known.max(initial=-np.inf))
         corner = max(box[0].start, box[1].start), box[2].start, box[3].start
         filled = np.where(valid, after, level := after[valid].mean())
         variance = local_variance(before, filled, model, corner)
@@ -85,26 +89,30 @@ class Residuals:
             for one in (removed / sigma, (filled - level) / unit, sigma / unit)
         )
         sums |= residual_structure.sums(lost, image, spread, correlation)
-        known, contrast = np.nan_to_num(scores).max(axis=0), _contrast(filled)
-        worst = np.unravel_index(known.argmax(), known.shape)
+        known, contrast = np.nan_to_num(scores, posinf=1e3).max(axis=0), _contrast(filled)
+        worst, amount = _most_lost(known)
         lively = len(known) // 2, *np.unravel_index(contrast.argmax(), contrast.shape)
         places = (
-            _place(box, worst, _WORST_SIDE, known.max(), shown, after),
+            _place(box, worst, _WORST_SIDE, amount, shown, after),
             _place(box, lively, _TYPICAL_SIDE, contrast.max(), shown, after),
         )
-        return cls(sums, filled.min(), filled.max(), *places)
+        return cls(sums, filled.min(), filled.max(), known.max(), *places)
 
     @classmethod
     def joined(cls, parts: Iterable["Residuals"]) -> "Residuals":
-        found, total = [part for part in parts if part.worst], Counter[str]()
-        for part in found:
+        every, total = list(parts), Counter[str]()
+        for part in every:
             total.update(part.sums)
-        if not found:
-            return cls()
-        worst = max(filter(None, (part.worst for part in found)), key=_score)
-        typical = sorted(filter(None, (part.typical for part in found)), key=_score)
-        ends = min(part.lowest for part in found), max(part.highest for part in found)
-        return cls(total, *ends, worst, typical[len(typical) // 2])
+        worst = max(filter(None, (part.worst for part in every)), key=_score, default=None)
+        typical = sorted(filter(None, (part.typical for part in every)), key=_score)
+        return cls(
+            total,
+            min(part.lowest for part in every),
+            max(part.highest for part in every),
+            max(part.top_score for part in every),
+            worst,
+            typical[len(typical) // 2] if typical else None,
+        )
 
 
 def _score(place: Place) -> float:
@@ -134,6 +142,17 @@ def _without_defects(removed: Floats, sigma: Floats, method: Method) -> Floats:
         counts = np.isfinite(removed).sum(axis, keepdims=True)
         removed = removed - np.nansum(removed, axis, keepdims=True) / np.maximum(counts, 1)
     return removed
+
+
+def _most_lost(scores: Floats) -> tuple[tuple[Any, ...], float]:
+    """Pool them over the planes and around each pixel, since the highest is often mere chance."""
+    excess = np.maximum(scores**2 - _ORDINARY**2, 0)
+    pooled = ndimage.uniform_filter(excess.sum(axis=0), _POOLED_SIDE, mode="constant")
+    middle = np.unravel_index(pooled.argmax(), pooled.shape)
+    rows, columns = around = centred(pooled.shape, (_POOLED_SIDE,) * 2, [*map(float, middle)])
+    near = scores[:, *index_of(around)]
+    plane, row, column = np.unravel_index(near.argmax(), near.shape)
+    return (plane, rows[row], columns[column]), float(pooled.max())
 
 
 def _contrast(block: Floats) -> Floats:

@@ -44,7 +44,7 @@ class ChannelRow(Group):
         self.heading.say(channel.heading, is_warning=not channel.ok)
         self.warnings.warn("\n".join(line.text for line in channel.lines if line.is_warning))
         remarks = [line.text for line in channel.lines if not line.is_warning]
-        self.remarks.say(" ".join(remarks[: int(bool(channel.ok))] if is_brief else remarks))
+        self.remarks.say("\n".join(remarks[: int(bool(channel.ok))] if is_brief else remarks))
         self.native.setToolTip("\n".join(remarks))
 
 
