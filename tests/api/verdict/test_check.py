@@ -9,7 +9,7 @@ import pytest
 
 import napari_nonlocal as nl
 from benchmarks.verdicts import shares
-from napari_nonlocal.api.verdict import planting
+from napari_nonlocal.api.verdict import reruns
 from tests.scenes import SIGMA, drawing, movie, noisy
 
 RAW = noisy(drawing(96, 112))
@@ -31,7 +31,7 @@ def test_the_predicted_share_is_the_true_one(scene, method):
 def test_a_method_that_changes_nothing_keeps_every_spot_and_all_of_the_noise(monkeypatch):
     result = nl.denoise(raw := noisy(movie(20, 96, 96)), "rnl")
     result.image[...] = raw
-    monkeypatch.setattr(planting, "rerun", lambda _, piece, __: piece)
+    monkeypatch.setattr(reruns, "rerun", lambda _, piece, __: piece)
     verdict = result.check()
     for kind in ("lasting", "brief", "slow"):
         assert verdict.share_kept(SIGMA, kind=kind) == pytest.approx(1, abs=0.02)
@@ -73,13 +73,13 @@ def test_a_huge_lazy_result_is_checked_on_a_sample():
 
 
 def test_it_can_be_cancelled_midway(monkeypatch):
-    result, cancel, rerun, runs = nl.denoise(RAW, "tv"), threading.Event(), planting.rerun, []
+    result, cancel, rerun, runs = nl.denoise(RAW, "tv"), threading.Event(), reruns.rerun, []
 
     def cancelling(*arguments):
         cancel.set()
         runs.append(rerun(*arguments))
 
-    monkeypatch.setattr(planting, "rerun", cancelling)
+    monkeypatch.setattr(reruns, "rerun", cancelling)
     with pytest.raises(nl.Cancelled):
         result.check(cancel=cancel)
     assert not runs

@@ -5,7 +5,7 @@ import pytest
 from qtpy.QtCore import Qt
 
 import napari_nonlocal as nl
-from napari_nonlocal.api.verdict import planting
+from napari_nonlocal.api.verdict import reruns
 from tests.gui.actions import click
 from tests.scenes import drawing, noisy
 
@@ -64,8 +64,8 @@ def test_there_is_no_worst_place_unless_something_was_lost(viewer, open_dock, ju
 
 def test_the_check_can_be_stopped_and_started_again(viewer, open_dock, run, wait, monkeypatch):
     viewer.add_image(noisy(drawing(96, 96)))
-    go_on, rerun = threading.Event(), planting.rerun
-    monkeypatch.setattr(planting, "rerun", lambda *given: go_on.wait() and rerun(*given))
+    go_on, rerun = threading.Event(), reruns.rerun
+    monkeypatch.setattr(reruns, "rerun", lambda *given: go_on.wait() and rerun(*given))
     run(dock := open_dock())
     try:
         click(dock.verdict.check_button)

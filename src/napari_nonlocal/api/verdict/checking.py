@@ -11,7 +11,7 @@ import numpy as np
 
 from napari_nonlocal.api.planning import Planned
 from napari_nonlocal.api.verdict.findings import Findings
-from napari_nonlocal.api.verdict.planting import recoveries, rerun
+from napari_nonlocal.api.verdict.reruns import recoveries, rerun
 from napari_nonlocal.api.verdict.residuals import Residuals
 from napari_nonlocal.api.verdict.sample import CheckSample, Pieces, all_tiles, read_pieces, shape_of
 from napari_nonlocal.api.verdict.verdict import Verdict

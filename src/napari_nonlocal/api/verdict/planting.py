@@ -1,21 +1,17 @@
-"""Plant and recover: the recipe runs again on crops with known spots, and on noise alone."""
+"""The spots of one channel: where they go, how high they are, and what is found of them."""
 
-import itertools
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_nonlocal.api.planning import plan
 from napari_nonlocal.api.verdict.residuals import measured_block
-from napari_nonlocal.api.verdict.sample import CheckSample, Pieces, rerun_pixels
 from napari_nonlocal.kernels.cells import cell_count
 from napari_nonlocal.kernels.fills import Mask
-from napari_nonlocal.kernels.machine.interrupt import checkpoint, map_on_threads
+from napari_nonlocal.kernels.machine.interrupt import checkpoint
 from napari_nonlocal.kernels.region import Block, Floats
 from napari_nonlocal.kernels.tracking import CONFIDENCE
 from napari_nonlocal.methods.motion.optical_flow import optical_flow
@@ -28,21 +24,12 @@ from napari_nonlocal.noise.standard import standard_noise
 from napari_nonlocal.quality.blobs import blob_width, count_peaks, is_plain
 from napari_nonlocal.quality.planted_spots import KINDS, LASTING, Packing, Spots
 from napari_nonlocal.quality.recovery import FEWEST_SPOTS, RecoveryCurve
-from napari_nonlocal.recipe import Recipe
-from napari_nonlocal.stack.axes import FULL_AXES
-from napari_nonlocal.stack.run import Control, run_in_memory
-from napari_nonlocal.stack.source import Source
 from napari_nonlocal.stages.box import GOLDEN
-from napari_nonlocal.stages.stage import IMAGE
 
 VANISHING = 0.5  # the share of its height below which a spot may vanish
 
 _SEED = 0x5907  # no simulation is likely to use it
-_ENOUGH_SPOTS = 300  # that last
-_MOST_ROUNDS = 12
-_BLANK_SHARE = 0.15  # of the pixels that may be denoised again
 _PLAIN = 7.0  # σ of the noise at a spot's peak
-_SMALLEST_SIDE = 12  # pixels
 _MEASURED_PLANES = 4  # of a crop, for the width of its spots
 
 
@@ -56,52 +43,8 @@ class Recovery:
     blank_pixels: int = 0  # in which they were counted
 
 
-def rerun(recipe: Recipe, piece: NDArray[Any], control: Control) -> NDArray[Any]:
-    """Denoise a piece as a stack of its own."""
-    recipe = replace(recipe, maps=(), dtype="float64" if piece.itemsize > 4 else "float32")
-    job = plan(Source.of(piece, FULL_AXES), recipe, control.threads).job
-    return run_in_memory(job, piece, control)[IMAGE]
-
-
-def recoveries(
-    sample: CheckSample, results: Pieces, models: list[NoiseModel], control: Control
-) -> list[Recovery]:
-    """`results` are those of the sample's crops, and `models` the noise as it was measured."""
-    pairs = [(raw, results[box]) for box, raw in sample.crops.items()]
-    first = pairs[0][0]
-    budget = rerun_pixels(sample.layout, math.prod(first.shape[2:4]))
-    if min(first.shape[-2:]) < _SMALLEST_SIDE:
-        return [Recovery()] * len(models)
-    most = int(np.clip(round(budget / first[0, 0].size), 1, _MOST_ROUNDS))
-    channels = [
-        _Channel(model, [_Crop.of(raw[n], result[n], model) for raw, result in pairs], most)
-        for n, model in enumerate(models)
-    ]
-    rounds: list[tuple[int, list[_Planting]]] = []
-    for number in itertools.islice(itertools.cycle(range(len(pairs))), most):
-        if min(one.planted[0] for one in channels) < _ENOUGH_SPOTS:
-            rounds.append((number, [one.plant(number) for one in channels]))
-
-    def recovered(number: int, plantings: list[_Planting]) -> list[Floats]:
-        raw = pairs[number][0]
-        piece = raw.astype(np.promote_types(raw.dtype, np.float32))
-        lights = [one.add_to(own) for one, own in zip(plantings, piece, strict=True)]
-        return list(map(_Planting.shares, plantings, lights, rerun(sample.recipe, piece, control)))
-
-    side = max(math.isqrt(int(_BLANK_SHARE * budget) // math.prod(first.shape[2:4])), 48)
-    shape = *first.shape[2:4], *np.minimum(first.shape[4:], side)
-    blank = np.stack([one.blank(shape) for one in channels])
-    works: list[Callable[[], Any]] = [partial(recovered, *one) for one in rounds]
-    works.append(partial(rerun, sample.recipe, blank, control))
-    *found, left = map_on_threads(lambda work: work(), works, min(control.threads, 2))
-    return [
-        channel.recovery(np.hstack([one[n] for one in found]), left[n])
-        for n, channel in enumerate(channels)
-    ]
-
-
 @dataclass(frozen=True, eq=False)
-class _Crop:
+class Crop:
     """One channel of a crop. Arrays are (frames, slices, height, width), after any colours."""
 
     raw: Floats
@@ -111,14 +54,14 @@ class _Crop:
     model: NoiseModel
 
     @classmethod
-    def of(cls, raw: NDArray[Any], result: NDArray[Any], model: NoiseModel) -> "_Crop":
+    def of(cls, raw: NDArray[Any], result: NDArray[Any], model: NoiseModel) -> "Crop":
         before, after = without_fills(measured_block(raw)), measured_block(result)
         known = np.isfinite(before + after)
         colours = tuple(n for n, one in enumerate(known) if one.any()) or (0,)
         return cls(before, after, np.min(known[[*colours]], axis=0), colours, model)
 
     def mean_colour(self, block: Floats) -> Floats:
-        return np.mean(block[[*self.colours]], axis=0)
+        return block[0] if len(block) == 1 else np.mean(block[[*self.colours]], axis=0)
 
     @cached_property
     def values(self) -> Floats:
@@ -127,13 +70,15 @@ class _Crop:
 
     def standard(self, level: float, sigma: float) -> Block:
         """Return the mean colour of the raw data and of the result, in σ and with 0 in gaps."""
-        both = np.stack([self.mean_colour(self.raw), self.mean_colour(self.result)])
-        return np.where(self.valid, (both - level) / sigma, 0).astype(np.float32)
+        both = np.zeros((2, *self.valid.shape), np.float32)
+        for block, out in zip((self.raw, self.result), both, strict=True):
+            np.divide(self.mean_colour(block) - level, sigma, out, where=self.valid)
+        return both
 
 
 @dataclass(frozen=True, eq=False)
-class _Planting:
-    crop: _Crop
+class Planting:
+    crop: Crop
     spots: Spots
     heights: Floats
     rng: np.random.Generator
@@ -156,8 +101,8 @@ class _Planting:
         return np.array([self.spots.kinds, self.heights, self.spots.shares(light, response)])
 
 
-class _Channel:
-    def __init__(self, model: NoiseModel, crops: list[_Crop], rounds: int) -> None:
+class Planter:
+    def __init__(self, model: NoiseModel, crops: list[Crop], rounds: int) -> None:
         self._model, self._crops = model, crops
         self._rng, self.planted = np.random.default_rng(_SEED), np.zeros(len(KINDS), int)
         values = np.hstack([crop.values for crop in crops])
@@ -176,21 +121,23 @@ class _Channel:
         heights = self._sigma * np.geomspace(1, 1000)
         is_plain_to_see = heights**2 >= _PLAIN**2 * model.variance(self._levels.mean() + heights)
         self._plain_height = heights[is_plain_to_see.argmax()]
-        self._flows: dict[int, Block] = {}
+        self._surveys: dict[int, tuple[Mask, Block]] = {}
 
-    def plant(self, number: int) -> _Planting:
+    def survey(self, number: int) -> None:
+        """Find where spots may lie in a crop, and how it moves. This comes before planting."""
         checkpoint()
-        crop = self._crops[number]
-        if number not in self._flows:
-            self._flows[number] = self._flow(self._images[number].mean(axis=1))
-        image = self._images[number]
+        image, valid = self._images[number], self._crops[number].valid & (self._sigma > 0)
         # Structure nearby may help a spot to survive, and the figures are to hold without it.
         planes = -1, *image.shape[2:]
-        plain = is_plain(image.reshape(planes), crop.valid.reshape(planes), self._packing.width)
-        valid = plain.reshape(image.shape) & (self._sigma > 0)
-        spots = Spots.scattered(valid, self._packing, self._flows[number], self._rng)
+        plain = is_plain(image.reshape(planes), valid.reshape(planes), self._packing.width)
+        self._surveys[number] = plain.reshape(image.shape), self._flow(image.mean(axis=1))
+
+    def plant(self, number: int) -> Planting:
+        checkpoint()
+        plain, flow = self._surveys[number]
+        spots = Spots.scattered(plain, self._packing, flow, self._rng)
         unit = self._sigma * standard_noise(self._model).correlation_area ** 0.25
-        heights, rows = np.empty(len(spots.kinds)), spots.tracks[:, len(image) // 2, 0]
+        heights, rows = np.empty(len(spots.kinds)), spots.tracks[:, len(plain) // 2, 0]
         for kind, (lowest, highest) in enumerate(unit * spots.height_ranges()):
             own = np.flatnonzero(spots.kinds == kind)
             evenly = (self.planted[kind] + np.arange(len(own))) * GOLDEN % 1
@@ -201,7 +148,7 @@ class _Channel:
                 lowest ** (1 - octaves) * max(highest, self._plain_height) ** octaves
             )
             self.planted[kind] += len(own)
-        return _Planting(crop, spots, heights, self._rng.spawn(1)[0])
+        return Planting(self._crops[number], spots, heights, self._rng.spawn(1)[0])
 
     def _flow(self, frames: Block) -> Block:
         if len(frames) < 2:
