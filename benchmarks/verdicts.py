@@ -3,7 +3,7 @@
 import threading
 import time
 import warnings
-from collections import Counter
+from collections import Counter, defaultdict
 
 import numpy as np
 from scipy import ndimage
@@ -40,20 +40,19 @@ def spotted_specimen(frames, duration, photons, rng, width=1.5):
     return raw.astype(np.float32), OFFSET + GAIN * background, spots
 
 
-def shares(scene, method, photons, seed=0):
-    """The predicted and the true share that is kept, for each height."""
+def shares(scene, method, photons, specimens=1):
+    """The predicted and the true share for each height. More specimens make the truth surer."""
     frames, kind, duration = SCENES[scene]
-    rng = np.random.default_rng(seed)
-    raw, background, spots = spotted_specimen(frames, duration, photons, rng)
-    result = nl.denoise(raw.squeeze(), method)
-    verdict, kept = result.check(), result.image.reshape(raw.shape) - background
-    return [
-        (
-            verdict.share_kept(height, kind=kind),
-            np.mean([kept[pixel] for pixel, own in spots if own == height]) / height,
-        )
-        for height in sorted({height for _, height in spots})
-    ]
+    rng, recipe, kept = np.random.default_rng(photons), nl.Recipe(method=method), defaultdict(list)
+    for _ in range(specimens):
+        raw, background, spots = spotted_specimen(frames, duration, photons, rng)
+        result = nl.denoise(raw.squeeze(), recipe=recipe)
+        if not kept:
+            recipe, verdict = result.recipe, result.check()
+        above = result.image.reshape(raw.shape) - background
+        for pixel, height in spots:
+            kept[height].append(above[pixel] / height)
+    return [(verdict.share_kept(height, kind=kind), np.mean(kept[height])) for height in kept]
 
 
 def predictions():
@@ -61,7 +60,7 @@ def predictions():
     levels = 5, 50, 500
     rows = [
         [f"`{method}`", scene]
-        + [round(100 * np.ptp(shares(scene, method, n, seed=n), axis=1).max()) for n in levels]
+        + [round(100 * np.ptp(shares(scene, method, n, specimens=4), axis=1).max()) for n in levels]
         for method in ("auto", "rnl")
         for scene in SCENES
     ]

@@ -30,8 +30,9 @@ def blob_width(pairs: list[Block]) -> float:
 
 def _finest(widths: Floats) -> float:
     alike = widths[widths <= _ALIKE * np.quantile(widths, 0.2)]
-    shares = np.clip(0.5 + np.array([-1, 0, 1]) / np.sqrt(len(alike)), 0, 1)
-    low, median, high = np.quantile(alike, shares)
+    if len(alike) < _FEWEST:
+        return USUAL_WIDTH
+    low, median, high = np.quantile(alike, 0.5 + np.array([-1, 0, 1]) / np.sqrt(len(alike)))
     # Results compare more easily if the usual width stands unless the blobs clearly differ.
     return USUAL_WIDTH if low < USUAL_WIDTH < high else float(median.clip(_NARROWEST, _WIDEST))
 
