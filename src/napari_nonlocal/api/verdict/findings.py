@@ -162,14 +162,16 @@ class Findings:
     def _losses(self) -> list[str]:
         if self._is_blank or self._doubt in (NO_NOISE, FEW_PIXELS):
             return []
-        found = self.figures
+        # The limits excuse a model's small errors. At a high strength, a loss is likelier.
+        found, strength = self.figures, max(self.method.strength, 1)
+        limits = residual_structure.Figures(*(limit / strength for limit in _LIMITS))
         tests = {
-            f"clear detail is {found.dimming:.0%} dimmer or more": found.dimming > _LIMITS.dimming,
-            "what was removed lasts from plane to plane": found.persistence > _LIMITS.persistence,
-            "what was removed lines up with edges": found.orientation > _LIMITS.orientation,
+            f"clear detail is {found.dimming:.0%} dimmer or more": found.dimming > limits.dimming,
+            "what was removed lasts from plane to plane": found.persistence > limits.persistence,
+            "what was removed lines up with edges": found.orientation > limits.orientation,
         }
         if not self._doubt:
-            tests["more was removed than the noise explains"] = found.excess > _LIMITS.excess
+            tests["more was removed than the noise explains"] = found.excess > limits.excess
         return [text for text, is_found in tests.items() if is_found]
 
     @cached_property
