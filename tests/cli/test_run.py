@@ -62,7 +62,11 @@ def test_a_batch_carries_on_past_a_bad_file_and_can_skip_what_is_done(tmp_path, 
     assert code == 1
     assert printed.index("img2") < printed.index("img10")
     assert "img3.tif" in printed.partition("1 of 3 files failed")[2]
-    assert {path.name for path in (tmp_path / "out").iterdir()} == {"img2.ome.tif", "img10.ome.tif"}
+    assert {path.name for path in (tmp_path / "out").iterdir()} == {
+        "img2.ome.tif",
+        "img10.ome.tif",
+        "verdicts.csv",
+    }
     tifffile.imwrite(tmp_path / "in/img3.tif", COUNTS)
     code, printed = command(*arguments, "--skip-existing")
     assert (code, printed.count("skipped"), printed.count("Wrote")) == (0, 2, 1)

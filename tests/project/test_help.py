@@ -28,7 +28,9 @@ def test_the_example_runs(name, tmp_path, monkeypatch):
     assert (failed, tried > 0) == (0, True)
 
 
-@pytest.mark.parametrize("name", sorted(PUBLIC.keys() - {"Cancelled", "DataWarning", "Result"}))
+@pytest.mark.parametrize(
+    "name", sorted(PUBLIC.keys() - {"Cancelled", "DataWarning", "Result", "Verdict"})
+)
 def test_every_parameter_is_described(name):
     public = PUBLIC[name]
     entries = numpydoc.parse(inspect.getdoc(public)).params

@@ -24,7 +24,7 @@ from napari_nonlocal.stages.stage import colour_count
 _WORST_SIDE, _TYPICAL_SIDE = 48, 96  # pixels of their pictures
 _LEAST_VARIANCE = 0.1  # share of a tile's mean, since a dark pixel's is badly known
 _POOLED_SIDE = 11  # pixels
-_ORDINARY = 2.5  # a score that noise often reaches
+_ORDINARY = 3.0  # a score that noise often reaches
 _HOT = 4.0  # σ
 _MOST_RAISED = 6.0  # factor on the variance
 
@@ -146,7 +146,7 @@ def _without_defects(removed: Floats, sigma: Floats, method: Method) -> Floats:
 
 def _most_lost(scores: Floats) -> tuple[tuple[Any, ...], float]:
     """Pool them over the planes and around each pixel, since the highest is often mere chance."""
-    excess = np.maximum(scores**2 - _ORDINARY**2, 0)
+    excess = np.maximum(scores - _ORDINARY, 0) ** 2
     pooled = ndimage.uniform_filter(excess.sum(axis=0), _POOLED_SIDE, mode="constant")
     middle = np.unravel_index(pooled.argmax(), pooled.shape)
     rows, columns = around = centred(pooled.shape, (_POOLED_SIDE,) * 2, [*map(float, middle)])

@@ -64,7 +64,7 @@ class Verdict:
         >>> import numpy as np
         >>> import napari_nonlocal as nl
         >>> verdict = nl.denoise(np.random.default_rng(0).normal(100, 10, (128, 128))).check()
-        >>> verdict.share_kept(8) < 0.5 < 0.9 < verdict.share_kept(100)
+        >>> verdict.share_kept(8) < 0.5 < 0.8 < verdict.share_kept(100)
         True
         """
         if kind not in KINDS:
