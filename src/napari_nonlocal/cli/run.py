@@ -182,7 +182,7 @@ def run(
                 if page:
                     failures.append(f"{page}: {explained(error)}")
     if table.path:
-        tell(f"Wrote {table.path}")
+        tell(f"The verdicts are in {table.path}")
     if note := batch.left_out_note():
         tell(note)
     if failures:
@@ -201,7 +201,7 @@ def _checked(
     print(f"Verdict on {target.name}\n{verdict}", flush=True)
     if page:
         verdict.save(page, overwrite=overwrite)
-        tell(f"Wrote {page}")
+        tell(f"The report is in {page}")
     return verdict
 
 

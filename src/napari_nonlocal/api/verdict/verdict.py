@@ -63,7 +63,8 @@ class Verdict:
         --------
         >>> import numpy as np
         >>> import napari_nonlocal as nl
-        >>> verdict = nl.denoise(np.random.default_rng(0).normal(100, 10, (128, 128))).check()
+        >>> noisy = np.random.default_rng(0).normal(100, 10, (128, 128))
+        >>> verdict = nl.denoise(noisy, "rnl").check()
         >>> verdict.share_kept(8) < 0.5 < 0.8 < verdict.share_kept(100)
         True
         """
