@@ -3,6 +3,7 @@
 import argparse
 
 from benchmarks import (
+    cluster,
     effort,
     events,
     large,
@@ -61,6 +62,7 @@ BENCHMARKS = {
         large.formats,
         large.hdf5,
         large.terabyte,
+        cluster.cluster,
         large.start_up,
         speed.threads,
         speed.ndsafir,

@@ -5,6 +5,7 @@ import tempfile
 import weakref
 from collections import Counter
 from dataclasses import replace
+from functools import partial
 
 import dask.array as da
 import numpy as np
@@ -142,3 +143,13 @@ def test_any_shape_is_cut_into_chunks_that_fit_together(shape, across, scale, sh
         tiled = nl.denoise(data, method, recipe=recipe).image
         tile_size(patch, 1000, 1000)
         assert rms(tiled - nl.denoise(data, method, recipe=recipe).image) < 0.01 * SIGMA
+
+
+@pytest.mark.parametrize("name", [None, "o.tif", "o.ome.zarr"])
+def test_a_lack_of_scratch_space_is_found_before_the_run(tmp_path, monkeypatch, name):
+    result, steps = nl.denoise(nl.Stack(DATA, "TYX"), recipe=RECIPE), []
+    monkeypatch.setattr(spill, "held_bytes", lambda *_: 10**16)
+    start = partial(result.save, tmp_path / name) if name else result.compute
+    with pytest.raises(OSError, match="GB of scratch space, but"):
+        start(progress=lambda *step: steps.append(step))
+    assert (steps, list(tmp_path.iterdir())) == ([], [])

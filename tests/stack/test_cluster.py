@@ -1,14 +1,22 @@
 import os
+from functools import partial
 from pathlib import Path
 
+import cloudpickle
+import dask
+import dask.array as da
 import numpy as np
 import psutil
 import pytest
 import tifffile
+import zarr
 from distributed import Client, LocalCluster
 
 import napari_nonlocal as nl
 from napari_nonlocal.io import saving, staging
+from napari_nonlocal.io.writers import shards
+from napari_nonlocal.stack import cluster, run
+from tests.io.test_shards import assert_is_pyramid_of, shard_everything
 from tests.methods.motion.test_following import FOLLOWING, pan
 from tests.releases.record import interrupt
 from tests.scenes import SIGMA, movie, noisy
@@ -20,7 +28,10 @@ pytestmark = pytest.mark.slow
 @pytest.fixture(scope="module")
 def client():
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
+    with (
+        LocalCluster(n_workers=2, **options) as workers,
+        Client(workers, set_as_default=False) as client,
+    ):
         yield client
 
 
@@ -85,13 +96,13 @@ def test_a_cluster_gives_the_local_result_even_if_a_worker_dies(client, tmp_path
     tifffile.imwrite(tmp_path / "in.tif", noisy(movie(30)).astype(np.float32), compression="zlib")
     result = nl.denoise(nl.open_stack(tmp_path / "in.tif"), "rnl", across="none")
     expected = result.compute().image
-    np.testing.assert_array_equal(result.image.compute(), expected)
+    np.testing.assert_array_equal(result.image.compute(scheduler=client), expected)
     arguments = "--method", "rnl", "--across", "none", "--scheduler", client.scheduler.address
     assert command("run", tmp_path / "in.tif", "-o", tmp_path / "out.tif", *arguments)[0] == 0
     staged = nl.denoise(nl.open_stack(tmp_path / "in.tif"), "multiscale")
     staged.save(tmp_path / "staged.ome.zarr", scheduler=client)
     for image in (staged.image, nl.open_stack(tmp_path / "staged.ome.zarr").data):
-        np.testing.assert_array_equal(image.compute(), staged.compute().image)
+        np.testing.assert_array_equal(image.compute(scheduler=client), staged.compute().image)
     victim = next(iter(client.run(os.getpid).values()))
 
     def kill_midway(done, _):
@@ -101,3 +112,56 @@ def test_a_cluster_gives_the_local_result_even_if_a_worker_dies(client, tmp_path
     result.save(tmp_path / "out.ome.zarr", scheduler=client, progress=kill_midway)
     for name in ("out.tif", "out.ome.zarr"):
         np.testing.assert_array_equal(nl.open_stack(tmp_path / name).data, expected)
+
+
+@pytest.mark.parametrize("is_sharded", [True, False])
+def test_workers_write_the_pyramid(client, tmp_path, monkeypatch, is_sharded):
+    tile_size(monkeypatch, 25, 4)
+    shard_everything(monkeypatch, 8)
+    if not is_sharded:
+        monkeypatch.setattr(shards, "_MOST_UNSHARDED_CHUNKS", 10_000)
+    result = nl.denoise(nl.Stack(noisy(movie(8, 75, 100)), "TYX"), "rnl", noise=nl.Gaussian(SIGMA))
+    with monkeypatch.context() as patch:  # the workers are other processes
+        for name in ("__getitem__", "__setitem__"):
+            patch.delattr(zarr.Array, name)
+        result.save(tmp_path / "o.ome.zarr", scheduler=client)
+    assert_is_pyramid_of(tmp_path / "o.ome.zarr", result.compute().image)
+
+
+@pytest.mark.parametrize("is_persisted", [True, False])
+def test_a_read_takes_only_its_own_chunks(client, tmp_path, monkeypatch, is_persisted):
+    data = noisy(movie(24, 96, 96))
+    lazy, sent = da.from_array(data, (1, 96, 96)), []
+
+    def weighed(send, *arguments, **options):
+        sent.append(len(cloudpickle.dumps(arguments)))
+        return send(*arguments, **options)
+
+    with client.as_current(), dask.config.set(scheduler="dask.distributed"):
+        result = nl.denoise(lazy.persist() if is_persisted else lazy, "tv", across="none")
+        for name in ("submit", "compute"):
+            monkeypatch.setattr(client, name, partial(weighed, getattr(client, name)))
+        result.save(tmp_path / "o.ome.zarr", scheduler=client)
+    assert max(sent) < data.nbytes / 10
+    expected = nl.denoise(data, recipe=result.recipe).image
+    np.testing.assert_array_equal(nl.open_stack(tmp_path / "o.ome.zarr").data, expected)
+
+
+def test_the_active_client_is_used_as_dask_would(client, tmp_path, monkeypatch):
+    result = nl.denoise(da.from_array(noisy(movie(6)), 3), "rnl", maps="residual")
+    expected, steps = result.compute(), []
+    with client.as_current(), dask.config.set(scheduler="dask.distributed"):
+        monkeypatch.delattr(run, "_Run")
+        found = result.compute(progress=lambda *step: steps.append(step))
+        result.save(tmp_path / "o.ome.zarr")
+    assert steps == [(0, 1), (1, 1)]
+    np.testing.assert_array_equal(found.maps["residual"], expected.maps["residual"])
+    np.testing.assert_array_equal(nl.open_stack(tmp_path / "o.ome.zarr").data, expected.image)
+
+
+def test_workers_without_scratch_space_refuse_at_once(client, tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster, "held_bytes", lambda *_: 10**16)
+    result = nl.denoise(nl.Stack(noisy(movie(3)), "TYX"), "tv")
+    with pytest.raises(OSError, match="GB of scratch space, but the workers have"):
+        result.save(tmp_path / "o.ome.zarr", scheduler=client)
+    assert not list(tmp_path.iterdir())

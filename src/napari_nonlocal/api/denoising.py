@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +22,7 @@ from napari_nonlocal.kernels.machine.interrupt import stopping_when
 from napari_nonlocal.methods.base.method import Method
 from napari_nonlocal.noise.models import NoiseModel
 from napari_nonlocal.recipe import Recipe
+from napari_nonlocal.stack.cluster import active_client, require_room, run_on_cluster
 from napari_nonlocal.stack.run import Control, Event, output_bytes, require_memory, run_in_memory
 from napari_nonlocal.stack.source import Array, Source
 from napari_nonlocal.stages.stage import IMAGE, Fields
@@ -95,6 +96,8 @@ class Result:
     ) -> "Result":
         """Bring a lazy result into memory, image and maps in one pass.
 
+        It runs on the active dask.distributed client, if there is one.
+
         Parameters
         ----------
         workers, progress, cancel : optional
@@ -116,7 +119,7 @@ class Result:
         if self._planned is None:
             return self
         given = _given(workers=workers, progress=progress, cancel=cancel)
-        return _computed(self._planned, replace(self._control, **given))
+        return _computed(self._planned, replace(self._control, **given), active_client())
 
     def save(
         self,
@@ -140,7 +143,7 @@ class Result:
         overwrite : bool, default False
             Whether an existing output may be replaced.
         scheduler : str or distributed.Client, optional
-            A dask.distributed cluster to compute on.
+            A dask.distributed cluster to compute on. By default it is the active client, if any.
         workers, progress, cancel : optional
             As in `denoise`. They default to what it was given.
 
@@ -157,6 +160,7 @@ class Result:
         given = _given(workers=workers, progress=progress, cancel=cancel)
         control, target = replace(self._control, **given), Path(path)
         if self._planned:
+            scheduler = active_client() if scheduler is None else scheduler
             save_planned(self._planned, target, control, overwrite=overwrite, scheduler=scheduler)
             return
         source = Source(self.image, self.recipe.axes, False, self._stack)
@@ -286,10 +290,12 @@ def denoise(
     return Result(planned, control, None) if source.lazy else _computed(planned, control)
 
 
-def _computed(planned: Planned, control: Control) -> Result:
-    return Result(
-        planned, Control(control.workers), run_in_memory(planned.job, planned.source.array, control)
-    )
+def _computed(planned: Planned, control: Control, client: Any = None) -> Result:
+    job, array, runner = planned.job, planned.source.array, None
+    if client:
+        require_room(client, job, array)
+        runner = partial(run_on_cluster, client, writes_here=True)
+    return Result(planned, Control(control.workers), run_in_memory(job, array, control, runner))
 
 
 def _given(**arguments: Any) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import hashlib
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from napari_nonlocal.stack.axes import checked_across
 from napari_nonlocal.stack.sampling import fingerprint_sample
 from napari_nonlocal.stack.source import Source
 
-RUN_VERSION = 2
+RUN_VERSION = 3
 
 _MOST_FILES_COMPARED = 20_000
 _AUTO_IN_VERSION_1 = ("auto", "group-wiener")
@@ -27,6 +28,7 @@ class RunIdentity:
     recipe: str  # as resolved
     tiling: list[int]
     asked: str | None = None  # the recipe before anything was measured; version 1 lacks it
+    shard: Sequence[int] | None = None  # what is marked as done, if not a tile; from version 3
     format_version: int = RUN_VERSION
     same_input: str | None = None  # by an earlier release's reckoning; it is not stored
 

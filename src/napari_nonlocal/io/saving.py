@@ -1,10 +1,10 @@
 """Running a job into files: the image under the given name, and each map beside it."""
 
-import errno
-import shutil
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Set
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,14 +14,21 @@ from napari_nonlocal.io.resuming import RunIdentity, fingerprints
 from napari_nonlocal.io.staging import Staging, check_target, staging_for
 from napari_nonlocal.io.units import symbol_of
 from napari_nonlocal.io.writers.base import Description, Writer
+from napari_nonlocal.io.writers.shards import shard_sides
 from napari_nonlocal.kernels.machine.interrupt import stopping_when
 from napari_nonlocal.stack.appearance import Appearance, Playback
-from napari_nonlocal.stack.cluster import run_on_cluster
+from napari_nonlocal.stack.cluster import connected, require_room, run_on_cluster
+from napari_nonlocal.stack.gathering import Gathered
 from napari_nonlocal.stack.job import Copy, Job
-from napari_nonlocal.stack.run import Control, run
-from napari_nonlocal.stack.source import Source
+from napari_nonlocal.stack.run import Control, Sink, run
+from napari_nonlocal.stack.source import Array, Source
+from napari_nonlocal.stack.spill import require_space, scratch_bytes
+from napari_nonlocal.stack.tasks import Work
 from napari_nonlocal.stack.tiles import Position, TilePlan
+from napari_nonlocal.stages.box import Shape
 from napari_nonlocal.stages.stage import IMAGE, Fields
+
+_PIXELS_WORTH_PROGRESS = 1e9
 
 
 def output_paths(path: Path, maps: tuple[str, ...]) -> dict[str, Path]:
@@ -86,36 +93,42 @@ def save(
     targets = output_paths(path, tuple(name for name in work.dtypes if name != IMAGE))
     for target in targets.values():
         check_target(target, source.files, overwrite=overwrite)
-    descriptions = {name: _describe(work, source, name, recipe) for name in targets}
     if lost := _lost_of_a_video(source.origin.appearance.playback, names.suffix_of(path)):
         control.notify(f"{path.name} does not keep the video's {' or '.join(lost)}.")
     is_zarr = names.suffix_of(path) in names.ZARR
-    identity = None
+    identity, shard = None, shard_sides(work.plan) if is_zarr else None
     if is_zarr and recipe and not isinstance(work, Copy):
         now, formerly = fingerprints(source)
-        identity = RunIdentity(now, recipe, list(work.plan.sides), asked, same_input=formerly)
+        identity = RunIdentity(
+            now, recipe, list(work.plan.sides), asked, shard, same_input=formerly
+        )
 
     with (
+        connected(scheduler) as client,
         staging_for([*targets.values()], identity, control.notify, overwrite=overwrite) as staging,
         ExitStack() as cleanup,
     ):
+        if staging.run:
+            shard = tuple(staging.run.shard or ()) or None
         writers = {
-            name: _writer_for(target)(staging.path_for(target), descriptions[name])
+            name: _writer_for(target)(
+                staging.path_for(target), _describe(work, source, name, recipe, shard)
+            )
             for name, target in targets.items()
         }
-        if names.suffix_of(path) in names.TIFF:
-            _require_space(path.parent, sum(writer.size for writer in writers.values()))
+        _require_room(work, source, writers, path, control, client)
         for writer in writers.values():
             cleanup.callback(writer.close)
             writer.start()
         on_start(writers)
-        sink = _TileSink(work.plan, writers, staging if identity else None)
-        if scheduler is None:
-            run(work, source.array, sink, replace(control, scratch=staging.folder), staging.done())
-        elif is_zarr:
-            _run_on_workers(work, source, replace(sink, staging=staging), control, scheduler)
+        control = replace(control, scratch=staging.folder)
+        if is_zarr:
+            _fill_stores(work, source, writers, staging, control, client)
+            _finish_pyramids(writers, control, client)
+        elif client:
+            _run_through_zarr(work, source, writers, staging, control, client)
         else:
-            _run_through_zarr(work, source, sink, staging, control, scheduler)
+            run(work, source.array, _TileSink(work.plan, writers, None), control)
         with stopping_when(control.cancelled):
             for writer in writers.values():
                 writer.finish()
@@ -135,39 +148,90 @@ def _lost_of_a_video(playback: Playback | None, suffix: str) -> list[str]:
     return [name for name in is_lost if is_lost[name]]
 
 
-def _run_on_workers(
-    work: Job | Copy, source: Source, sink: _TileSink, control: Control, scheduler: Any
+def _require_room(
+    work: Work,
+    source: Source,
+    writers: dict[str, Writer],
+    path: Path,
+    control: Control,
+    client: Any,
 ) -> None:
-    assert sink.staging
-    run_on_cluster(work, source.array, sink, control, sink.staging.done(), scheduler)
-    sink.staging.require_tiles(len(work.plan))
+    """The size of a compressed output cannot be known beforehand."""
+    suffix, size = names.suffix_of(path), sum(writer.size for writer in writers.values())
+    if client:
+        require_room(client, work, source.array)
+        scratch = 0 if suffix in names.ZARR else size
+    else:
+        scratch = scratch_bytes(work, source.array, control.threads)
+    require_space(path.parent, size if suffix in names.TIFF else 0, scratch)
+
+
+def _run(
+    work: Work,
+    array: Array,
+    write: Sink,
+    control: Control,
+    client: Any,
+    done: Set[Position] = frozenset(),
+) -> None:
+    (partial(run_on_cluster, client) if client else run)(work, array, write, control, done)
+
+
+def _fill_stores(
+    work: Work,
+    source: Source,
+    writers: dict[str, Writer],
+    staging: Staging,
+    control: Control,
+    client: Any,
+) -> None:
+    if shard := writers[IMAGE].description.shard:
+        work = Gathered(work, shard)
+    sink = _TileSink(work.plan, writers, staging if staging.run or client else None)
+    _run(work, source.array, sink, control, client, staging.done())
+    if client:
+        staging.require_tiles(len(work.plan))
+
+
+def _finish_pyramids(writers: dict[str, Any], control: Control, client: Any) -> None:
+    """Progress starts again for each level, if it is long enough to be worth showing."""
+    for store in writers.values():
+        for work, finer, write in store.levels_left():
+            is_long = math.prod(finer.shape) > _PIXELS_WORTH_PROGRESS
+            _run(work, finer, write, _unwatched(control, advances=is_long), client)
+
+
+def _unwatched(control: Control, *, advances: bool = False) -> Control:
+    return replace(control, progress=None, advance=control.advance if advances else lambda _: None)
 
 
 def _run_through_zarr(
     work: Job | Copy,
     source: Source,
-    sink: _TileSink,
+    writers: dict[str, Writer],
     staging: Staging,
     control: Control,
-    scheduler: Any,
+    client: Any,
 ) -> None:
     """Machines cannot safely share one file, so the workers fill stores that are then copied."""
     from napari_nonlocal.io.writers.ome_zarr import OmeZarrWriter
 
     stores = {
         name: OmeZarrWriter(staging.folder / name, writer.description)
-        for name, writer in sink.writers.items()
+        for name, writer in writers.items()
     }
     for store in stores.values():
         store.start()
-    _run_on_workers(work, source, _TileSink(work.plan, dict(stores), staging), control, scheduler)
+    _fill_stores(work, source, dict(stores), staging, control, client)
     views = {name: store.view() for name, store in stores.items()}
     image = views.pop(IMAGE)
     copy = Copy(work.plan, work.dtypes, views)
-    run(copy, image, sink, replace(control, progress=None, advance=lambda _: None))
+    run(copy, image, _TileSink(work.plan, writers, None), _unwatched(control))
 
 
-def _describe(work: Job | Copy, source: Source, output: str, recipe: str | None) -> Description:
+def _describe(
+    work: Job | Copy, source: Source, output: str, recipe: str | None, shard: Shape | None
+) -> Description:
     stack, axes = source.stack, work.plan.layout.axes
     calibration: Calibration = {}
     if stack:
@@ -186,13 +250,5 @@ def _describe(work: Job | Copy, source: Source, output: str, recipe: str | None)
     if len(appearance.luts) != work.plan.layout.size("C") or "S" in axes:
         appearance = replace(appearance, luts=())
     return Description(
-        work.plan, work.dtypes[output], calibration, tuple(channel_names), recipe, appearance
+        work.plan, work.dtypes[output], calibration, tuple(channel_names), recipe, appearance, shard
     )
-
-
-def _require_space(folder: Path, needed: int) -> None:
-    if needed > (free := shutil.disk_usage(folder).free):
-        message = (
-            f"The output needs {needed / 1e9:.2f} GB, but {free / 1e9:.2f} GB are free in {folder}"
-        )
-        raise OSError(errno.ENOSPC, message)

@@ -7,7 +7,7 @@ import time
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import filelock
@@ -36,6 +36,7 @@ def check_target(target: Path, inputs: tuple[Path, ...], *, overwrite: bool) -> 
 @dataclass(frozen=True)
 class Staging:
     folder: Path
+    run: RunIdentity | None = None  # of a run that can resume
     token: str = field(default_factory=lambda: uuid.uuid4().hex)  # names a file of this run's own
 
     def require_visible(self) -> None:
@@ -91,9 +92,10 @@ def staging_for(
     target.parent.mkdir(parents=True, exist_ok=True)
     with locked(target):
         record = staging.folder / "run.json"
-        resumes = run and record.exists() and _resumes(run, record, target, notify, overwrite)
+        resumed = _resumed(run, record, target, notify, overwrite) if run else None
         # Its tiles are gone from a store that was published before the run failed.
-        if resumes and all(staging.path_for(one).exists() for one in targets):
+        if resumed and all(staging.path_for(one).exists() for one in targets):
+            run = resumed
             for torn in list(staging.folder.rglob("*.partial")):  # chunks that were being written
                 torn.unlink()
             for scratch in staging.folder.glob(f"{SCRATCH_PREFIX}*"):  # of a run that was killed
@@ -107,7 +109,7 @@ def staging_for(
             record.with_suffix(".new").replace(record)
         (staging.folder / staging.token).touch()
         try:
-            yield staging
+            yield replace(staging, run=run)
         except BaseException:
             if not (run and staging.done()):
                 shutil.rmtree(staging.folder, ignore_errors=True)
@@ -116,22 +118,25 @@ def staging_for(
         shutil.rmtree(staging.folder)
 
 
-def _resumes(
+def _resumed(
     run: RunIdentity, record: Path, target: Path, notify: Callable[[str], object], overwrite: bool
-) -> bool:
+) -> RunIdentity | None:
+    """A resumed run keeps the shards that it began with, or their absence."""
+    if not record.exists():
+        return None
     try:
         earlier = RunIdentity.read(json.loads(record.read_text(encoding="utf-8")), target)
         if run.keeps_tiles_of(earlier, target):
-            return True
+            return replace(run, shard=earlier.shard)
     except ValueError:
         if overwrite:
-            return False
+            return None
         raise
     notify(
         f"The interrupted run into {target.name} measured or tiled these data differently, as "
         "another release may, so its tiles start again."
     )
-    return False
+    return None
 
 
 @contextmanager

@@ -1,19 +1,25 @@
 """Running a job on a dask.distributed cluster, whose workers read and write for themselves."""
 
+import errno
 import pickle
+import shutil
+import socket
+import sys
 import time
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Set
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from typing import Any
 
 import dask
 import numpy as np
+import psutil
 from numpy.typing import NDArray
 
 from napari_nonlocal.kernels.machine.interrupt import Cancelled
 from napari_nonlocal.stack.run import Control, Sink
 from napari_nonlocal.stack.source import Array
+from napari_nonlocal.stack.spill import held_bytes
 from napari_nonlocal.stack.task_queue import TaskQueue
 from napari_nonlocal.stack.tasks import Node, Read, Work, sections
 from napari_nonlocal.stack.tiles import Position
@@ -25,40 +31,84 @@ _POLL_SECONDS = 0.05
 _CONNECT_SECONDS = 10
 
 
-def run_on_cluster(
-    work: Work, array: Array, write: Sink, control: Control, done: set[Position], scheduler: Any
-) -> None:
-    """`scheduler` is an address or a client. Only a few tasks for each thread are out at once."""
+def active_client() -> Any:
+    """Return the client on which dask would compute, if any. A worker's own tasks stay on it."""
+    if (distributed := sys.modules.get("distributed")) is None:
+        return None
+    with suppress(ValueError):
+        distributed.get_worker()
+        return None
+    client = getattr(dask.base.get_scheduler(), "__self__", None)
+    return client if isinstance(client, distributed.Client) else None
+
+
+@contextmanager
+def connected(scheduler: Any) -> Iterator[Any]:
+    """Yield the client for an address or a client, and None for None."""
+    if not isinstance(scheduler, str):
+        yield scheduler
+        return
     try:
-        import cloudpickle
         import distributed
     except ImportError:
         raise ValueError("A cluster needs the 'distributed' extra of napari-nonlocal.") from None
+    with distributed.Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False) as client:
+        yield client
+
+
+def require_room(client: Any, work: Work, array: Array) -> None:
+    """Workers spill what their memory cannot hold to their own folders. More may be on the way."""
+    rooms = client.run(_room, on_error="ignore").values()
+    needed = held_bytes(work, array, 0) - sum(memory for _, _, memory in rooms)
+    if rooms and needed > (free := sum({host: disk for host, disk, _ in rooms}.values())):
+        message = (
+            f"The run needs {needed / 1e9:.2f} GB of scratch space, but the workers have "
+            f"{free / 1e9:.2f} GB free. Give them more memory, or another local_directory"
+        )
+        raise OSError(errno.ENOSPC, message)
+
+
+def _room(dask_worker: Any) -> tuple[str, int, float]:
+    limit = dask_worker.memory_manager.memory_limit or psutil.virtual_memory().total
+    share = dask.config.get("distributed.worker.memory.target") or 1
+    return socket.gethostname(), shutil.disk_usage(dask_worker.local_directory).free, share * limit
+
+
+def run_on_cluster(
+    client: Any,
+    work: Work,
+    array: Array,
+    write: Sink,
+    control: Control,
+    done: Set[Position] = frozenset(),
+    *,
+    writes_here: bool = False,
+) -> None:
+    """Only a few tasks for each thread are out at once. Workers write, unless `writes_here`."""
+    import cloudpickle
 
     # Each task carries all that it needs, so a worker that dies takes nothing unique with it.
-    stack = cloudpickle.dumps(None if isinstance(array, np.ndarray) else array)
-    sink = cloudpickle.dumps(write)
+    is_file = not (isinstance(array, np.ndarray) or dask.is_dask_collection(array))
+    stack = cloudpickle.dumps(array if is_file else None)
+    sink = cloudpickle.dumps(None if writes_here else write)
     queue, finished = TaskQueue(sections(work, 0, done)), len(done)
     futures: dict[Node, Any] = {}  # while another task may need them
     running: list[Node] = []
 
     def submit(node: Node) -> Any:
         if isinstance(node, Read):
-            if isinstance(array, np.ndarray):
-                return client.submit(np.asarray, array[index_of(node.box)], pure=False)
-            return client.submit(partial(_read, stack, index_of(node.box)), pure=False)
+            if is_file:
+                return client.submit(partial(_read, stack, index_of(node.box)), pure=False)
+            piece = array[index_of(node.box)]
+            if dask.is_dask_collection(piece):  # without the rest of the graph, which may be pixels
+                piece = client.compute(dask.optimize(piece)[0])
+            return client.submit(np.asarray, piece, pure=False)
         compute = node.compute
-        if node in queue.positions:
+        if node in queue.positions and not writes_here:
             compute = partial(_write, sink, queue.positions[node], compute)
         return client.submit(compute, *(futures[one] for one in node.inputs), pure=False)
 
     with ExitStack() as cleanup:
-        client = scheduler
-        if isinstance(scheduler, str):
-            connection = distributed.Client(
-                scheduler, timeout=_CONNECT_SECONDS, set_as_default=False
-            )
-            client = cleanup.enter_context(connection)
         cleanup.callback(lambda: client.cancel(list(futures.values())))
         control.report(finished, len(work.plan))
         while finished < len(work.plan):
@@ -75,6 +125,8 @@ def run_on_cluster(
                     futures[node].result()
                 running.remove(node)
                 if node in queue.positions:
+                    if writes_here:
+                        write(queue.positions[node], futures[node].result())
                     del futures[node]
                     control.report(finished := finished + 1, len(work.plan))
                 for spent in queue.finish(node):
@@ -84,10 +136,7 @@ def run_on_cluster(
 
 
 def _read(stack: bytes, index: Index) -> NDArray[Any]:
-    piece = pickle.loads(stack)[index]
-    if dask.is_dask_collection(piece):
-        piece = piece.compute(scheduler="synchronous")
-    return np.asarray(piece)
+    return np.asarray(pickle.loads(stack)[index])
 
 
 def _write(sink: bytes, position: Position, compute: Callable[..., Fields], *inputs: Any) -> None:

@@ -23,7 +23,7 @@ from napari_nonlocal.kernels.machine.interrupt import stopping_when
 from napari_nonlocal.noise.models import DataWarning
 from napari_nonlocal.stack.job import Job
 from napari_nonlocal.stack.source import Array, read
-from napari_nonlocal.stack.spill import SpillBuffer
+from napari_nonlocal.stack.spill import SpillBuffer, require_space, scratch_bytes
 from napari_nonlocal.stack.task_queue import TaskQueue
 from napari_nonlocal.stack.tasks import Node, Read, Task, Work, sections
 from napari_nonlocal.stack.tiles import Position
@@ -94,7 +94,13 @@ def require_memory(needed: int) -> None:
         )
 
 
-def run_in_memory(job: Job, array: Array, control: Control) -> Fields:
+def run_in_memory(
+    job: Job,
+    array: Array,
+    control: Control,
+    runner: Callable[[Work, Array, Sink, Control], None] | None = None,
+) -> Fields:
+    """A `runner` takes the place of this machine's threads."""
     shape = job.plan.layout.shape
     require_memory(output_bytes(shape, job.dtypes))
     outputs = {name: np.empty(shape, dtype) for name, dtype in job.dtypes.items()}
@@ -103,7 +109,9 @@ def run_in_memory(job: Job, array: Array, control: Control) -> Fields:
         for name, piece in pieces.items():
             outputs[name][index_of(job.plan.tile(position))] = piece
 
-    run(job, array, keep, control)
+    if runner is None:
+        require_space(control.scratch, scratch=scratch_bytes(job, array, control.threads))
+    (runner or run)(job, array, keep, control)
     return outputs
 
 

@@ -1,6 +1,8 @@
 """Results that later tasks still need: in memory up to a budget, and beyond it in scratch files."""
 
+import errno
 import itertools
+import shutil
 import tempfile
 from collections.abc import Callable, Hashable
 from functools import partial
@@ -86,7 +88,12 @@ class SpillBuffer:
 
 
 def scratch_bytes(work: Work, array: Array, threads: int) -> int:
-    """Estimate the most that is on disk at once, from the first section."""
+    """Estimate the most that is on disk at once."""
+    return max(held_bytes(work, array, threads) - memory_budget(threads), 0)
+
+
+def held_bytes(work: Work, array: Array, threads: int) -> int:
+    """Estimate the most that is held for later tasks at once, from the first section."""
     order = in_order(next(sections(work, threads)))
     last_users = {earlier: node for node in order for earlier in node.inputs}
     per_pixel = 0 if isinstance(array, np.ndarray) else np.dtype(array.dtype).itemsize
@@ -99,7 +106,20 @@ def scratch_bytes(work: Work, array: Array, threads: int) -> int:
         held += size(node)
         most = max(most, held)
         held -= sum(size(earlier) for earlier in set(node.inputs) if last_users[earlier] is node)
-    return max(round(most * _LEEWAY) - memory_budget(threads), 0)
+    return round(most * _LEEWAY)
+
+
+def require_space(folder: Path | None, output: int = 0, scratch: int = 0) -> None:
+    """Without a `folder`, it is the system's temporary one."""
+    place = folder or tempfile.gettempdir()
+    if output + scratch > (free := shutil.disk_usage(place).free):
+        needs = [f"{output / 1e9:.2f} GB"] if output else []
+        needs += [f"{scratch / 1e9:.2f} GB of scratch space"] if scratch else []
+        message = (
+            f"The {'output' if output else 'run'} needs {' and '.join(needs)}, but "
+            f"{free / 1e9:.2f} GB are free in {place}"
+        )
+        raise OSError(errno.ENOSPC, message + ("" if folder else ". Set TMPDIR to another folder"))
 
 
 def scratch_note(size: int) -> str:

@@ -2,7 +2,7 @@
 
 import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence, Set
+from collections.abc import Callable, Iterable, Iterator, Sequence, Set
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Protocol
@@ -72,18 +72,23 @@ class TileByTile(ABC):
         return self(pixels[index_of(self.padded(tile), held)], tile)
 
 
+def slowest_first(positions: Iterable[Position], plan: TilePlan) -> list[Position]:
+    """Sort them as files hold their pixels."""
+    axes = plan.layout.axes
+    order = [axes.index(letter) for letter in "TZCSYX" if letter in axes]
+    return sorted(positions, key=lambda position: [position[n] for n in order])
+
+
 def sections(
     work: Work, threads: int, skip: Set[Position] = frozenset()
 ) -> Iterator[dict[Task, Position]]:
     """Make the tiles' tasks a section at a time, so that a huge stack starts at once."""
-    plan, axes = work.plan, work.plan.layout.axes
+    plan = work.plan
     spans = (
         [range(first, min(first + length, count)) for first in range(0, count, length)]
         for length, count in zip(work.section(threads), plan.counts, strict=True)
     )
-    slowest_first = [axes.index(letter) for letter in "TZCSYX" if letter in axes]
     for box in itertools.product(*spans):
-        positions = [position for position in itertools.product(*box) if position not in skip]
-        positions.sort(key=lambda position: [position[n] for n in slowest_first])
+        positions = slowest_first((one for one in itertools.product(*box) if one not in skip), plan)
         if positions:
             yield dict(zip(work.tasks([*map(plan.tile, positions)]), positions, strict=True))

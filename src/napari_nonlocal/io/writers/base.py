@@ -13,7 +13,7 @@ from napari_nonlocal.io.readers.base import Calibration
 from napari_nonlocal.io.units import converted
 from napari_nonlocal.stack.appearance import Appearance
 from napari_nonlocal.stack.tiles import TilePlan
-from napari_nonlocal.stages.box import Box
+from napari_nonlocal.stages.box import Box, Shape
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,7 @@ class Description:
     channel_names: tuple[str, ...]
     recipe: str | None
     appearance: Appearance
+    shard: Shape | None = None  # along the plan's axes; each is written in one piece
 
     @property
     def axes(self) -> str:

@@ -1,5 +1,12 @@
-"""OME-Zarr 0.5 with a pyramid. Each tile has chunks of its own, so any process can write it."""
+"""OME-Zarr 0.5 with a pyramid. Each tile has files of its own, so any process can write it.
 
+In a sharded output, a tile is a shard, and its writer also makes the coarser levels above it. Any
+level that is left is made afterwards from the one below, as further work.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +19,16 @@ from napari_nonlocal.io.readers.pixels.lazy import View
 from napari_nonlocal.io.readers.zarr_store import OUTPUT_VERSION, OWN_ATTRIBUTES, ZarrPixels
 from napari_nonlocal.io.units import FULL_NAMES
 from napari_nonlocal.io.writers.base import Description, Writer
-from napari_nonlocal.kernels.machine.interrupt import checkpoint
+from napari_nonlocal.io.writers.shards import level_shapes, levels_within
 from napari_nonlocal.stack.appearance import LookupTable
-from napari_nonlocal.stack.chunking import chunks_under
-from napari_nonlocal.stages.box import Box, index_of, whole
+from napari_nonlocal.stack.axes import Layout
+from napari_nonlocal.stack.run import Sink
+from napari_nonlocal.stack.tasks import TileByTile
+from napari_nonlocal.stack.tiles import Position, TilePlan
+from napari_nonlocal.stages.box import Box, Shape, index_of
+from napari_nonlocal.stages.stage import IMAGE, Fields
 
-_COARSEST_SIDE = 128
+_PLANES_IN_A_TILE = 8  # of a coarse level without shards: zarr works on their chunks side by side
 _KINDS = {"T": "time", "C": "channel", "S": "channel"}
 
 
@@ -29,44 +40,61 @@ class OmeZarrWriter(Writer):
         if {"C", "S"} <= set(self.axes):
             raise ValueError("OME-Zarr cannot hold both channels and RGB; write .ome.tif instead.")
         self._names = list(self.axes.replace("S", "C").lower())
+        self._shard = description.shard and self._reordered(description.shard)
+        self._levels_with_tiles = levels_within(self._shard, self.shape) if self._shard else 1
 
     def start(self) -> None:
         """Keeps the tiles of an interrupted run. It is not an OME-Zarr image until `finish`."""
         self._group = zarr.open_group(self.path, mode="a", zarr_format=3)
-        self._finest = self._level(0, self.shape)
+        self._levels = [self._level(*one) for one in enumerate(level_shapes(self.shape))]
 
-    def _level(self, number: int, shape: tuple[int, ...]) -> zarr.Array:
-        sides = self._reordered(self.description.plan.sides)[-2:]
+    def _level(self, number: int, shape: Shape) -> zarr.Array:
+        sides = tuple(map(min, self._reordered(self.description.plan.sides)[-2:], shape[-2:]))
+        shards = None
+        if self._shard:
+            halvings = number if number < self._levels_with_tiles else 0
+            wanted = [side >> halvings for side in self._shard[-2:]]
+            pairs = [*map(_chunk_and_shard, sides, wanted, shape[-2:])]
+            sides, lateral = zip(*pairs, strict=True)
+            shards = *self._shard[:-2], *lateral
         return self._group.require_array(
             str(number),
             shape=shape,
             dtype=self.description.dtype,
-            chunks=(1,) * (len(shape) - 2) + tuple(map(min, sides, shape[-2:])),
+            chunks=(1,) * (len(shape) - 2) + sides,
+            shards=shards,
             dimension_names=self._names,
         )
 
     def view(self) -> View:
         """What is written so far, with the input's axes."""
         return View(
-            ZarrPixels(self.path, self._finest), tuple(np.argsort(self._permutation).tolist())
+            ZarrPixels(self.path, self._levels[0]), tuple(np.argsort(self._permutation).tolist())
         )
 
     def _write(self, box: Box, tile: NDArray[Any]) -> None:
-        self._finest[index_of(box)] = tile
+        self._levels[0][index_of(box)] = tile
+        for level in self._levels[1 : self._levels_with_tiles]:
+            box = *box[:-2], *(range(span.start // 2, span.stop // 2) for span in box[-2:])
+            level[index_of(box)] = tile = _halved(tile)
+
+    def levels_left(self) -> Iterator[tuple["Halving", ZarrPixels, Sink]]:
+        """Yield the work for each, with what it reads and what writes it. Run them in order."""
+        for number in range(self._levels_with_tiles, len(self._levels)):
+            fine, coarse = self._levels[number - 1 : number + 1]
+            sides = [*(coarse.shards or coarse.chunks)]
+            if coarse.ndim > 2 and not coarse.shards:
+                sides[-3] = _PLANES_IN_A_TILE
+            plan = TilePlan(Layout.resolve(coarse.shape, self.axes.replace("S", "C")), tuple(sides))
+            yield Halving(plan), ZarrPixels(self.path, fine), partial(_put, coarse, plan)
 
     def finish(self) -> None:
-        levels = [self._finest]
-        while max(shape := levels[-1].shape[-2:]) > _COARSEST_SIDE and min(shape) > 1:
-            levels.append(
-                self._level(len(levels), (*self.shape[:-2], shape[0] // 2, shape[1] // 2))
-            )
-            _halve(levels[-2], levels[-1])
         own = {
             "format_version": OUTPUT_VERSION,
             "axes": self.description.axes,
             "recipe": self.description.recipe,
         }
-        self._group.attrs.update({"ome": self._metadata(len(levels)), OWN_ATTRIBUTES: own})
+        self._group.attrs.update({"ome": self._metadata(len(self._levels)), OWN_ATTRIBUTES: own})
 
     def _metadata(self, levels: int) -> dict[str, Any]:
         steps = [self.description.calibration.get(letter, (1.0, None)) for letter in self.axes]
@@ -88,7 +116,7 @@ class OmeZarrWriter(Writer):
         description, mode = self.description, self.description.appearance.mode
         channels = range(description.plan.layout.size("C"))
         if description.channel_names or description.appearance.luts:
-            coarsest = self._group[str(levels - 1)]
+            coarsest = self._levels[-1]
             image["omero"] = {"channels": [self._channel(coarsest, n) for n in channels]}
             if mode:
                 image["omero"]["rdefs"] = {"model": "greyscale" if mode == "grayscale" else "color"}
@@ -113,17 +141,32 @@ class OmeZarrWriter(Writer):
         }
 
 
-def _halve(source: zarr.Array, target: zarr.Array) -> None:
-    """Fill `target` with the means of 2×2 pixels of `source`."""
-    sides = [*target.chunks]
-    if target.ndim > 2:
-        sides[-3] = 8  # zarr works on the chunks of one request side by side
-    edges = tuple(
-        (*range(0, size, side), size) for size, side in zip(target.shape, sides, strict=True)
-    )
-    for box in map(index_of, chunks_under(whole(target.shape), edges)):
-        checkpoint()
-        fine = source[(*box[:-2], *(slice(2 * span.start, 2 * span.stop) for span in box[-2:]))]
-        with np.errstate(invalid="ignore"):
-            coarse = sum(fine[..., y::2, x::2] / 4 for y in (0, 1) for x in (0, 1))
-        target[box] = coarse if target.dtype.kind == "f" else np.rint(coarse)
+@dataclass(frozen=True)
+class Halving(TileByTile):
+    """Its plan is that of the coarser level, and it reads the finer."""
+
+    def padded(self, tile: Box) -> Box:
+        return *tile[:-2], *(range(2 * span.start, 2 * span.stop) for span in tile[-2:])
+
+    def __call__(self, piece: NDArray[Any], tile: Box) -> Fields:
+        return {IMAGE: _halved(piece)}
+
+
+def _chunk_and_shard(chunk: int, shard: int, size: int) -> tuple[int, int]:
+    """Along one axis. A shard must hold whole chunks."""
+    if shard >= size:
+        return chunk, -(-size // chunk) * chunk
+    return shard if shard % chunk else chunk, shard
+
+
+def _put(level: zarr.Array, plan: TilePlan, position: Position, outputs: Fields) -> None:
+    level[index_of(plan.tile(position))] = outputs[IMAGE]
+
+
+def _halved(fine: NDArray[Any]) -> NDArray[Any]:
+    """Return the means of 2×2 pixels."""
+    rows, columns = (size - size % 2 for size in fine.shape[-2:])
+    with np.errstate(invalid="ignore"):
+        corners = [fine[..., y:rows:2, x:columns:2] for y in (0, 1) for x in (0, 1)]
+        coarse = sum((corner / 4 for corner in corners[1:]), corners[0] / 4)
+    return (coarse if fine.dtype.kind == "f" else np.rint(coarse)).astype(fine.dtype, copy=False)
