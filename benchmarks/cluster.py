@@ -35,7 +35,7 @@ def on_cluster(distributed, arguments, markers):
         peaks = [0]
 
         def kill_midway():
-            if len(processes) == 2 and markers.is_dir() and len(os.listdir(markers)) >= 60:
+            if len(processes) == 2 and len([*markers.glob("*")]) >= 60:
                 processes.pop().kill()
             peaks.append(processes[0].memory_info().rss)
             time.sleep(0.05)

@@ -15,7 +15,7 @@ from distributed import Client, LocalCluster
 import napari_nonlocal as nl
 from napari_nonlocal.io import saving, staging
 from napari_nonlocal.io.writers import shards
-from napari_nonlocal.stack import cluster, run
+from napari_nonlocal.stack import chunking, cluster, run
 from tests.io.test_shards import assert_is_pyramid_of, shard_everything
 from tests.methods.motion.test_following import FOLLOWING, pan
 from tests.releases.record import interrupt
@@ -131,6 +131,7 @@ def test_workers_write_the_pyramid(client, tmp_path, monkeypatch, is_sharded):
 @pytest.mark.parametrize("is_persisted", [True, False])
 def test_a_read_takes_only_its_own_chunks(client, tmp_path, monkeypatch, is_persisted):
     data = noisy(movie(24, 96, 96))
+    monkeypatch.setattr(chunking, "_READ_PIXELS", 1)
     lazy, sent = da.from_array(data, (1, 96, 96)), []
 
     def weighed(send, *arguments, **options):

@@ -78,9 +78,12 @@ def read_contents(path: Path) -> Contents:
         return chosen_series(path, find_series(path), None)[0].load()
 
 
-def open_file(path: FilePath, axes: str | None = None, series: int | None = None) -> Opened:
+def open_file(
+    path: FilePath, axes: str | None = None, series: int | None = None, *, with_dask: bool = True
+) -> Opened:
     path = Path(path).expanduser().resolve()
-    return open_series(path, *chosen_series(path, find_series(path, axes), series), axes)
+    chosen = chosen_series(path, find_series(path, axes), series)
+    return open_series(path, *chosen, axes, with_dask=with_dask)
 
 
 def open_series(
@@ -89,8 +92,13 @@ def open_series(
     warnings: tuple[str, ...],
     axes: str | None,
     usual: str | None = None,
+    *,
+    with_dask: bool = False,
 ) -> Opened:
-    """`axes` override the file's, while `usual` ones serve where there is nothing else to go by."""
+    """`axes` override the file's, while `usual` ones serve where there is nothing else to go by.
+
+    A run reads the pixels directly, and need not wait for dask.array to be imported.
+    """
     with reading(path):
         contents = series.load()
     pixels, stated = contents.pixels, checked_letters(axes) if axes else contents.axes
@@ -105,7 +113,7 @@ def open_series(
     if len(appearance.luts) != channels or "S" in axes:
         appearance = replace(appearance, luts=())
     stack = Stack(
-        as_dask(pixels, axes),
+        as_dask(pixels, axes) if with_dask else pixels,
         axes,
         scale=tuple(step for step, _ in steps),
         units=tuple(unit for _, unit in steps),

@@ -59,7 +59,7 @@ def check_output(planned: Planned, output: Path, control: Control) -> Verdict:
         sample = CheckSample.of(planned.source, planned.recipe, planned.report)
     if names.suffix_of(output) in names.VIDEO:
         return check(sample, None, control)
-    written = Source.of(open_file(output).stack, None)
+    written = Source.of(open_file(output, with_dask=False).stack, None)
     sizes = ([*map(layout.size, FULL_AXES)] for layout in (written.layout(), sample.layout))
     return check(sample, written if operator.eq(*sizes) else None, control)
 

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import tifffile
-import zarr
 from numpy.typing import NDArray
 
 from napari_nonlocal.io.readers.base import UnreadableError, truncated
@@ -117,7 +116,9 @@ class _Decoded(LazyPixels):
 
 
 @contextmanager
-def _as_zarr(path: Path, options: Options, number: int, level: int = 0) -> Iterator[zarr.Array]:
+def _as_zarr(path: Path, options: Options, number: int, level: int = 0) -> Iterator[Any]:
+    import zarr  # it is slow to import, and an uncompressed file does without it
+
     with ExitStack() as cleanup:
         with inspected(path, options) as tiff:  # only for as long as it takes to find the pages
             series = tiff.series[number]
