@@ -14,6 +14,7 @@ import numpy as np
 from napari_nonlocal.kernels.region import Block, Floats
 from napari_nonlocal.kernels.smoothing import gaussian_taps, smooth
 from napari_nonlocal.noise.covariance import peak_power
+from napari_nonlocal.noise.frequency_response import FREQUENCIES, plane_response, plane_spectrum
 from napari_nonlocal.noise.models import Correlation
 from napari_nonlocal.quality import Sums
 
@@ -21,7 +22,6 @@ _WIDTHS = 0.7, 1.5, 3.0, 6.0  # pixels: the Gaussians between which the subbands
 _BLURS = [gaussian_taps(width, cut=2.5) for width in _WIDTHS]
 _CLEAR = 16.0  # times the noise's power, from which noise adds little to a detail
 _CHANCE = 3.0  # standard errors that are taken off each figure
-_FREQUENCIES = (np.arange(64) + 0.5) / 128  # cycles per pixel
 _RING = 1 / 16  # cycles per pixel between the factors of `Correlation.spectra`
 
 
@@ -70,7 +70,7 @@ def white_level(residual: Block, correlation: Correlation) -> Block:
     """Return the local power of the finest detail over the noise's. A lens passes little there."""
     known = np.isfinite(residual).astype(np.float32)
     finest = (filled := np.nan_to_num(residual)) - smooth(filled, _BLURS[0])
-    expected = np.mean((1 - _low_pass(_BLURS[0])) ** 2 * _spectrum(correlation))
+    expected = np.mean((1 - plane_response(_BLURS[0])) ** 2 * _spectrum(correlation))
     power, share = (smooth(one, _BLURS[-1]) for one in (finest**2, known))
     return power / (np.float32(expected) * share + 1e-6)
 
@@ -123,25 +123,15 @@ def _inner(first: Block, second: Block) -> float:
 @lru_cache(maxsize=16)
 def _noise_in_subbands(correlation: Correlation) -> list[tuple[float, float]]:
     """Return the power of unit noise in each, and how many pixels make one independent sample."""
-    subbands = (_low_pass(fine) - _low_pass(coarse) for fine, coarse in pairwise(_BLURS))
+    subbands = (plane_response(fine) - plane_response(coarse) for fine, coarse in pairwise(_BLURS))
     powers = [gain**2 * _spectrum(correlation) for gain in subbands]
     return [(float(one.mean()), float(np.mean(one**2) / one.mean() ** 2)) for one in powers]
 
 
 def _spectrum(correlation: Correlation) -> Floats:
-    lags = correlation.y, correlation.x
-    spectrum = np.outer(*(_response(np.array([*one[::-1], 1, *one])) for one in lags)).clip(0.01)
+    spectrum = plane_spectrum(correlation).clip(0.01)
     if correlation.spectra:
-        rings = np.hypot(_FREQUENCIES[:, None], _FREQUENCIES) / _RING
+        rings = np.hypot(FREQUENCIES[:, None], FREQUENCIES) / _RING
         factors = [np.interp(rings, range(len(row)), row) for row in correlation.spectra]
         spectrum *= np.mean(factors, axis=0)
     return spectrum
-
-
-def _low_pass(taps: Floats) -> Floats:
-    return np.outer(_response(taps), _response(taps))
-
-
-def _response(taps: Floats) -> Floats:
-    offsets = np.arange(len(taps)) - len(taps) // 2
-    return np.cos(2 * np.pi * np.outer(_FREQUENCIES, offsets)) @ taps

@@ -11,16 +11,16 @@ from typing import Any, ClassVar, cast
 
 import numpy as np
 
-from napari_nonlocal.kernels.region import Block, Floats, Halo, Region
-from napari_nonlocal.kernels.smoothing import Taps, gaussian_taps, smooth
+from napari_nonlocal.kernels.region import Block, Halo, Region
+from napari_nonlocal.kernels.smoothing import gaussian_taps, smooth
 from napari_nonlocal.methods.multiscale import tuning
+from napari_nonlocal.noise.frequency_response import plane_response, plane_spectrum
 from napari_nonlocal.noise.standard import StandardNoise, power_by_chance
 from napari_nonlocal.stages.stage import LocalStage, Stage
 
 _BLURS = [gaussian_taps(width, cut=2.5) for width in tuning.CHECK_BLURS]
 _WINDOWS = [gaussian_taps(width, cut=2) for width in tuning.CHECK_WINDOWS]
 _MARGIN = len(_BLURS[-1]) // 2
-_FREQUENCIES = (np.arange(64) + 0.5) / 128  # cycles per pixel
 
 
 class ResidualChecked(LocalStage):
@@ -35,11 +35,10 @@ class ResidualChecked(LocalStage):
     @cached_property
     def _limits(self) -> list[float]:
         """For each subband, the most power that the noise has in a window."""
-        lags = self.noise.correlation.y, self.noise.correlation.x
-        spectrum = np.outer(*(_response([*along[::-1], 1, *along]) for along in lags))
+        spectrum = plane_spectrum(self.noise.correlation)
         variance = self.noise.pixel_share * tuning.CHECK_LEEWAY * max(self.strength, 1) ** 2
         filters = np.ones(1), *_BLURS, np.zeros(1)
-        low_passes = [np.outer(_response(taps), _response(taps)) for taps in filters]
+        low_passes = [plane_response(taps) for taps in filters]
         limits = []
         for number, width in enumerate(tuning.CHECK_WINDOWS):
             gain = (low_passes[number] - low_passes[number + 1]) ** 2
@@ -75,8 +74,3 @@ class ResidualChecked(LocalStage):
                     result[n] += (gain * given * scale)[0]
                 finer_gain = gain
         return result
-
-
-def _response(taps: Taps) -> Floats:
-    offsets = np.arange(len(taps)) - len(taps) // 2
-    return np.cos(2 * np.pi * np.outer(_FREQUENCIES, offsets)) @ np.array(taps)
