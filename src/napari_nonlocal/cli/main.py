@@ -1,5 +1,6 @@
 """The subcommands, and how their failures reach the user."""
 
+import gc
 import signal
 import sys
 import threading
@@ -58,11 +59,21 @@ def _cleaning_up_when_killed() -> Iterator[None]:
             signal.signal(number, signal.SIG_DFL)
 
 
+def _build_app_quickly(arguments: list[str]) -> typer.Typer:
+    """Searching the libraries' objects for garbage would take a quarter of a short run."""
+    gc.disable()
+    try:
+        return _build_app(arguments)
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
 def main() -> None:
     spell_out_what_cannot_be_shown()
     try:
         with _cleaning_up_when_killed():
-            _build_app(sys.argv[1:])()
+            _build_app_quickly(sys.argv[1:])()
     except EXPECTED_ERRORS as error:
         complain(f"Error: {explained(error)}")
         sys.exit(1)

@@ -128,7 +128,8 @@ def save(
         elif client:
             _run_through_zarr(work, source, writers, staging, control, client)
         else:
-            run(work, source.array, _TileSink(work.plan, writers, None), control)
+            rows = Gathered.in_rows(work, control.threads)
+            run(rows, source.array, _TileSink(rows.plan, writers, None), control)
         with stopping_when(control.cancelled):
             for writer in writers.values():
                 writer.finish()

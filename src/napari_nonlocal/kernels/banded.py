@@ -5,7 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from napari_nonlocal.kernels.machine.jit import kernel
+from napari_nonlocal.kernels.machine.buffers import aligned_zeros, contiguous
+from napari_nonlocal.kernels.machine.jit import inlined, kernel
+from napari_nonlocal.kernels.machine.lanes import PART, transpose_square
 from napari_nonlocal.kernels.machine.simd import LANES, load, splat, store
 from napari_nonlocal.kernels.region import Block, Integers
 
@@ -36,19 +38,63 @@ class BandedMatrix(NamedTuple):
 
     def along(self, axis: int, block: Block, first: int | None = None) -> Block:
         """Apply it to a block that starts at line `first`, or else at the first line read."""
-        axis %= block.ndim
-        if axis == block.ndim - 1:
-            return self.along(-2, block.swapaxes(-1, -2), first).swapaxes(-1, -2)
-        length = math.prod(block.shape[axis + 1 :])
-        source = np.require(block, np.float32, ("C", "W")).reshape(-1, block.shape[axis], length)
-        if length < LANES:
-            source = np.pad(source, [(0, 0), (0, 0), (0, LANES - length)])
-        target = np.empty((len(source), len(self.lines), source.shape[2]), np.float32)
-        lines = np.ascontiguousarray(
-            self.lines - (self.span.start if first is None else first), np.int64
-        )
-        _sum_lines(source, lines, np.array(self.weights, np.float32, order="C"), target)
-        return target[..., :length].reshape(*block.shape[:axis], -1, *block.shape[axis + 1 :])
+        axis, first = axis % block.ndim, self.span.start if first is None else first
+        lines = np.array(self.lines - first, np.int64, order="C")
+        weights = np.array(self.weights, np.float32, order="C")
+        if axis < block.ndim - 1:
+            return _across_lines(block, axis, lines, weights)
+        rows = contiguous(block).reshape(-1, block.shape[-1])
+        if len(rows) < LANES or min(len(lines), rows.shape[1]) < PART:
+            made = _across_lines(rows.T, 0, lines, weights).T
+        else:
+            made = np.empty((len(rows), len(lines)), np.float32)
+            turned = (aligned_zeros(one.shape[1], LANES) for one in (rows, made))
+            _sum_columns(rows, lines, weights, *turned, made)
+        return made.reshape(*block.shape[:-1], -1)
+
+
+def _across_lines(block: Block, axis: int, lines: Integers, weights: Block) -> Block:
+    length = math.prod(block.shape[axis + 1 :])
+    source = contiguous(block).reshape(-1, block.shape[axis], length)
+    if length < LANES:
+        source = np.pad(source, [(0, 0), (0, 0), (0, LANES - length)])
+    target = np.empty((len(source), len(lines), source.shape[2]), np.float32)
+    _sum_lines(source, lines, weights, target)
+    return target[..., :length].reshape(*block.shape[:axis], -1, *block.shape[axis + 1 :])
+
+
+@inlined
+def _sum_two_lines(
+    source: Block, at: int, lines: Integers, weights: Block, line: int, target: Block
+) -> None:
+    """One sum alone would wait for each of its additions."""
+    length, other = source.shape[1], min(line + 1, len(lines) - 1)
+    a, b = splat(0.0), splat(0.0)
+    for k in range(lines.shape[1]):
+        a += load(source, lines[line, k] * length + at) * weights[line, k]
+        b += load(source, lines[other, k] * length + at) * weights[other, k]
+    store(target, line * length + at, a)
+    store(target, other * length + at, b)
+
+
+@kernel
+def _sum_columns(
+    rows: Block, lines: Integers, weights: Block, given: Block, made: Block, target: Block
+) -> None:
+    """A strip of rows at a time is transposed into `given`, and back from `made`."""
+    width, made_width = rows.shape[1], target.shape[1]
+    for start in range(0, len(rows), LANES):
+        top = min(start, len(rows) - LANES)
+        for lane in range(0, LANES, PART):
+            for x in range(0, width, PART):
+                at = min(x, width - PART)
+                transpose_square(rows, (top + lane) * width + at, given, at * LANES + lane)
+        for line in range(0, made_width, 2):
+            _sum_two_lines(given, 0, lines, weights, line, made)
+        for lane in range(0, LANES, PART):
+            for x in range(0, made_width, PART):
+                at = min(x, made_width - PART)
+                transpose_square(made, at * LANES + lane, target, (top + lane) * made_width + at)
 
 
 @kernel
@@ -57,10 +103,6 @@ def _sum_lines(source: Block, lines: Integers, weights: Block, target: Block) ->
     for outer in range(len(source)):
         given, made = source[outer], target[outer]
         for start in range(0, length, _STRETCH):
-            for line in range(len(lines)):
+            for line in range(0, len(lines), 2):
                 for x in range(start, min(start + _STRETCH, length), LANES):
-                    at = min(x, length - LANES)
-                    total = splat(0.0)
-                    for k in range(lines.shape[1]):
-                        total += load(given, lines[line, k] * length + at) * weights[line, k]
-                    store(made, line * length + at, total)
+                    _sum_two_lines(given, min(x, length - LANES), lines, weights, line, made)

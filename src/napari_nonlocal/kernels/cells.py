@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from napari_nonlocal.kernels.machine.buffers import contiguous
 from napari_nonlocal.kernels.machine.jit import inlined, kernel
 from napari_nonlocal.kernels.machine.simd import LANES, load, splat, store
 from napari_nonlocal.kernels.region import Block, Floats
@@ -11,10 +12,6 @@ CELL = 4  # pixels
 
 def cell_count(pixels: int) -> int:
     return -(-pixels // CELL)
-
-
-def contiguous(block: Block) -> Block:
-    return np.require(block, np.float32, ("C", "W"))
 
 
 @inlined

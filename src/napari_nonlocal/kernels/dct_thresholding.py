@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from napari_nonlocal.kernels.dct import dct_matrix, sine_window
-from napari_nonlocal.kernels.machine.buffers import aligned_zeros, round_up
+from napari_nonlocal.kernels.machine.buffers import aligned_zeros, contiguous, round_up
 from napari_nonlocal.kernels.machine.jit import called, inlined, kernel
 from napari_nonlocal.kernels.machine.simd import LANES, add, if_less, load, maximum, splat, store
 from napari_nonlocal.kernels.region import Block, Integers, mirrored
@@ -92,7 +92,7 @@ class Squares:
     def pack(self, plane: Block, packed: Block) -> None:
         """`packed` must be finite beyond the squares, where it is left as it is."""
         rows, columns = self._lines
-        _pack(np.require(plane, np.float32, ("C", "W")), rows, columns, self.side, packed)
+        _pack(contiguous(plane), rows, columns, self.side, packed)
 
     def unpack(self, packed: Block, corner: tuple[int, ...], target: Block) -> None:
         """Fill `target` with the part of the plane that starts at `corner`."""

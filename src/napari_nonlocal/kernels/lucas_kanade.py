@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from napari_nonlocal.kernels.cells import CELL, cell_count, contiguous, move_to_cells
+from napari_nonlocal.kernels.cells import CELL, cell_count, move_to_cells
+from napari_nonlocal.kernels.machine.buffers import contiguous
 from napari_nonlocal.kernels.machine.jit import inlined, kernel
 from napari_nonlocal.kernels.machine.simd import LANES, add, load
 from napari_nonlocal.kernels.region import Block

@@ -3,6 +3,7 @@
 import numpy as np
 
 from napari_nonlocal.kernels.fills import Mask
+from napari_nonlocal.kernels.machine.buffers import contiguous
 from napari_nonlocal.kernels.machine.jit import called, inlined, kernel
 from napari_nonlocal.kernels.region import Block
 from napari_nonlocal.kernels.total_variation import NoiseLevelFunction
@@ -57,6 +58,6 @@ def find_outliers(plane: Block, nlf: NoiseLevelFunction, deviations: float, rang
     """They lie so many σ from the pixels around them, and so many times the range of those."""
     found, terms = np.zeros(plane.shape, bool), (nlf.floor, nlf.linear, nlf.quadratic)
     floor, linear, quadratic = map(float, terms)
-    plane = np.require(plane, np.float32, ("C", "W"))
+    plane = contiguous(plane)
     _mark(plane, (floor, linear, quadratic), float(deviations), float(ranges), found)
     return found

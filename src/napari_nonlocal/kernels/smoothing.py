@@ -1,11 +1,13 @@
 """Separable linear filters: several times faster than SciPy's on float32, and on a region only."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
 from napari_nonlocal.kernels.banded import BandedMatrix
+from napari_nonlocal.kernels.machine.buffers import contiguous
 from napari_nonlocal.kernels.machine.jit import kernel
 from napari_nonlocal.kernels.machine.simd import LANES, load, splat, store
 from napari_nonlocal.kernels.region import Block, Floats, Integers, Region, mirrored
@@ -21,36 +23,51 @@ def _smooth_planes(
     inner: tuple[int, int],
     vertical: Block,
     lateral: Block,
-    line: Block,
+    lines: Block,
     target: Block,
 ) -> None:
-    """`rows` and `columns` list the pixels that are read; between `inner` they are consecutive."""
-    width, (first, stop) = source.shape[2], inner
+    """`rows` and `columns` list the pixels that are read; between `inner` they are consecutive.
+
+    Two rows are made at once, since one sum alone would wait for each of its additions.
+    """
+    width, (first, stop), last = source.shape[2], inner, target.shape[1] - 1
+    upper, lower, made_width = lines[0], lines[1], target.shape[2]
     for number in range(len(source)):
         plane, made = source[number], target[number]
-        for row in range(len(made)):
+        for row in range(0, len(made), 2):
+            below = min(row + 1, last)
             for x in range(first, stop, LANES):
                 at = min(x, stop - LANES)
-                total = splat(0.0)
+                a, b, column = splat(0.0), splat(0.0), columns[at]
+                pixels = load(plane, rows[row] * width + column)
                 for tap in range(len(vertical)):
-                    total += load(plane, rows[row + tap] * width + columns[at]) * vertical[tap]
-                store(line, at, total)
-            for x in range(first):
-                line[x] = line[first + columns[x] - columns[first]]
-            for x in range(stop, len(columns)):
-                line[x] = line[first + columns[x] - columns[first]]
-            for x in range(0, made.shape[1], LANES):
-                at = min(x, made.shape[1] - LANES)
-                total = splat(0.0)
+                    a += pixels * vertical[tap]
+                    pixels = load(plane, rows[np.uint64(row + tap + 1)] * width + column)
+                    b += pixels * vertical[tap]
+                store(upper, at, a)
+                store(lower, at, b)
+            for line in (upper, lower):
+                for x in range(first):
+                    line[x] = line[first + columns[x] - columns[first]]
+                for x in range(stop, len(columns)):
+                    line[x] = line[first + columns[x] - columns[first]]
+            for x in range(0, made_width, LANES):
+                at = min(x, made_width - LANES)
+                a, b = splat(0.0), splat(0.0)
                 for tap in range(len(lateral)):
-                    total += load(line, at + tap) * lateral[tap]
-                store(made, row * made.shape[1] + at, total)
+                    a += load(upper, at + tap) * lateral[tap]
+                    b += load(lower, at + tap) * lateral[tap]
+                store(made, below * made_width + at, b)
+                store(made, row * made_width + at, a)
 
 
+@lru_cache(maxsize=256)
 def gaussian_taps(sigma: float, cut: float = 3) -> Floats:
     radius = int(np.ceil(cut * sigma))
     bell = np.exp(-0.5 * (np.arange(-radius, radius + 1) / sigma) ** 2)
-    return bell / bell.sum()
+    bell /= bell.sum()
+    bell.flags.writeable = False  # it is shared
+    return bell
 
 
 def smooth(
@@ -63,27 +80,29 @@ def smooth(
 ) -> Block:
     """Correlate with odd numbers of taps along Y and X, and across frames; borders mirror."""
     vertical = lateral if vertical is None else vertical
-    region = region or Region.whole(block.shape)
-    (frame, top, left), (frames, height, width) = region.start, region.shape
+    frame, top, left = region.start if region else (0, 0, 0)
+    frames, height, width = region.shape if region else block.shape[-3:]
     if len(depth) > 1:
         around = np.arange(frames)[:, None] + np.arange(len(depth)) + frame - len(depth) // 2
         around = mirrored(around, block.shape[-3], repeat_edge=False)
         block = BandedMatrix(around, np.tile(depth, (frames, 1))).along(-3, block, first=0)
     else:
         block = block[..., frame : frame + frames, :, :]
-    rows = _lines_read(top, height, len(vertical), block.shape[-2])
+    rows = _lines_read(top, height + 1, len(vertical), block.shape[-2])
     columns = _lines_read(left, max(width, LANES), len(lateral), block.shape[-1])
     margin = len(lateral) // 2
     inner = max(margin - left, 0), min(len(columns), block.shape[-1] - left + margin)
     if width < LANES or min(inner[1] - inner[0], width) <= max(margin, LANES - 1):  # too narrow
         block, columns, inner = block[..., columns], np.arange(len(columns)), (0, len(columns))
-    source = np.require(block, np.float32, ("C", "W")).reshape(-1, *block.shape[-2:])
+    source = contiguous(block).reshape(-1, *block.shape[-2:])
     target = np.empty((len(source), height, max(width, LANES)), np.float32)
     taps = np.array(vertical, np.float32), np.array(lateral, np.float32)
-    _smooth_planes(source, rows, columns, inner, *taps, np.empty(len(columns), np.float32), target)
+    lines = np.empty((2, len(columns)), np.float32)
+    _smooth_planes(source, rows, columns, inner, *taps, lines, target)
     return target[..., :width].reshape(*block.shape[:-2], height, width)
 
 
+@lru_cache(maxsize=1024)
 def _lines_read(start: int, length: int, taps: int, size: int) -> Integers:
     return mirrored(np.arange(length + taps - 1) + start - taps // 2, size, repeat_edge=False)
 

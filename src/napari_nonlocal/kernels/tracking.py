@@ -6,7 +6,8 @@ displacement along Y and X and the confidence in it. A track has those three fie
 
 import numpy as np
 
-from napari_nonlocal.kernels.cells import CELL, contiguous
+from napari_nonlocal.kernels.cells import CELL
+from napari_nonlocal.kernels.machine.buffers import contiguous
 from napari_nonlocal.kernels.machine.jit import inlined, kernel
 from napari_nonlocal.kernels.region import Block, Integers
 

@@ -5,8 +5,8 @@ No value depends on where a block starts, since only the displacement is rounded
 
 import numpy as np
 
-from napari_nonlocal.kernels.cells import CELL, contiguous
-from napari_nonlocal.kernels.machine.buffers import aligned_zeros
+from napari_nonlocal.kernels.cells import CELL
+from napari_nonlocal.kernels.machine.buffers import aligned_zeros, contiguous
 from napari_nonlocal.kernels.machine.jit import inlined, kernel
 from napari_nonlocal.kernels.machine.lanes import add_parts, load_parts
 from napari_nonlocal.kernels.machine.simd import LANES, splat, store

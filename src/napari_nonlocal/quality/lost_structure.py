@@ -1,6 +1,7 @@
 """Where the residual is more than noise: its z-score over a few scales."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -58,13 +59,14 @@ def scores_by_scale(
 ) -> Iterator[tuple[float, Block]]:
     variance = noise.variance(image)
     # Zeros beyond the border, since a mirror would count pixels twice.
-    residual = np.pad((noisy - image) / np.sqrt(variance), [(0, 0)] * 2 + [(MARGIN, MARGIN)] * 2)
     depth, height, width = image.shape[1:]
+    residual = np.zeros((len(image), depth, height + 2 * MARGIN, width + 2 * MARGIN), np.float32)
     inside = Region((0, MARGIN, MARGIN), (depth, MARGIN + height, MARGIN + width))
+    inside.of(residual)[...] = (noisy - image) / np.sqrt(variance)
     for scale in SCALES:
         taps = gaussian_taps(scale, CUT)
-        y = _deviations(taps, height, noise.correlation.y)
-        x = _deviations(taps, width, noise.correlation.x)
+        y = _deviations(scale, height, noise.correlation.y)
+        x = _deviations(scale, width, noise.correlation.x)
         score = smooth(residual, taps, region=inside) / np.outer(y, x)
         if not noise.nlf.is_constant:
             dilution = float(np.sum(taps**3) ** 2 / np.sum(taps**2) ** 3)
@@ -74,8 +76,10 @@ def scores_by_scale(
         yield scale, score
 
 
-def _deviations(taps: Floats, length: int, lags: tuple[float, ...]) -> Block:
+@lru_cache(maxsize=512)
+def _deviations(scale: float, length: int, lags: tuple[float, ...]) -> Block:
     """The standard deviation of filtered unit noise at each pixel of a line."""
+    taps = gaussian_taps(scale, CUT)
     weights = sliding_window_view(np.pad(np.ones(length), len(taps) // 2), len(taps)) * taps
     variance = np.einsum("ia,ab,ib->i", weights, covariance_along_line(len(taps), lags), weights)
     return np.sqrt(np.maximum(variance, 1e-6)).astype(np.float32)

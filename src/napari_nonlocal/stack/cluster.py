@@ -11,7 +11,6 @@ from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from typing import Any
 
-import dask
 import numpy as np
 import psutil
 from numpy.typing import NDArray
@@ -38,6 +37,8 @@ def active_client() -> Any:
     with suppress(ValueError):
         distributed.get_worker()
         return None
+    import dask
+
     client = getattr(dask.base.get_scheduler(), "__self__", None)
     return client if isinstance(client, distributed.Client) else None
 
@@ -69,6 +70,8 @@ def require_room(client: Any, work: Work, array: Array) -> None:
 
 
 def _room(dask_worker: Any) -> tuple[str, int, float]:
+    import dask
+
     limit = dask_worker.memory_manager.memory_limit or psutil.virtual_memory().total
     share = dask.config.get("distributed.worker.memory.target") or 1
     return socket.gethostname(), shutil.disk_usage(dask_worker.local_directory).free, share * limit
@@ -86,6 +89,7 @@ def run_on_cluster(
 ) -> None:
     """Only a few tasks for each thread are out at once. Workers write, unless `writes_here`."""
     import cloudpickle
+    import dask  # slow to import, and threads do without it
 
     # Each task carries all that it needs, so a worker that dies takes nothing unique with it.
     is_file = not (isinstance(array, np.ndarray) or dask.is_dask_collection(array))

@@ -1,6 +1,7 @@
-"""Work whose tiles are put together into larger ones, so that one task writes a whole shard."""
+"""Work whose tiles are put together into larger ones, so that one task writes a shard or a row."""
 
 import itertools
+import math
 import operator
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,11 +13,21 @@ from napari_nonlocal.stack.tiles import TilePlan
 from napari_nonlocal.stages.box import Box, Shape
 from napari_nonlocal.stages.stage import Fields, each_field
 
+_LARGEST_ROW = 50_000_000  # pixels, as in colour HD video
+
 
 @dataclass(frozen=True)
 class Gathered:
     work: Work
     sides: Shape  # multiples of those of the work's own tiles
+
+    @classmethod
+    def in_rows(cls, work: Work, threads: int) -> Work:
+        """A file takes whole rows in far fewer calls. Very wide ones stay in tiles."""
+        plan, axis = work.plan, work.plan.layout.axes.index("X")
+        sides = *plan.sides[:axis], plan.sides[axis] * plan.counts[axis], *plan.sides[axis + 1 :]
+        is_in_one_section = 1 < plan.counts[axis] <= work.section(threads)[axis]
+        return cls(work, sides) if is_in_one_section and math.prod(sides) <= _LARGEST_ROW else work
 
     @cached_property
     def plan(self) -> TilePlan:

@@ -25,6 +25,7 @@ Dtypes = dict[str, np.dtype[Any]]  # of the image and of each map
 _TILES_ACROSS_A_SECTION = 4
 _MOST_TILES_IN_A_SECTION = 1024
 _WIDE_HALO = 400  # pixels, as when motion is followed, beyond which sections are twice as wide
+_HD_PIXELS = 1920 * 1088  # so they are up to this size of frame, which one section then holds
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,8 @@ class Job:
         pixels = Pixels(shape, TilePlan.make(layout).stage_chunk, layout.size("S"))
         stages = [chain(pixels) for chain in chains]
         plan = TilePlan.make(layout, max(stage.recomputed.lateral for stage in stages))
-        widening = 2 if max(map(_lateral_halo, stages)) > _WIDE_HALO else 1
+        is_hd = math.prod(shape[2:]) <= _HD_PIXELS and not layout.also_across
+        widening = 2 if is_hd or max(map(_lateral_halo, stages)) > _WIDE_HALO else 1
         first = layout.to_grid(plan.tile((0,) * len(layout.axes)))
         diagonal = list(_diagonal_sections(plan, widening * _TILES_ACROSS_A_SECTION))
         chunkings = (Chunking.of(stage, first, diagonal) for stage in stages)

@@ -15,7 +15,6 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any, Protocol
 
-import dask.system
 import numpy as np
 import psutil
 
@@ -70,7 +69,11 @@ class Control:
 
     @property
     def threads(self) -> int:
-        return int(self.workers or dask.config.get("num_workers", None) or dask.system.CPU_COUNT)
+        if self.workers:
+            return int(self.workers)
+        import dask.system  # slow to import
+
+        return int(dask.config.get("num_workers", None) or dask.system.CPU_COUNT)
 
     def cancelled(self) -> bool:
         return self.cancel is not None and self.cancel.is_set()

@@ -5,7 +5,6 @@ from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
-import dask
 import numpy as np
 from numpy.typing import NDArray
 
@@ -128,7 +127,9 @@ def read(array: Array, box: Box, workers: int | None = None) -> NDArray[Any]:
 def read_all(array: Array, boxes: Sequence[Box], workers: int | None = None) -> list[NDArray[Any]]:
     """Read several boxes at once, so that a chunk that they share is computed once."""
     pieces = [array[index_of(box)] for box in boxes]
-    if dask.is_dask_collection(array):
+    if hasattr(array, "__dask_graph__"):
+        import dask  # slow to import, and files do without it
+
         between_chunks = (None, None, lambda *_: checkpoint(), None, None)
         pieces = dask.compute(*pieces, callbacks=[between_chunks], num_workers=workers)
     return [np.asarray(piece) for piece in pieces]

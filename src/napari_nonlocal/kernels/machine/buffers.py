@@ -15,6 +15,12 @@ def round_up(length: int) -> int:
     return -(-length // LANES) * LANES
 
 
+def contiguous(block: Block) -> Block:
+    """Give it the one type that kernels are compiled for: float32, in C order, and writeable."""
+    block = np.ascontiguousarray(block, np.float32)
+    return block if block.flags.writeable else block.copy()
+
+
 def aligned_zeros(*shape: int) -> Block:
     """Zeros that start on a cache line, since a vector that straddles two loads slower."""
     size = math.prod(shape)

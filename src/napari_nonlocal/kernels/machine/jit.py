@@ -14,12 +14,33 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False
 _INTERNAL = _OPTIONS | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
+class _WithoutCompiler:
+    """numba's context, as loading from the cache needs it.
+
+    numba would first import its whole compiler, which takes longer than denoising a small image.
+    It still does so before it compiles anything.
+    """
+
+    def __init__(self, context: Any) -> None:
+        self._context = context
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._context, name)
+
+    def refresh(self) -> None:
+        pass
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls."""
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no folder is writable, so there is nowhere to cache
         return cast(Function, numba.njit(**_OPTIONS)(function))
+    with suppress(AttributeError):  # the cache is numba's own affair, and may change
+        load = compiled._cache.load_overload
+        compiled._cache.load_overload = lambda types, at: load(types, _WithoutCompiler(at))
+    return cast(Function, compiled)
 
 
 @contextmanager

@@ -96,7 +96,7 @@ def fitted_weights(
         lambda run: [evaluate(one, run[1]) for level in run[0] for one in level.estimates],
         [(trial.levels, known) for trial in trials for known in (trial.unprobed, trial.probed)],
     )
-    colours, across = range(len(blocks[0])), chain.pipeline.volumetric
+    colours, across = range(len(downsampled[0])), chain.pipeline.volumetric
     for number, level in reversed(list(enumerate(trials[0].levels))):
         for colour in colours:
             risks = sampler.each(partial(_risk, number, colour), trials)

@@ -7,7 +7,7 @@ import numpy as np
 from napari_nonlocal.kernels.region import Block
 from napari_nonlocal.methods.auto import persistence
 from napari_nonlocal.methods.auto.aggregation import fitted_weights
-from napari_nonlocal.methods.auto.colour import luminance_noise
+from napari_nonlocal.methods.auto.colour import colour_scale, luminance_noise
 from napari_nonlocal.methods.auto.motion import distance_moved, shift_to_allow
 from napari_nonlocal.methods.auto.sample import Sampler, structure
 from napari_nonlocal.methods.auto.working_scale import working_scale
@@ -19,7 +19,12 @@ from napari_nonlocal.methods.multiscale.method import Multiscale, MultiscaleBase
 from napari_nonlocal.methods.shared.preprocessing import Preprocessing
 from napari_nonlocal.stages.box import Box, centred
 
-_WITHOUT_SAMPLE: dict[str, Any] = {"working_scale": 1, "time_levels": 1, "max_shift": 0}
+_WITHOUT_SAMPLE: dict[str, Any] = {
+    "working_scale": 1,
+    "colour_scale": 1,
+    "time_levels": 1,
+    "max_shift": 0,
+}
 
 
 class Auto(MultiscaleBase):
@@ -51,6 +56,7 @@ class Auto(MultiscaleBase):
     hint: ClassVar[str] = "The best general choice; adapts to the specimen and keeps brief events."
 
     working_scale: multiscale.WorkingScales = ()
+    colour_scale: multiscale.ColourScales = ()
     time_levels: multiscale.TimeLevels = ()
     max_shift: multiscale.MaxShifts = ()
 
@@ -76,11 +82,14 @@ class Auto(MultiscaleBase):
         views = [(blocks, sampler.noise), *(([block[:, :16]], noise) for block, noise in coarser)]
         scales = (working_scale(sampler, *view, self.strength) for view in views)
         scale = given["working_scale"] or min(scales)
+        shared = luminance_noise(blocks, sampler.noise) if scene.colours > 1 else 1
+        factors = (colour_scale(sampler, *view, self, scale, shared) for view in views)
         chosen: dict[str, Any] = {
             "working_scale": scale,
+            "colour_scale": given["colour_scale"] or min(factors),
             "time_levels": levels or 1 + len(coarser),
             "max_shift": shift or shift_to_allow(distance, scale),
-            "luminance_noise": luminance_noise(blocks, sampler.noise) if scene.colours > 1 else 1,
+            "luminance_noise": shared,
         }
         method = Multiscale(**self.model_dump() | chosen)
         if self.effort == "fast":  # it makes one estimate, so there is nothing to weigh

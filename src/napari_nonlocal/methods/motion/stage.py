@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from napari_nonlocal.kernels import tracking, warping
+from napari_nonlocal.kernels.banded import BandedMatrix
 from napari_nonlocal.kernels.cells import CELL, cell_count
 from napari_nonlocal.kernels.region import Block
 from napari_nonlocal.methods.motion import tuning
@@ -88,3 +89,35 @@ class Motion(Stage):
         own, lateral = pixels_of(cells_of(box)), self.reach + warping.MARGIN
         pixels = grown((frames, *own[1:]), self.noisy.shape, (0, 0, lateral, lateral))
         return pixels, cells_of(pixels)
+
+
+class DownsampledMotion(Motion):
+    """A motion that was measured on a finer grid, which is its `guess`, on the grid of `noisy`."""
+
+    usual_cost: ClassVar[float] = 0.01
+    whole_chunks: ClassVar[bool] = False
+
+    @classmethod
+    def of(cls, finer: Motion, noisy: Stage, noise: StandardNoise) -> "DownsampledMotion":
+        reach = math.ceil(finer.reach * noisy.shape[3] / finer.noisy.shape[3])
+        return cls(noisy, noise, reach, finer)
+
+    @cached_property
+    def inputs(self) -> tuple[Motion]:
+        assert isinstance(self.guess, Motion)
+        return (self.guess,)
+
+    @property
+    def _factors(self) -> list[float]:
+        return [self.noisy.shape[axis] / self.inputs[0].noisy.shape[axis] for axis in (2, 3)]
+
+    def _matrices(self, box: Box) -> list[BandedMatrix]:
+        return [*map(BandedMatrix.linear, box[2:], self._factors, self.inputs[0].shape[2:])]
+
+    def needs(self, box: Box) -> tuple[Box, ...]:
+        return ((*box[:2], *(matrix.span for matrix in self._matrices(box))),)
+
+    def compute(self, box: Box, /, *blocks: Block) -> Block:
+        rows, columns = self._matrices(box)
+        factors = np.array([*self._factors, 1] * 2, np.float32).reshape(-1, 1, 1, 1, 1)
+        return columns.along(4, rows.along(3, blocks[0])) * factors

@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from napari_nonlocal.kernels import tracking, warping
-from napari_nonlocal.kernels.cells import CELL, add_weighted, contiguous
+from napari_nonlocal.kernels.cells import CELL, add_weighted
+from napari_nonlocal.kernels.machine.buffers import contiguous
 from napari_nonlocal.kernels.machine.interrupt import checkpoint
 from napari_nonlocal.kernels.region import Block, Integers
 from napari_nonlocal.methods.motion.stage import Motion, cells_of, pixels_of

@@ -6,16 +6,15 @@ from functools import cache, partial
 
 import numpy as np
 
-from napari_nonlocal.kernels.banded import BandedMatrix
-from napari_nonlocal.kernels.dct import dct_matrix
 from napari_nonlocal.kernels.region import Block, Halo, Region
 from napari_nonlocal.methods.base.maps import RESIDUAL_NOISE, Map
 from napari_nonlocal.methods.base.method import PixelWeights
 from napari_nonlocal.methods.motion.speed import MOTION, Speed
-from napari_nonlocal.methods.motion.stage import Motion
+from napari_nonlocal.methods.motion.stage import DownsampledMotion, Motion
 from napari_nonlocal.methods.multiscale import tuning
 from napari_nonlocal.methods.multiscale.aggregation import Table, aggregated, usual_table
 from napari_nonlocal.methods.multiscale.collaborative_filtering import Aggregated
+from napari_nonlocal.methods.multiscale.colours import Mixed, to_opponents
 from napari_nonlocal.methods.multiscale.debiasing import Debiased
 from napari_nonlocal.methods.multiscale.fallback import SpatialFallback, Unfollowed
 from napari_nonlocal.methods.multiscale.pyramid import Estimators
@@ -32,26 +31,10 @@ from napari_nonlocal.methods.shared.preprocessing import Preprocessed
 from napari_nonlocal.methods.shared.sure import NoiseLeft, probed_for_noise_left
 from napari_nonlocal.methods.shared.weights import IMPULSE
 from napari_nonlocal.noise.standard import StandardNoise
-from napari_nonlocal.stages.box import Box
 from napari_nonlocal.stages.chain import evaluate
 from napari_nonlocal.stages.stage import Pixels, Stage, Sum
 
 _MOST_FRAMES_HELD = 256
-
-
-class OpponentColours(Stage):
-    """RGB as luminance and two colour differences, each with noise of σ 1; or back."""
-
-    source: Stage
-    luminance_noise: float  # its σ, which is above 1 if the colours' noise goes together
-    back: bool = False
-
-    def compute(self, box: Box, /, *blocks: Block) -> Block:
-        colours = len(blocks[0])
-        left = max((colours - self.luminance_noise**2) / (colours - 1), tuning.LEAST_CHROMA**2)
-        sigmas = np.array([self.luminance_noise, *[left**0.5] * (colours - 1)])[:, None]
-        matrix = (dct_matrix(colours) * sigmas).T if self.back else dct_matrix(colours) / sigmas
-        return BandedMatrix.of(matrix).along(0, blocks[0])
 
 
 @dataclass(frozen=True)
@@ -60,7 +43,9 @@ class Working:
 
     stage: Stage
     noise: StandardNoise
-    undone: Callable[[Stage], Stage]  # takes an estimate back to the data's grid and colours
+    undone: Callable[..., Stage]  # takes the estimates back to the data's grid and colours
+    # If the colour differences have a coarser grid, they are here, and `stage` is luminance alone.
+    differences: "Working | None" = None
 
 
 @dataclass(frozen=True)
@@ -70,6 +55,7 @@ class Chain:
     pipeline: Pipeline
     estimators: Estimators
     scale: float
+    colour_scale: float
     levels: int
     largest_shift: int
     luminance_noise: float
@@ -87,15 +73,26 @@ class Chain:
         resampled = downsampled(noisy, self.scale, by_scale * by_strength)
         is_resampled = resampled.gain != 1 or self.scale > 1
 
-        def undone(estimate: Stage) -> Stage:
-            if self.estimators.opponent:
-                estimate = OpponentColours(estimate, self.luminance_noise, back=True)
-            return resampled.undone(estimate) if is_resampled else estimate
-
         stage = resampled if is_resampled else noisy
-        if self.estimators.opponent:
-            stage = OpponentColours(stage, self.luminance_noise)
-        return Working(stage, noise, undone)
+        undone = resampled.undone if is_resampled else lambda estimate: estimate
+        if not self.estimators.opponent:
+            return Working(stage, noise, undone)
+        matrix = to_opponents(self.luminance_noise, stage.colours)
+
+        def in_colour(*estimates: Stage) -> Stage:
+            return undone(Mixed(estimates, np.linalg.inv(matrix)))
+
+        if self.colour_scale == 1:
+            return Working(Mixed((stage,), matrix), noise, in_colour)
+        # They keep the luminance beside them, which guides the matching.
+        coarse_noise, gain = downsampled_noise(noise, self.colour_scale)
+        coarse = downsampled(stage, self.colour_scale, gain)
+
+        def finer(estimate: Stage) -> Stage:
+            return coarse.undone(Mixed((estimate,), np.eye(len(matrix))[1:]))
+
+        differences = Working(Mixed((coarse,), matrix), coarse_noise, finer)
+        return Working(Mixed((stage,), matrix[:1]), noise, in_colour, differences)
 
     def motion(self, working: Working, largest_shift: int) -> Motion | None:
         if not self.estimators.axes:
@@ -131,19 +128,27 @@ class Chain:
         motion: Motion | None,
     ) -> Stage:
         white, working = viewed(noisy)
-        estimate = working.undone(self._from_pyramid(working, viewed(early)[1].stage, motion))
-        return unwhitened(self._corrected(white, estimate), white, noisy)
+        ahead = viewed(early)[1]
+        estimates = [self._from_pyramid(working, ahead.stage, motion)]
+        if (coarse := working.differences) and ahead.differences:
+            stage, usual = ahead.differences.stage, replace(self, tables={})
+            motion = motion and DownsampledMotion.of(motion, stage, coarse.noise)
+            estimates.append(coarse.undone(usual._from_pyramid(coarse, stage, motion, False)))
+        return unwhitened(self._corrected(white, working.undone(*estimates)), white, noisy)
 
     def _corrected(self, noisy: Stage, estimate: Stage) -> Stage:
         if self.keep_amplitudes:
             across = self.pipeline.volumetric
             estimate = Debiased(noisy, estimate, self.noise, across, faintest=tuning.VISIBLE_DETAIL)
         estimate = self.pipeline.corrected(noisy, estimate)
-        if self.estimators.effort == "fast" and self.scale == 1:  # only resampling rings
+        is_coarse = self.scale > 1 or (self.estimators.opponent and self.colour_scale > 1)
+        if self.estimators.effort == "fast" and not is_coarse:  # only resampling rings
             return estimate
         return ResidualChecked(noisy, estimate, self.noise, self.pipeline.method.strength)
 
-    def _from_pyramid(self, working: Working, early: Stage, motion: Motion | None) -> Stage:
+    def _from_pyramid(
+        self, working: Working, early: Stage, motion: Motion | None, may_fall_back: bool = True
+    ) -> Stage:
         """Aggregate the levels from the coarsest on. Each gets its slow part from the last."""
         noisy, noise, across = working.stage, working.noise, self.pipeline.volumetric
         levels = self.estimators.pyramid(noisy, noise, self.levels, early, motion)
@@ -153,7 +158,8 @@ class Chain:
             tables = self._tables(number, usual_table(level, bool(coarser)), noisy.colours)
             estimate = aggregated(level, coarser, tables)
         assert estimate
-        if level.averaged and self.estimators.axes == 1 and self.estimators.effort != "fast":
+        may_fall_back &= self.estimators.axes == 1 and self.estimators.effort != "fast"
+        if level.averaged and may_fall_back:
             spatial = partial(self.estimators.spatial_estimate, noise=noise)
             colours = 1 if self.estimators.opponent else noisy.colours
             estimate = SpatialFallback(
@@ -182,7 +188,7 @@ class Chain:
         Given its pilot, it is linear and nearly symmetric: a pixel gives what it takes.
         """
         block, axes = block[:, :, None], min(self.estimators.axes, 1)
-        working = self.working(pixels := Pixels.of(block))
+        working = replace(self, colour_scale=1).working(pixels := Pixels.of(block))
         stages = replace(self.estimators, axes=axes).level(working.stage, working.noise).stages
         last = stages.get("second") or stages["dct"]
         if isinstance(last, Aggregated):

@@ -4,7 +4,7 @@ Patches are matched on a pilot estimate, filtered in groups, and aggregated back
 """
 
 from collections.abc import Iterator
-from functools import cached_property, lru_cache, partial, reduce
+from functools import cache, cached_property, lru_cache, partial, reduce
 from typing import ClassVar
 
 import numpy as np
@@ -21,7 +21,7 @@ from napari_nonlocal.kernels.dct import dct_matrix
 from napari_nonlocal.kernels.machine.interrupt import checkpoint
 from napari_nonlocal.kernels.machine.lanes import PART
 from napari_nonlocal.kernels.machine.simd import LANES
-from napari_nonlocal.kernels.region import Block, Integers
+from napari_nonlocal.kernels.region import Block, Floats, Integers
 from napari_nonlocal.kernels.smoothing import trailing_sums
 from napari_nonlocal.methods.motion.stage import Motion
 from napari_nonlocal.methods.motion.tracks import Tracks
@@ -40,6 +40,11 @@ _GROUPS_AT_ONCE = 512
 _PILOT_WEIGHT = np.float32(2**-10)  # references may lie further apart than a patch is wide
 
 
+@cache
+def _taper(size: int) -> Floats:
+    return np.kaiser(size, KAISER_BETA)
+
+
 @lru_cache(maxsize=32)
 def _filtering(settings: tuning.GroupPass, noise: StandardNoise) -> Filtering:
     frames, slices, height, width = patch = settings.patch
@@ -52,7 +57,7 @@ def _filtering(settings: tuning.GroupPass, noise: StandardNoise) -> Filtering:
     mean_noise = np.tile(np.outer(y, x).ravel().clip(tuning.FAINTEST_POWER), frames * slices)
     mean_noise[0] = 0
     basis = reduce(np.kron, map(dct_matrix, patch))
-    taper = np.outer(np.kaiser(height, KAISER_BETA), np.kaiser(width, KAISER_BETA))
+    taper = np.outer(_taper(height), _taper(width))
     as_array = partial(np.array, dtype=np.float32, order="C")
     return Filtering(
         pixel_share=float(settings.pixel_share),
@@ -180,7 +185,7 @@ class CollaborativeSums(Stage):
         # No corner lies within a patch of the far ends, so the lines wrap around onto zeros.
         flat = weights.reshape(-1)
         for size, stride in ((height, weights.shape[-1]), (width, 1)):
-            flat = trailing_sums(flat, np.kaiser(size, KAISER_BETA), stride)
+            flat = trailing_sums(flat, _taper(size), stride)
         return flat.reshape(weights.shape)
 
     def _search(self, shape: Shape) -> tuple[Search, Integers]:

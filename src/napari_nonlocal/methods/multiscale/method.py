@@ -44,6 +44,13 @@ WorkingScales = Annotated[
         "noise, but loses finer detail. One value, or one for each channel."
     ),
 ]
+ColourScales = Annotated[
+    ByChannel[Annotated[float, Field(ge=1, le=8)]],
+    Field(
+        description="For RGB: work on colour with pixels this many times as wide as those of "
+        "luminance. From 2 it is faster, but fine detail may lose its colour."
+    ),
+]
 TimeLevels = Annotated[
     ByChannel[Annotated[int, Field(ge=1, le=tuning.MOST_LEVELS)]],
     Field(
@@ -124,6 +131,7 @@ class Multiscale(MultiscaleBase):
     hint: ClassVar[str] = "What Automatic runs, with the choices left to you."
 
     working_scale: WorkingScales = (1.0,)
+    colour_scale: ColourScales = (1.0,)
     time_levels: TimeLevels = (tuning.MOST_LEVELS,)
     max_shift: MaxShifts = (0,)
     luminance_noise: ByChannel[Annotated[float, Field(ge=1, le=2)]] = Field(
@@ -150,6 +158,7 @@ class Multiscale(MultiscaleBase):
             Pipeline(self, preprocessing, scene.volumetric, maps, is_default=True, moves=shift > 0),
             Estimators(scene.axes, self.effort, opponent=scene.colours > 1),
             scale=of_channel(self, "working_scale", scene, 1.0),
+            colour_scale=of_channel(self, "colour_scale", scene, 1.0),
             levels=self._levels(scene),
             largest_shift=shift,
             luminance_noise=of_channel(self, "luminance_noise", scene, 1.0),
@@ -168,7 +177,7 @@ class Multiscale(MultiscaleBase):
     def _joined(cls, channels: Sequence[Method]) -> Method:
         settings = [one.model_dump() for one in channels]
         joined: dict[str, Any] = {}
-        for name in ("working_scale", "time_levels", "max_shift", "luminance_noise", "refit"):
+        for name in (name for name, value in settings[0].items() if isinstance(value, tuple)):
             values = [one[name] for one in settings]
             joined[name] = values[0] if len(set(values)) == 1 else sum(values, ())
         tables = dict.fromkeys(one["trust"] for one in settings if one["trust"])

@@ -97,10 +97,11 @@ class Resampled(Stage):
     def compute(self, box: Box, /, *blocks: Block) -> Block:
         block, steps = blocks[0], list(enumerate(self._matrices(box), start=1))
         # X is the slowest axis, so it is resampled while the others are coarse.
+        gain = self.gain
         for axis, matrix in reversed(steps) if self.back else steps:
             if matrix:
-                block = matrix.along(axis, block)
-        return block if self.gain == 1 else block * np.float32(self.gain)
+                block, gain = matrix._replace(weights=matrix.weights * gain).along(axis, block), 1
+        return block if gain == 1 else block * np.float32(gain)
 
 
 def downsampled(source: Stage, scale: float, gain: float) -> Resampled:

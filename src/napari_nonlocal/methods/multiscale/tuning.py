@@ -67,7 +67,7 @@ FAINT_CORRELATION = 0.05  # below which resampled noise counts as white
 
 # Opponent colours. Set on `colour`, and on the colour video of `untidy`.
 
-LEAST_CHROMA = 0.7  # σ; codecs blur colour, so wide patches have more noise than pixels show
+LEAST_CHROMA = 0.9  # σ; codecs blur colour, so wide patches have more noise than pixels show
 LEAST_LUMINANCE_NOISE = 1.1  # σ, below which the colours' noise counts as independent
 
 # Along the motion. Set on `video`, `movies` and `motion`.
@@ -138,6 +138,8 @@ SCALE_THRESHOLD = 3.8  # σ: a high DCT threshold, so that what passes is not no
 SCALE_SPINS = (8, 2), (4, 2)  # as `SPINS`, in a plane and across frames
 SCALE_HEADROOM = 1.6  # factor in frequency, since groups recover finer detail than thresholding
 MOST_LOSS, MOST_FLOOR = 0.025, 0.3  # shares of the error that denoising leaves anyway
+COLOUR_SCALES = 2.0, 3.0  # times the working scale. Set on `colour` and on enlarged video.
+MOST_COLOUR_LOSS = {"fast": 0.04, "normal": 0.012, "best": 0.004}  # shares of all colours' error
 SHORTEST_SIDE = 24  # pixels
 CHOICE_PROBE = 0.3  # σ, for the working scale
 

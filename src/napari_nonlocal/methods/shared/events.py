@@ -63,18 +63,17 @@ class WithEvents(LocalStage):
     def _suspects(self, noisy: Block, estimate: Block, steady: Block) -> list[tuple[slice, ...]]:
         """Find boxes around what may be significant. They are rare, so this test must be quick."""
         scale = 1 if self.noise.nlf.is_constant else 1 / np.sqrt(self.noise.variance(steady))
-        flash, lost = (noisy - steady) * scale, None
-        found = np.zeros(flash.shape[-2:], bool)
+        flash, width = (noisy - steady) * scale, noisy.shape[-1]
+        coarse = np.zeros([-(-size // _MARGIN) for size in noisy.shape[-2:]], bool)
         for taps, deviation in self._filters:
-            sizes = np.abs(smooth(flash, taps)[0, 0])
-            if sizes.max() > self.threshold * deviation:
-                lost = (noisy - estimate) * scale if lost is None else lost
-                is_lost = np.abs(smooth(lost, taps)[0, 0]) > (self.threshold - _SUPPORT) * deviation
-                found |= (sizes > self.threshold * deviation) & is_lost
-        if lost is None or not found.any():
+            sizes = np.abs(smooth(flash, taps))
+            found = np.flatnonzero(sizes > self.threshold * deviation)
+            if len(found) and self.across_frames:
+                lost = smooth((noisy - estimate) * scale, taps).flat[found]
+                found = found[np.abs(lost) > (self.threshold - _SUPPORT) * deviation]
+            coarse[found // width // _MARGIN, found % width // _MARGIN] = True
+        if not coarse.any():
             return []
-        coarse = np.zeros([-(-size // _MARGIN) for size in found.shape], bool)
-        coarse[tuple(index // _MARGIN for index in np.nonzero(found))] = True
         boxes = ndimage.find_objects(ndimage.label(ndimage.maximum_filter(coarse, 3))[0])
         return [tuple(slice(s.start * _MARGIN, s.stop * _MARGIN) for s in box) for box in boxes]
 
@@ -88,16 +87,17 @@ class WithEvents(LocalStage):
         return filters
 
     def _spots(self, noisy: Block, estimate: Block, steady: Block, left: Block) -> Block:
-        lost, flashes = (scores_by_scale(noisy, one, self.noise) for one in (estimate, steady))
+        lost = flashes = [*scores_by_scale(noisy, estimate, self.noise)]
+        if self.across_frames:
+            flashes = [*scores_by_scale(noisy, steady, self.noise)]
         spots = []
         for (scale, score), (_, flash) in zip(lost, flashes, strict=True):
             total = np.maximum(flash * np.sign(score), np.abs(score))
             # The support is capped, since motion also makes frames differ.
             excess = np.minimum(total, np.abs(score) + _SUPPORT) - self.threshold
-            spots.append((gaussian_taps(scale, CUT), _weights(excess, total)))
-        if not any(weights.any() for _, weights in spots):
-            return np.zeros_like(noisy)
-        return _fitted(left, spots)
+            if excess.max() > 0:
+                spots.append((gaussian_taps(scale, CUT), _weights(excess, total)))
+        return _fitted(left, spots) if spots else np.zeros_like(noisy)
 
 
 def _weights(excess: Block, score: Block) -> Block:
