@@ -20,7 +20,7 @@ from napari_nonlocal.stack.appearance import Appearance, Playback
 from napari_nonlocal.stack.cluster import connected, require_room, run_on_cluster
 from napari_nonlocal.stack.gathering import Gathered
 from napari_nonlocal.stack.job import Copy, Job
-from napari_nonlocal.stack.run import Control, Sink, run
+from napari_nonlocal.stack.run import Control, Sink, output_bytes, run
 from napari_nonlocal.stack.source import Array, Source
 from napari_nonlocal.stack.spill import require_space, scratch_bytes
 from napari_nonlocal.stack.tasks import Work
@@ -128,7 +128,7 @@ def save(
         elif client:
             _run_through_zarr(work, source, writers, staging, control, client)
         else:
-            rows = Gathered.in_rows(work, control.threads)
+            rows = Gathered.in_rows(work, control.threads, output_bytes((), work.dtypes))
             run(rows, source.array, _TileSink(rows.plan, writers, None), control)
         with stopping_when(control.cancelled):
             for writer in writers.values():

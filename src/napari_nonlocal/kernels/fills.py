@@ -9,8 +9,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_nonlocal.kernels.machine.jit import called, kernel
+from napari_nonlocal.kernels.machine.jit import called, inlined, kernel
+from napari_nonlocal.kernels.machine.lanes import lanes_below, lowest_bit
+from napari_nonlocal.kernels.machine.simd import (
+    LANES,
+    absolute,
+    if_less,
+    load,
+    maximum,
+    minimum,
+    splat,
+)
 from napari_nonlocal.kernels.region import Block
+from napari_nonlocal.kernels.rescaling import rescaled
 from napari_nonlocal.kernels.smoothing import smooth
 
 Mask = NDArray[np.bool_]
@@ -18,6 +29,7 @@ Mask = NDArray[np.bool_]
 _SQUARE, _RUN = 4, 12  # pixels: the smallest flat square, and the shortest flat line
 _RIM = 3  # pixels beyond a flat area that are compared with it
 _LABEL_RADIUS, _LABEL_PIXELS = 4, 6
+_TINY, _SAMPLING_STEP = 1e-37, 61
 _GROWTH = 3  # pixels by which a fill extends into its ragged edge
 MARGIN = _RUN + _GROWTH + 1  # pixels that are read, beyond the radius of the evidence
 
@@ -117,29 +129,36 @@ def _is_label(plane: Any, y: int, x: int) -> bool:
     return is_apart and _LABEL_PIXELS <= equal < 2 * pairs < 4 * changes
 
 
-@called
-def _find_strokes(above: Any, row: Any, below: Any, found: Mask) -> None:
-    """Mark where a few equal pixels stand out from the rest of a 3×3 square, at its left."""
-    for x in range(len(row) - 2):
-        value = row[x + 1]
-        equal, lowest, highest = 0, np.float32(np.inf), np.float32(-np.inf)
-        for n in range(9):
-            other = (above if n < 3 else row if n < 6 else below)[x + n % 3]
-            equal += other == value
-            lowest = other if (other != value) & (other < lowest) else lowest
-            highest = other if (other != value) & (other > highest) else highest
-        spread = highest - lowest
-        is_apart = (lowest - value > spread) | (value - highest > spread)
-        found[x] = (equal >= 3) & (equal <= 6) & (spread > 0) & is_apart
+@inlined
+def _strokes(plane: Block, at: int) -> int:
+    """Return a bit for each pixel that, with a few equal ones, stands out of its 3×3 square."""
+    value, equal = load(plane, at), splat(0.0)
+    lowest, highest = splat(np.inf), splat(-np.inf)
+    for row in range(at - plane.shape[1], at + 2 * plane.shape[1], plane.shape[1]):
+        for n in range(row - 1, row + 2):
+            other = load(plane, n)
+            distance = absolute(other - value)
+            equal += if_less(distance, _TINY, 1.0, 0.0)
+            lowest = minimum(if_less(distance, _TINY, np.inf, other), lowest)
+            highest = maximum(if_less(distance, _TINY, -np.inf, other), highest)
+    spread = highest - lowest
+    is_apart = lanes_below(spread, maximum(lowest - value, value - highest))
+    is_few = lanes_below(absolute(equal - 4.5), splat(2.0))
+    return is_apart & is_few & lanes_below(splat(0.0), spread)
 
 
 @kernel
-def _mark_labels(plane: Any, found: Mask, fills: Mask) -> None:
-    for y in range(1, plane.shape[0] - 1):
-        _find_strokes(plane[y - 1], plane[y], plane[y + 1], found)
-        for x in range(plane.shape[1] - 2):
-            if found[x]:
-                fills[y, x + 1] = _is_label(plane, y, x + 1)
+def _mark_labels(plane: Any, wide: Block, fills: Mask) -> None:
+    """`wide` is the plane in float32, at least a vector and its margins wide."""
+    height, width = plane.shape
+    for y in range(1, height - 1):
+        for start in range(1, width - 1, LANES):
+            first = min(start, wide.shape[1] - 1 - LANES)
+            bits = _strokes(wide, y * wide.shape[1] + first)
+            while bits:
+                x, bits = first + lowest_bit(bits), bits & (bits - 1)
+                if x < width - 1:
+                    fills[y, x] = _is_label(plane, y, x)
 
 
 @kernel
@@ -153,11 +172,20 @@ def _grow(plane: Any, before: Mask, fills: Mask) -> None:
                         fills[row, column] |= plane[row, column] == plane[y, x]
 
 
+def _for_vectors(plane: NDArray[np.floating]) -> Block:
+    if plane.dtype != np.float32:  # neither a large offset nor a tiny unit may cost its digits
+        some = plane[np.isfinite(plane)][::_SAMPLING_STEP]
+        origin = np.median(some) if some.size else 0.0
+        plane = rescaled(plane, origin, np.abs(some - origin).max(initial=0) or 1.0, 1e30)
+    lacking = LANES + 2 - plane.shape[1]
+    return np.pad(plane, [(0, 0), (0, lacking)]) if lacking > 0 else plane
+
+
 def find_fills(plane: NDArray[np.floating], radius: int) -> Mask:
     """A flat area is judged by the parts of its rim that lie within `radius` of each pixel."""
     plane = np.require(plane, requirements=("C", "W"))
     flat, fills = np.zeros((2, *plane.shape), bool)
-    _mark_labels(plane, np.zeros(plane.shape[1], bool), fills)
+    _mark_labels(plane, _for_vectors(plane), fills)
     if _may_have_flats(plane):
         heights, squares = np.zeros((2, plane.shape[1]), np.int64)
         _mark_flat(plane, heights, squares, flat)

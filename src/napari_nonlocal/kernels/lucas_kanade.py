@@ -20,14 +20,16 @@ _HALF = np.float32(0.5)
 
 
 @kernel
-def _sum_cells(first: Block, second: Block, halves: Block, lines: Block, sums: Block) -> None:
+def _sum_cells(
+    first: Block, second: Block, planes: tuple[int, int], halves: Block, lines: Block, sums: Block
+) -> None:
     """`halves` is a half for each pixel of a row that has both its neighbours, and else 0."""
     height, width = first.shape[1:]
-    for plane in range(sums.shape[1]):
+    for plane in range(*planes):
         for row in range(sums.shape[2]):
             for y in range(max(row * CELL, 1), min((row + 1) * CELL, height - 1)):
                 for x in range(0, width, LANES):
-                    at, half = (plane * height + y) * width + x, load(halves, x)
+                    at, half = ((plane - planes[0]) * height + y) * width + x, load(halves, x)
                     ay = (load(first, at + width) - load(first, at - width)) * half
                     by = (load(second, at + width) - load(second, at - width)) * half
                     ax = (load(first, at + 1) - load(first, at - 1)) * half
@@ -51,9 +53,13 @@ def equations(first: Block, second: Block) -> Block:
     sums = np.empty((PIXELS + 1, count, cell_count(height), cell_count(width)), np.float32)
     halves, *_ = lines = np.zeros((len(sums) + 1, width + LANES), np.float32)
     halves[1 : width - 1] = 0.5
-    both = np.zeros((2, count + 1 + LANES // (height * width), height, width), np.float32)
-    both[0, :count], both[1, :count] = first, second  # vectors may read beyond the last plane
-    _sum_cells(both[0], both[1], halves, lines[1:], sums)
+    # Vectors read beyond a plane, so the last few get others behind them.
+    spare = 1 + LANES // (height * width)
+    safe = max(count - spare, 0)
+    last = np.zeros((2, count - safe + spare, height, width), np.float32)
+    last[:, : count - safe] = first[safe:], second[safe:]
+    _sum_cells(contiguous(first), contiguous(second), (0, safe), halves, lines[1:], sums)
+    _sum_cells(last[0], last[1], (safe, count), halves, lines[1:], sums)
     return sums
 
 

@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from napari_nonlocal.kernels.region import Block, Floats
+from napari_nonlocal.kernels.rescaling import rescaled
 from napari_nonlocal.kernels.total_variation import NoiseLevelFunction
 from napari_nonlocal.noise import tuning
 from napari_nonlocal.noise.covariance import peak_power
@@ -131,12 +132,7 @@ class Unit(NamedTuple):
 
     def standard(self, values: Block) -> Block:
         """Convert to float32 in standard units."""
-        standard = np.empty(values.shape, np.float32)
-        for frame in np.ndindex(values.shape[:-2]):  # a whole block in float64 would be large
-            shifted = np.subtract(values[frame], self.origin, dtype=np.float64)
-            shifted.clip(-LARGEST * self.size, LARGEST * self.size, out=shifted)
-            np.divide(shifted, self.size, out=standard[frame])
-        return standard
+        return rescaled(values, self.origin, self.size, LARGEST)
 
 
 def measurements(values: Block) -> Floats:

@@ -7,14 +7,12 @@ from dataclasses import dataclass, replace
 from functools import cache, lru_cache, partial
 from typing import Any
 
-import numpy as np
-
-from napari_nonlocal.kernels.region import Block
 from napari_nonlocal.stack.axes import Layout
+from napari_nonlocal.stack.computing import computed, held_inputs
 from napari_nonlocal.stack.tasks import Node, Read, Task
-from napari_nonlocal.stages.box import Box, extent, hull, overlap, volume
+from napari_nonlocal.stages.box import Box, hull, overlap, volume
 from napari_nonlocal.stages.chain import needed_work
-from napari_nonlocal.stages.stage import Pixels, Stage, each_field, part
+from napari_nonlocal.stages.stage import Pixels, Stage
 
 _READ_PIXELS = 8_000_000
 _SHORTEST_SPLIT = 128  # a single chunk this tall is halved, so that a small image uses two cores
@@ -71,13 +69,12 @@ class Chunking:
         def node(stage: Stage, box: Box) -> Any:
             if isinstance(stage, Pixels):
                 return Read(layout.from_grid(box, channel))
-            inputs, pieces = list[Node](), []
-            for earlier, wanted in zip(stage.inputs, stage.needs(box), strict=True):
+            inputs, held = list[Node](), dict[Stage, Sequence[Box]]()
+            for earlier, wanted in held_inputs(stage, box).items():
                 under = chunks_under(earlier.owners(wanted), edges[earlier])
-                nodes, held = zip(*(piece(earlier, chunk) for chunk in under), strict=True)
+                nodes, held[earlier] = zip(*(piece(earlier, chunk) for chunk in under), strict=True)
                 inputs += nodes
-                pieces.append((wanted, held))
-            compute = partial(_computed, layout, stage, box, pieces)
+            compute = partial(computed, layout, stage, box, held)
             size = 4 * stage.colours * stage.field_count * volume(stage.covers(box))
             name, cost = f"{channel} {numbers[stage]} {box}", stage.cost * volume(box)
             return Task(name, compute, tuple(inputs), cost, 0 if stage is self.last else size)
@@ -125,35 +122,3 @@ def chunks_under(box: Box, edges: Edges) -> list[Box]:
         for span, edge in zip(box, edges, strict=True)
     )
     return list(itertools.product(*spans))
-
-
-def assembled(box: Box, held: Sequence[Box], *pieces: Block) -> Block:
-    """Put `box` together from the pieces that cover `held`. It may be a view of a single piece."""
-    if len(pieces) == 1:
-        return part(pieces[0], held[0], box)
-    total = np.empty((*pieces[0].shape[: -len(box)], *extent(box)), pieces[0].dtype)
-    overlaps = [overlap(box, its) for its in held]
-    targets = [part(total, box, common) for common in overlaps]
-    views = list(zip(overlaps, targets, map(part, pieces, held, overlaps), strict=True))
-    if sum(map(volume, overlaps)) == volume(box):
-        for _, target, source in views:
-            target[...] = source
-        return total
-    for frame in box[0]:  # overlaps add up a frame at a time, which stays in the cache
-        total[:, frame - box[0].start] = 0
-        for (frames, *_), target, source in views:
-            if frame in frames:
-                target[:, frame - frames.start] += source[:, frame - frames.start]
-    return total
-
-
-def _computed(
-    layout: Layout, stage: Stage, box: Box, pieces: Sequence[tuple[Box, Any]], *results: Any
-) -> Any:
-    given, blocks = iter(results), []
-    for earlier, (wanted, held) in zip(stage.inputs, pieces, strict=True):
-        own = list(itertools.islice(given, len(held)))
-        if isinstance(earlier, Pixels):
-            own = [layout.on_grid(piece) for piece in own]
-        blocks.append(each_field(partial(assembled, wanted, held), *own))
-    return each_field(np.ascontiguousarray, stage.compute(box, *blocks))

@@ -7,13 +7,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 
-from napari_nonlocal.stack.chunking import assembled
+from napari_nonlocal.stack.computing import assembled
 from napari_nonlocal.stack.tasks import Task, Work, slowest_first
 from napari_nonlocal.stack.tiles import TilePlan
 from napari_nonlocal.stages.box import Box, Shape
 from napari_nonlocal.stages.stage import Fields, each_field
 
-_LARGEST_ROW = 50_000_000  # pixels, as in colour HD video
+_LARGEST_ROW = 50_000_000  # bytes, as in colour HD video
 
 
 @dataclass(frozen=True)
@@ -22,12 +22,13 @@ class Gathered:
     sides: Shape  # multiples of those of the work's own tiles
 
     @classmethod
-    def in_rows(cls, work: Work, threads: int) -> Work:
+    def in_rows(cls, work: Work, threads: int, bytes_per_value: int) -> Work:
         """A file takes whole rows in far fewer calls. Very wide ones stay in tiles."""
         plan, axis = work.plan, work.plan.layout.axes.index("X")
         sides = *plan.sides[:axis], plan.sides[axis] * plan.counts[axis], *plan.sides[axis + 1 :]
         is_in_one_section = 1 < plan.counts[axis] <= work.section(threads)[axis]
-        return cls(work, sides) if is_in_one_section and math.prod(sides) <= _LARGEST_ROW else work
+        is_small = math.prod(sides) * bytes_per_value <= _LARGEST_ROW
+        return cls(work, sides) if is_in_one_section and is_small else work
 
     @cached_property
     def plan(self) -> TilePlan:

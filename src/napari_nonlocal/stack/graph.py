@@ -13,7 +13,8 @@ import numpy as np
 from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph, Layer, MaterializedLayer
 
-from napari_nonlocal.stack.chunking import Edges, assembled, chunks_under, numbers_under
+from napari_nonlocal.stack.chunking import Edges, chunks_under, numbers_under
+from napari_nonlocal.stack.computing import assembled
 from napari_nonlocal.stack.job import Job
 from napari_nonlocal.stack.source import Array, read
 from napari_nonlocal.stack.tasks import Node, Read

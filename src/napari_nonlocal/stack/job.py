@@ -97,7 +97,9 @@ def _delivered(
     blocks, outputs = compute(*inputs), {}
     for name, dtype in dtypes.items():
         outputs[name] = np.empty(extent(tile), dtype)
-        layout.on_grid(outputs[name])[...] = _cast(blocks[name], dtype)
+        output = layout.on_grid(outputs[name])
+        for frame in range(output.shape[1]):  # a frame stays in the cache
+            output[:, frame] = _cast(blocks[name][:, frame], dtype)
     return outputs
 
 
@@ -120,7 +122,7 @@ def _cast(values: NDArray[Any], dtype: np.dtype[Any]) -> NDArray[Any]:
                 limits = np.iinfo(dtype)
                 # As a float, the largest 64-bit integer would round up and wrap.
                 highest = np.nextafter(limits.max, 0) if dtype.itemsize == 8 else limits.max
-                values = np.clip(np.rint(values.astype(np.float64)), limits.min, highest)
+                values = np.rint(values, dtype=np.float64).clip(limits.min, highest)
             return values.astype(dtype, copy=False)
     except FloatingPointError:
         raise ValueError(

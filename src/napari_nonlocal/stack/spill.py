@@ -4,7 +4,9 @@ import errno
 import itertools
 import shutil
 import tempfile
+from collections import deque
 from collections.abc import Callable, Hashable
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -22,6 +24,7 @@ from napari_nonlocal.stages.stage import blocks_of, each_field
 SCRATCH_PREFIX = "napari-nonlocal-scratch-"
 
 _HELD_BYTES_PER_THREAD = 200_000_000
+_UNWRITTEN_SHARE = 0.2  # of the budget, which may still be on its way to the disk
 _LEEWAY = 1.25  # threads do not keep to the order exactly
 
 
@@ -36,7 +39,9 @@ class SpillBuffer:
         self._budget, self._held = memory_budget(threads), 0
         self._results: dict[Hashable, Any] = {}
         self._sizes: dict[Hashable, int] = {}
-        self._files: dict[Hashable, Any] = {}  # a path, or one for each field
+        self._files: dict[Hashable, Future[Any]] = {}  # a path, or one for each field
+        self._writer = ThreadPoolExecutor(1)  # so that tasks are handed out meanwhile
+        self._writing: deque[tuple[Future[Any], int]] = deque()  # with their bytes
         self._numbers = itertools.count()
         self._folder: tempfile.TemporaryDirectory[str] | None = None
 
@@ -46,7 +51,7 @@ class SpillBuffer:
     def __getitem__(self, key: Hashable) -> Any:
         if key in self._results:
             return self._results[key]
-        return each_field(partial(np.load, mmap_mode="c"), self._files[key])
+        return each_field(partial(np.load, mmap_mode="c"), self._files[key].result())
 
     def put(self, key: Hashable, result: Any, *, is_borrowed: bool = False) -> None:
         """A borrowed array is a view of the user's own, and takes no memory."""
@@ -58,12 +63,16 @@ class SpillBuffer:
     def drop(self, key: Hashable) -> None:
         self._results.pop(key, None)
         self._held -= self._sizes.pop(key, 0)
-        each_field(Path.unlink, self._files.pop(key, {}))
+        if key in self._files:
+            each_field(Path.unlink, self._files.pop(key).result())
 
     def make_room(self, wait_for: Callable[[Any], int]) -> None:
         """Write out what has the most tasks to wait for, but never what is about to be used."""
         while self._held > self._budget and wait_for(key := max(self._sizes, key=wait_for)) > 0:
-            files = each_field(self._saved, self._results[key])
+            while sum(size for _, size in self._writing) > self._budget * _UNWRITTEN_SHARE:
+                self._writing.popleft()[0].result()
+            files = self._writer.submit(each_field, self._saved, self._results[key])
+            self._writing.append((files, self._sizes[key]))
             self.drop(key)
             self._files[key] = files
 
@@ -82,6 +91,7 @@ class SpillBuffer:
         return path
 
     def close(self) -> None:
+        self._writer.shutdown(cancel_futures=True)
         self._results.clear()
         if self._folder:
             self._folder.cleanup()

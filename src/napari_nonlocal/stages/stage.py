@@ -31,6 +31,7 @@ class Stage(ABC):
 
     usual_cost: ClassVar[float] = 0.01
     whole_chunks: ClassVar[bool] = False  # if so, it is always computed on the same boxes
+    by_frames: ClassVar[bool] = False  # if so, a box is done a few frames at a time, in the cache
 
     def __init_subclass__(cls) -> None:
         dataclass(frozen=True, eq=False)(cls)
@@ -60,6 +61,11 @@ class Stage(ABC):
     def cost(self) -> float:
         """Its rough time, in microseconds for each pixel."""
         return self.usual_cost
+
+    @property
+    def is_held(self) -> bool:
+        """If not, each task that needs it computes it, which is cheaper than holding it."""
+        return True
 
     @property
     def recomputed(self) -> Halo:

@@ -95,6 +95,5 @@ def _spectra(estimate: Block) -> Floats:
     powers[:, 0, 0] = 0
     rows, columns = (np.arange(size) * _BINS // size for size in powers.shape[1:])
     bins = (rows[:, None] * _BINS + columns).ravel()
-    return np.reshape(
-        [np.bincount(bins, one.ravel(), _BINS**2) for one in powers], (-1, _BINS, _BINS)
-    )
+    spectra = [np.bincount(bins, one.ravel(), _BINS**2) for one in powers]
+    return np.array(spectra, np.float64).reshape(-1, _BINS, _BINS)

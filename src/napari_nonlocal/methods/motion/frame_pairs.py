@@ -7,6 +7,7 @@ import numpy as np
 
 from napari_nonlocal.kernels import lucas_kanade
 from napari_nonlocal.kernels.cells import CELL, cell_count, compared, window_means
+from napari_nonlocal.kernels.machine.buffers import contiguous
 from napari_nonlocal.kernels.region import Block
 from napari_nonlocal.kernels.smoothing import gaussian_taps, smooth
 from napari_nonlocal.kernels.warping import padded_for_warping, warped
@@ -39,13 +40,12 @@ class FramePairs:
     def _later(self, flow: Block) -> Block:
         """Warp the second frame of each pair onto the first, and take out any flicker."""
         later, (height, width) = self.frames[1:], self.frames.shape[1:]
-        if flow.any():
-            later = warped(self._padded, np.arange(1, len(self.frames)), flow)[
-                0, :, :height, :width
-            ]
+        if is_warped := flow.any():
+            cells = warped(self._padded, np.arange(1, len(self.frames)), flow)
+            later = contiguous(cells[0, :, :height, :width])
         some = np.s_[:, :: 1 + height // 32, :: 1 + width // 32]
         flicker = np.median(self.frames[:-1][some] - later[some], axis=(1, 2), keepdims=True)
-        return later + flicker
+        return np.add(later, flicker, out=later if is_warped else None)
 
     def _errors_of(self, later: Block) -> Block:
         return compared(self.frames[:-1], later)[2] / np.float32(2 * self.variance)

@@ -99,6 +99,8 @@ def _slow_units(level: Level) -> Table:
 class _Weighted(Stage):
     """The usual mixture. With offsets, its fields are "usual" and the "change" that they make."""
 
+    by_frames: ClassVar[bool] = True
+
     sources: tuple[Stage, ...]
     usual: Table
     offsets: list[Table]  # for each colour
@@ -139,6 +141,7 @@ class _Limited(LocalStage):
     The weights come from a sample. A large change shows structure that they do not suit.
     """
 
+    by_frames: ClassVar[bool] = True
     halo: ClassVar[Halo] = Halo(0, len(_CHANGE_WINDOW) // 2)
 
     weighted: Stage

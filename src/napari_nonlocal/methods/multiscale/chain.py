@@ -80,7 +80,7 @@ class Chain:
         matrix = to_opponents(self.luminance_noise, stage.colours)
 
         def in_colour(*estimates: Stage) -> Stage:
-            return undone(Mixed(estimates, np.linalg.inv(matrix)))
+            return undone(Mixed(estimates, np.linalg.inv(matrix), is_held=False))
 
         if self.colour_scale == 1:
             return Working(Mixed((stage,), matrix), noise, in_colour)
@@ -89,7 +89,7 @@ class Chain:
         coarse = downsampled(stage, self.colour_scale, gain)
 
         def finer(estimate: Stage) -> Stage:
-            return coarse.undone(Mixed((estimate,), np.eye(len(matrix))[1:]))
+            return coarse.undone(Mixed((estimate,), np.eye(len(matrix))[1:], is_held=False))
 
         differences = Working(Mixed((coarse,), matrix), coarse_noise, finer)
         return Working(Mixed((stage,), matrix[:1]), noise, in_colour, differences)

@@ -75,6 +75,8 @@ def _filtering(settings: tuning.GroupPass, noise: StandardNoise) -> Filtering:
 class Aggregated(Stage):
     """The weighted mean of all the filtered patches that cover each pixel."""
 
+    by_frames: ClassVar[bool] = True
+
     sums: "CollaborativeSums"
 
     def compute(self, box: Box, /, *blocks: Fields) -> Block:

@@ -1,6 +1,7 @@
 """Opponent colours: RGB as luminance and two colour differences, each with noise of σ 1."""
 
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -15,8 +16,11 @@ from napari_nonlocal.stages.stage import Stage, concatenated
 class Mixed(Stage):
     """Each row of a matrix gives one colour, from those of all the sources."""
 
+    by_frames: ClassVar[bool] = True
+
     sources: tuple[Stage, ...]
     matrix: Floats
+    is_held: bool = True
 
     @cached_property
     def colours(self) -> int:

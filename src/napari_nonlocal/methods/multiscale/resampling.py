@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache
+from typing import ClassVar
 
 import numpy as np
 
@@ -69,6 +70,8 @@ class Downsampling:
 class Resampled(Stage):
     """`source` times `gain`, on a coarser grid or back on the finer one."""
 
+    by_frames: ClassVar[bool] = True
+
     source: Stage
     grids: tuple[Downsampling | None, ...]  # for each axis
     gain: float = 1.0
@@ -80,6 +83,10 @@ class Resampled(Stage):
             size if grid is None else grid.size if self.back else grid.coarse_size
             for grid, size in zip(self.grids, self.source.shape, strict=True)
         )
+
+    @property
+    def is_held(self) -> bool:
+        return not self.back
 
     def undone(self, estimate: Stage) -> "Resampled":
         return Resampled(estimate, self.grids, 1 / self.gain, back=True)

@@ -24,6 +24,7 @@ _MARGIN = len(_BLURS[-1]) // 2
 
 
 class ResidualChecked(LocalStage):
+    by_frames: ClassVar[bool] = True
     usual_cost: ClassVar[float] = 0.03
     halo: ClassVar[Halo] = Halo(0, _MARGIN + len(_WINDOWS[-1]) // 2)
 

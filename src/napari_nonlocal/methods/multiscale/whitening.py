@@ -22,6 +22,7 @@ class Whitened(LocalStage):
     the model with it.
     """
 
+    by_frames: ClassVar[bool] = True
     usual_cost: ClassVar[float] = 0.05
     whole_chunks: ClassVar[bool] = True
     halo: ClassVar[Halo] = Halo(0, _HALO)

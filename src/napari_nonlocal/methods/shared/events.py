@@ -30,6 +30,7 @@ _ROUNDS = 3  # of the fit
 
 
 class WithEvents(LocalStage):
+    by_frames: ClassVar[bool] = True
     usual_cost: ClassVar[float] = 0.04
     whole_chunks: ClassVar[bool] = True
 

@@ -30,6 +30,7 @@ _FEW_PHOTONS = 100.0  # around a node, below which their mean is mostly noise
 
 
 class WithLocalMeans(LocalStage):
+    by_frames: ClassVar[bool] = True
     halo: ClassVar[Halo] = Halo(0, len(_BOX) - 1)
 
     noisy: Stage
@@ -86,6 +87,8 @@ class _Nodes:
 class _LostAtNodes(Stage):
     """At each node, what was lost around it, over the variance there."""
 
+    by_frames: ClassVar[bool] = True
+
     noisy: Stage
     image: Stage
     variance: Stage
@@ -119,6 +122,8 @@ class _LostAtNodes(Stage):
 
 
 class _WithNodeMeans(Stage):
+    is_held: ClassVar[bool] = False
+
     image: Stage
     variance: Stage
     lost: _LostAtNodes

@@ -25,6 +25,8 @@ from napari_nonlocal.stages.stage import (
 class Destabilised(Stage):
     """An estimate of stabilised data, in standard units again."""
 
+    by_frames: ClassVar[bool] = True
+
     estimate: Stage
     preprocessed: Preprocessed
 
@@ -38,6 +40,8 @@ class Destabilised(Stage):
 
 class NoiseVariance(Stage):
     """The variance of the noise in standard units, if `image` is the truth."""
+
+    is_held: ClassVar[bool] = False
 
     image: Stage
     noises: tuple[StandardNoise, ...]
@@ -83,6 +87,8 @@ class Postprocessed(Stage):
     themselves unless stripes are taken from such colours.
     """
 
+    by_frames: ClassVar[bool] = True
+
     pixels: Stage
     base: Stage
     settings: Preprocessing
@@ -97,9 +103,8 @@ class Postprocessed(Stage):
         outputs[IMAGE], colours = base.astype(np.float64), colour_count(len(pixels))
         for entry in self.maps:
             outputs[entry.name][:colours] = entry.untouched
-        for frame in range(len(box[0])) if self.estimate else ():  # a frame stays in the cache
-            views = {name: output[:, frame] for name, output in outputs.items()}
-            self._fill(views, pixels[:, frame], *(block[:, frame] for block in others))
+        if self.estimate:
+            self._fill(outputs, pixels, *others)
         if RESIDUAL in self.maps:
             with np.errstate(invalid="ignore"):
                 outputs[RESIDUAL.name][:colours] = pixels[:colours] - outputs[IMAGE][:colours]
@@ -109,8 +114,9 @@ class Postprocessed(Stage):
         self, outputs: Fields, pixels: Block, estimate: Block, masked: Mask, *measured: Block
     ) -> None:
         maps = [entry for entry in self.maps if entry != RESIDUAL]
-        for number, (standard, _) in enumerate(self.settings.standard(pixels)):
-            colour, size = self.settings.channel.colours[number], self.settings.units[number].size
+        for number, unit in enumerate(self.settings.units):
+            colour, size = self.settings.channel.colours[number], unit.size
+            standard = unit.standard(pixels[colour])
             # Subtracting the change leaves untouched pixels exact, whatever their magnitude.
             image = pixels[colour] - (standard - estimate[number]) * np.float64(size)
             if self.limits:

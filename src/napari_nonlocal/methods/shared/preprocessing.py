@@ -100,6 +100,8 @@ class Preprocessing:
 class Masked(LocalStage):
     """For each noisy colour, which pixels hold no measurement."""
 
+    by_frames: ClassVar[bool] = True
+
     pixels: Stage
     settings: Preprocessing
 

@@ -1,0 +1,26 @@
+"""Shifting and scaling pixels of any type into float32, in one pass and without losing digits."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from napari_nonlocal.kernels.machine.jit import kernel
+from napari_nonlocal.kernels.region import Block
+
+_COMPILED_FOR = tuple(map(np.dtype, ("uint8", "uint16", "float32")))  # and float64, for the rest
+
+
+@kernel
+def _rescale(values: Any, origin: float, size: float, largest: float, target: Block) -> None:
+    for n in range(len(values)):
+        value = (np.float64(values[n]) - origin) / size
+        target[n] = largest if value > largest else -largest if value < -largest else value
+
+
+def rescaled(values: NDArray[Any], origin: float, size: float, largest: float) -> Block:
+    """Return (values - origin) / size, clipped to ±`largest`. NaN stays."""
+    dtype = values.dtype if values.dtype in _COMPILED_FOR else np.dtype(np.float64)
+    flat, target = np.require(values, dtype, "CAW").reshape(-1), np.empty(values.size, np.float32)
+    _rescale(flat, float(origin), float(size), float(largest), target)
+    return target.reshape(values.shape)
