@@ -48,8 +48,8 @@ class BandedMatrix(NamedTuple):
             made = _across_lines(rows.T, 0, lines, weights).T
         else:
             made = np.empty((len(rows), len(lines)), np.float32)
-            turned = (aligned_zeros(one.shape[1], LANES) for one in (rows, made))
-            _sum_columns(rows, lines, weights, *turned, made)
+            given, sums = (aligned_zeros(one.shape[1], LANES) for one in (rows, made))
+            _sum_columns(rows, lines, weights, given, sums, made)
         return made.reshape(*block.shape[:-1], -1)
 
 

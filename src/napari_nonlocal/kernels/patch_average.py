@@ -13,13 +13,18 @@ from napari_nonlocal.kernels.patch_loops.accumulation import DIFFERENCES, Totals
 from napari_nonlocal.kernels.patch_loops.distances import GAUSSIAN
 from napari_nonlocal.kernels.patch_loops.layout import Grid, Patch, work_slabs
 from napari_nonlocal.kernels.patch_loops.sweeps import sweep_blockwise, sweep_pixelwise
+from napari_nonlocal.kernels.patch_loops.usual_sweep import (
+    ROWS_AT_ONCE,
+    is_usual,
+    sweep_usual_blocks,
+)
 from napari_nonlocal.kernels.patch_loops.weighing import Weighing
 from napari_nonlocal.kernels.region import Block, Halo, Integers, Region
 
 _SLAB_SIZE = 16_384  # floats
 _NARROWEST_STRIP = 128
 # So many shifts take turns on a band of so many slabs, within the last-level cache.
-_TURNS, _BAND = 6, 16
+_TURNS, _BAND = 9, 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,13 +126,17 @@ def _sum_strip(
     weighing = Weighing(search.metric, search.profile, calibration)
     sums = layout.zeros(DIFFERENCES + len(values))
     totals = Totals(packed_values, sums, second_moments, search.largest_weight)
-    slabs = work_slabs(patch.radius, search.search.lateral)
+    slabs = work_slabs(patch.radius, search.search.lateral + ROWS_AT_ONCE)
 
-    sweep = sweep_blockwise if search.blockwise else sweep_pixelwise
     shifts = search.shifts[np.abs(search.shifts[:, 0]) < layout.depth]
     works = aligned_zeros(_TURNS, slabs * layout.slab)
+    between = aligned_zeros(2, ROWS_AT_ONCE * layout.slab)
     for first in range(0, len(shifts), _TURNS):
         checkpoint()
         batch = shifts[first : first + _TURNS]
-        sweep(grid, patch, weighing, batch, packed_guide, totals, works, _BAND)
+        given = grid, patch, weighing, batch, packed_guide, totals, works
+        if search.blockwise and is_usual(grid, patch, weighing, totals):
+            sweep_usual_blocks(*given, between, np.empty((ROWS_AT_ONCE, len(batch), 3), np.int64))
+        else:
+            (sweep_blockwise if search.blockwise else sweep_pixelwise)(*given, _BAND)
     return wanted.of(layout.view(sums))

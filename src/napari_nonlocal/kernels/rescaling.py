@@ -21,6 +21,7 @@ def _rescale(values: Any, origin: float, size: float, largest: float, target: Bl
 def rescaled(values: NDArray[Any], origin: float, size: float, largest: float) -> Block:
     """Return (values - origin) / size, clipped to ±`largest`. NaN stays."""
     dtype = values.dtype if values.dtype in _COMPILED_FOR else np.dtype(np.float64)
-    flat, target = np.require(values, dtype, "CAW").reshape(-1), np.empty(values.size, np.float32)
+    flat = np.require(values, dtype, ("C", "A", "W")).reshape(-1)
+    target = np.empty(len(flat), np.float32)
     _rescale(flat, float(origin), float(size), float(largest), target)
     return target.reshape(values.shape)

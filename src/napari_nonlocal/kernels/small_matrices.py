@@ -5,7 +5,16 @@ rows.
 """
 
 from napari_nonlocal.kernels.machine.jit import called
-from napari_nonlocal.kernels.machine.simd import LANES, add, load, splat, store
+from napari_nonlocal.kernels.machine.lanes import lane_numbers
+from napari_nonlocal.kernels.machine.simd import (
+    HAS_WIDE_REGISTERS,
+    LANES,
+    absolute,
+    if_less,
+    load,
+    splat,
+    store,
+)
 from napari_nonlocal.kernels.region import Block
 
 # Float32 cannot invert a matrix whose trace is this many times its ridge.
@@ -15,8 +24,17 @@ WORST_CONDITION = 2e5
 @called
 def multiply(left: Block, right: Block, rows: int, inner: int, out: Block) -> None:
     """out[:rows] = left[:rows, :inner] @ right[:inner]."""
-    width = right.shape[1]
-    for row in range(0, rows, 2):
+    width, in_fours = right.shape[1], rows // 4 * 4 if HAS_WIDE_REGISTERS else 0
+    for row in range(0, in_fours, 4):
+        for x in range(0, width, LANES):
+            a, b, c, d = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
+            for k in range(inner):
+                vector = load(right, k * width + x)
+                a, b = a + vector * left[row, k], b + vector * left[row + 1, k]
+                c, d = c + vector * left[row + 2, k], d + vector * left[row + 3, k]
+            for n, total in enumerate((a, b, c, d)):
+                store(out, (row + n) * width + x, total)
+    for row in range(in_fours, rows, 2):
         upper, lower = left[row], left[row + 1]
         for x in range(0, width, LANES):
             first, second = splat(0.0), splat(0.0)
@@ -55,19 +73,16 @@ def subtract_from_identity(matrix: Block, rows: int, factor: float) -> None:
 
 @called
 def invert(matrix: Block, size: int) -> None:
-    """Gauss–Jordan in place, for a positive-definite matrix with a spare last row."""
+    """Gauss–Jordan in place, for a positive-definite matrix."""
     width = matrix.shape[1]
     for pivot in range(size):
-        scale = 1 / matrix[pivot, pivot]
-        matrix[pivot, pivot] = 1
-        for x in range(pivot * width, (pivot + 1) * width, LANES):
-            store(matrix, x, load(matrix, x) * scale)
-        # The column moves to the spare last row, so that no store is followed at once by a load.
-        for row in range(size):
-            matrix[-1, row], matrix[row, pivot] = -matrix[row, pivot], 0
-        matrix[pivot, pivot], matrix[-1, pivot] = scale, 0
-        factors = matrix[-1]
-        for x in range(0, width, LANES):
-            vector = load(matrix, pivot * width + x)
+        scale, own = 1 / matrix[pivot, pivot], pivot // LANES * LANES
+        for step in range(LANES, width + 1, LANES):  # the pivot's column is needed until the last
+            x = (own + step) % width
+            # Storing single values would stall the loads that follow.
+            others = if_less(absolute(lane_numbers() - (pivot - x)), 0.5, 0.0, 1.0)
+            vector = if_less(others, 0.5, 1.0, load(matrix, pivot * width + x)) * scale
             for row in range(size):
-                add(matrix, row * width + x, vector * factors[row])
+                at = row * width + x
+                store(matrix, at, load(matrix, at) * others - vector * matrix[row, pivot])
+            store(matrix, pivot * width + x, vector)

@@ -49,6 +49,8 @@ class TilePlan:
         """The usual chunk of the stages. Along Y and X it does not follow a small image's tiles."""
         sides = dict(zip(self.layout.axes, self.sides, strict=True))
         lateral = _VOLUME_SIDE // 2 if self.layout.also_across else _VOLUME_SIDE
+        if not self.layout.across and min(map(self.layout.size, "YX")) > 2 * _PLANE_SIDE:
+            lateral = _PLANE_SIDE  # there are enough of them, and they have less halo
         frames, slices = (sides.get(letter, 1) for letter in self.layout.grid[:2])
         return frames, slices, lateral, lateral
 

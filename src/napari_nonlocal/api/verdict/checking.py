@@ -11,7 +11,7 @@ import numpy as np
 
 from napari_nonlocal.api.planning import Planned
 from napari_nonlocal.api.verdict.findings import Findings
-from napari_nonlocal.api.verdict.reruns import recoveries, rerun
+from napari_nonlocal.api.verdict.reruns import recoveries, rerun_like
 from napari_nonlocal.api.verdict.residuals import Residuals
 from napari_nonlocal.api.verdict.sample import CheckSample, Pieces, all_tiles, read_pieces, shape_of
 from napari_nonlocal.api.verdict.verdict import Verdict
@@ -34,14 +34,15 @@ def check(sample: CheckSample, result: Source | None, control: Control) -> Verdi
     with stopping_when(control.cancelled):
         measured = sample.measured().channels
         models = [one.model for one in measured]
+        rerun = rerun_like(sample.recipe, next(iter(sample.crops.values())), control)
         if result is None:
-            crops = {box: rerun(sample.recipe, raw, control) for box, raw in sample.crops.items()}
+            crops = {box: rerun(raw) for box, raw in sample.crops.items()}
             raw, tiles = sample.crops, crops
         else:
             both = read_pieces(result, [*dict.fromkeys([*sample.tiles, *sample.crops])])
             raw, tiles, crops = sample.tiles, both, both
         residuals = _residuals(sample, raw, tiles, models, control.threads)
-        recovered = recoveries(sample, crops, models, control)
+        recovered = recoveries(sample, crops, models, rerun, control)
     is_integer = next(iter(raw.values())).dtype.kind != "f"
     shape = shape_of(sample.layout)
     found = zip(sample.names, sample.assumed, measured, residuals, recovered, strict=True)

@@ -19,6 +19,7 @@ from napari_nonlocal.kernels.region import Floats
 from napari_nonlocal.noise.models import NoiseModel
 from napari_nonlocal.recipe import Recipe
 from napari_nonlocal.stack.axes import FULL_AXES
+from napari_nonlocal.stack.job import Job
 from napari_nonlocal.stack.run import Control, run_in_memory
 from napari_nonlocal.stack.source import Source
 from napari_nonlocal.stages.stage import IMAGE
@@ -29,15 +30,22 @@ _BLANK_SHARE = 0.1  # of the pixels that may be denoised again
 _SMALLEST_SIDE = 12  # pixels
 
 
-def rerun(recipe: Recipe, piece: NDArray[Any], control: Control) -> NDArray[Any]:
-    """Denoise a piece as a stack of its own."""
-    recipe = replace(recipe, maps=(), dtype="float64" if piece.itemsize > 4 else "float32")
-    job = plan(Source.of(piece, FULL_AXES), recipe, control.threads).job
+Rerun = Callable[[NDArray[Any]], NDArray[Any]]
+
+
+def rerun_like(recipe: Recipe, example: NDArray[Any], control: Control) -> Rerun:
+    """Plan once how to denoise pieces of this shape, each as a stack of its own."""
+    recipe = replace(recipe, maps=(), dtype="float64" if example.itemsize > 4 else "float32")
+    job = plan(Source.of(example, FULL_AXES), recipe, control.threads).job
+    return lambda piece: rerun(job, piece, control)
+
+
+def rerun(job: Job, piece: NDArray[Any], control: Control) -> NDArray[Any]:
     return run_in_memory(job, piece, control)[IMAGE]
 
 
 def recoveries(
-    sample: CheckSample, results: Pieces, models: list[NoiseModel], control: Control
+    sample: CheckSample, results: Pieces, models: list[NoiseModel], again: Rerun, control: Control
 ) -> list[Recovery]:
     """`results` are those of the sample's crops, and `models` the noise as it was measured."""
     pairs = [(raw, results[box]) for box, raw in sample.crops.items()]
@@ -53,7 +61,7 @@ def recoveries(
     side = max(math.isqrt(int(_BLANK_SHARE * budget) // math.prod(first.shape[2:4])), 48)
     shape = *first.shape[2:4], *np.minimum(first.shape[4:], side)
     blank, threads = np.stack([one.blank(shape) for one in channels]), min(control.threads, 2)
-    works: list[Callable[[], Any]] = [partial(rerun, sample.recipe, blank, control)]
+    works: list[Callable[[], Any]] = [lambda: rerun_like(sample.recipe, blank, control)(blank)]
     works += [partial(one.survey, n) for one in channels for n in range(len(pairs))]
     left, *_ = map_on_threads(operator.call, works, threads)
     rounds: list[tuple[int, list[Planting]]] = []
@@ -65,7 +73,7 @@ def recoveries(
         raw = pairs[number][0]
         piece = raw.astype(np.promote_types(raw.dtype, np.float32))
         lights = [one.add_to(own) for one, own in zip(plantings, piece, strict=True)]
-        return list(map(Planting.shares, plantings, lights, rerun(sample.recipe, piece, control)))
+        return list(map(Planting.shares, plantings, lights, again(piece)))
 
     found = map_on_threads(lambda one: recovered(*one), rounds, threads)
     return [

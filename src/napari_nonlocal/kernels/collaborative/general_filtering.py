@@ -229,7 +229,7 @@ def _working_memory(group_size: int, pixels: int) -> _Work:
         spare=aligned_zeros(k, n),
         estimates=aligned_zeros(k, n),
         transposed=aligned_zeros(n, k),
-        gram=aligned_zeros(k + 2, k),
+        gram=aligned_zeros(k, k),
         cross=aligned_zeros(k, k),
         mixing=aligned_zeros(k, k),
         means=aligned_zeros(3, n) + 1,

@@ -184,6 +184,6 @@ def add_estimates(
 ) -> None:
     """Add each member's weighted estimate to `sums`, and its weight at its corner. All are flat."""
     k, n = GROUP_SIZE, len(rows) * PART
-    shapes = [(k, n)] * 4 + [(n, k), (k, k), (k + 2, k), (k, k), (k, k), (2, n), (2, n)]
+    shapes = [(k, n)] * 4 + [(n, k), *[(k, k)] * 4, (2, n), (2, n)]
     work = _Work._make(aligned_zeros(*shape) for shape in [*shapes, (n,), (k,)])
     _filter(noisy, pilot, groups, rows, filtering, work, sums, weights)

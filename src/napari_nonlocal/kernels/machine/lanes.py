@@ -60,6 +60,29 @@ def add_parts(_: Any, array: Any, starts: Any, amount: Any) -> Any:
     return (types.void(array, starts, VECTOR), generate) if holds_vectors(array) else None
 
 
+def _delay(count: int) -> Any:
+    @intrinsic
+    def delayed(_: Any, before: Any, vector: Any) -> Any:
+        """The vector that starts `count` values earlier, given the one before it."""
+
+        def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+            lanes = range(LANES - count, 2 * LANES - count)
+            return _shuffle(builder, arguments[0], arguments[1], lanes)
+
+        return VECTOR(before, vector), generate
+
+    return delayed
+
+
+back_1, back_2, back_4, back_6 = map(_delay, (1, 2, 4, 6))
+
+
+@intrinsic
+def lane_numbers(_: Any) -> Any:
+    """0, 1, 2 and so on."""
+    return VECTOR(), lambda *_: ir.VectorType(ir.FloatType(), LANES)(list(range(LANES)))
+
+
 @intrinsic
 def total(_: Any, vector: Any) -> Any:
     """The sum of the lanes."""

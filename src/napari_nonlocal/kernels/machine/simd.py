@@ -11,13 +11,15 @@ import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
 LANES = 32
 TAG_BITS = 9
+# If so, a vector is only two registers, and it takes four sums at once to keep the processor busy.
+HAS_WIDE_REGISTERS = bool(binding.get_host_cpu_features().get("avx512f"))
 
 Vector: TypeAlias = Any
 

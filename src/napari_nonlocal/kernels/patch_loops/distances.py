@@ -28,7 +28,7 @@ GAUSSIAN, POISSON, GAMMA = range(3)
 
 
 @inlined
-def _distance(guide: Block, index: int, shift: int, metric: int) -> Vector:
+def distance(guide: Block, index: int, shift: int, metric: int) -> Vector:
     first, second = load(guide, index), load(guide, index + shift)
     difference = first - second
     if metric == GAUSSIAN:
@@ -37,7 +37,8 @@ def _distance(guide: Block, index: int, shift: int, metric: int) -> Vector:
         # a·log a + b·log b - (a + b)·log((a + b) / 2) cancels in float32; this is within 1% of it.
         contrast = difference / maximum(first + second, 1e-9)
         q = contrast * contrast
-        q4 = (q * q) * (q * q)
+        q2 = q * q + 1e-6  # or its powers would be denormals, which are very slow
+        q4 = q2 * q2
         return (difference * contrast) * (2.0 + q * (1 / 3 + q * 0.19) + q4 * q4 * 0.2493)
     return log(1.0 + difference * difference / maximum(first * second * 4.0, 1e-20)) * 4.0
 
@@ -63,11 +64,11 @@ def compare_slab(
     ring = distance_ring(grid)
     to = ring + y % (2 * patch.radius + 1) * grid.slab
     for x in range(frames[0] * grid.row, frames[1] * grid.row, LANES):
-        store(work, to + x, _distance(guide, y * grid.slab + x, shift, metric))
+        store(work, to + x, distance(guide, y * grid.slab + x, shift, metric))
     for colour in range(1, grid.colours):
         start = colour * grid.volume + y * grid.slab
         for x in range(frames[0] * grid.row, frames[1] * grid.row, LANES):
-            add(work, to + x, _distance(guide, start + x, shift, metric))
+            add(work, to + x, distance(guide, start + x, shift, metric))
     sum_rows(grid, patch, work, ring, y, frames, DISTANCE_ROWS * grid.slab)
 
 
@@ -75,7 +76,7 @@ def compare_slab(
 def _compare_in_one_pass(
     grid: Grid, metric: int, guide: Block, y: int, shift: int, frames: Span, work: Block
 ) -> None:
-    slots = slots_of(distance_ring(grid), y, grid.slab)
+    slots = slots_of(distance_ring(grid), y, grid.slab, USUAL_SIZE)
     for x in range(frames[0] * grid.row, frames[1] * grid.row, LANES):
-        distance = _distance(guide, y * grid.slab + x, shift, metric)
-        push(work, slots, x, distance, DISTANCE_ROWS * grid.slab)
+        newest = distance(guide, y * grid.slab + x, shift, metric)
+        store(work, DISTANCE_ROWS * grid.slab + x, push(work, slots, USUAL_SIZE, x, newest))

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from napari_nonlocal.kernels.machine.jit import inlined
+from napari_nonlocal.kernels.machine.simd import LANES, splat, store
 from napari_nonlocal.kernels.region import Block
 
 # Slabs that hold a partial window sum. The rings follow them.
@@ -40,8 +41,8 @@ class Frames(NamedTuple):
     compared: Span
 
 
-def work_slabs(patch_radius: int, search_radius: int) -> int:
-    return _RINGS + 2 * (2 * patch_radius + 1) + search_radius + 4
+def work_slabs(patch_radius: int, pairs_kept: int) -> int:
+    return _RINGS + 2 * (2 * patch_radius + 1) + pairs_kept + 3
 
 
 @inlined
@@ -74,3 +75,19 @@ def frames_for(grid: Grid, patch: Patch, dt: int, spread: int) -> Frames:
     paired = widen((grid.first_frame - max(dt, 0), grid.last_frame - min(dt, 0)), 0, existing)
     weighed = widen(paired, spread, existing)
     return Frames(existing, paired, weighed, widen(weighed, patch.half_depth, existing))
+
+
+@inlined
+def clear_pairs(grid: Grid, patch: Patch, kept: int, work: Block) -> None:
+    """Pairs with a frame that does not exist are never written, and so weigh nothing."""
+    ring = pair_ring(grid, patch)
+    for x in range(ring - grid.slab, ring + (kept + 1) * grid.slab, LANES):
+        store(work, x, splat(0.0))
+
+
+@inlined
+def pair_at(grid: Grid, patch: Patch, y: int, shift: tuple[int, int, int], kept: int) -> Span:
+    """Where the newest weights go in a ring of `kept` slabs, and where the opposite shift's are."""
+    ring, (dt, dy, dx) = pair_ring(grid, patch), shift
+    opposite = ring + (y - dy) % kept * grid.slab - dt * grid.row - dx
+    return ring + y % kept * grid.slab, opposite

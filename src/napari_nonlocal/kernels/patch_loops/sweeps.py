@@ -5,37 +5,20 @@ The shifts take turns, a band of slabs at a time, so that the sums stay in the c
 of `works` to itself.
 """
 
-from napari_nonlocal.kernels.machine.jit import inlined, kernel
-from napari_nonlocal.kernels.machine.simd import LANES, splat, store
+from napari_nonlocal.kernels.machine.jit import kernel
 from napari_nonlocal.kernels.patch_loops.accumulation import Totals, accumulate
 from napari_nonlocal.kernels.patch_loops.distances import compare_slab
 from napari_nonlocal.kernels.patch_loops.layout import (
     WEIGHT_ROWS,
     Grid,
     Patch,
-    Span,
+    clear_pairs,
     frames_for,
-    pair_ring,
+    pair_at,
 )
 from napari_nonlocal.kernels.patch_loops.weighing import Weighing, weigh_blocks, weigh_slab
 from napari_nonlocal.kernels.patch_loops.window_sums import sum_columns, sum_frames
 from napari_nonlocal.kernels.region import Block, Integers
-
-
-@inlined
-def _clear_pairs(grid: Grid, patch: Patch, dy: int, work: Block) -> None:
-    """Pairs with a frame that does not exist are never written, and so weigh nothing."""
-    ring = pair_ring(grid, patch)
-    for x in range(ring - grid.slab, ring + (dy + 2) * grid.slab, LANES):
-        store(work, x, splat(0.0))
-
-
-@inlined
-def _pair(grid: Grid, patch: Patch, y: int, dt: int, dy: int, dx: int) -> Span:
-    """Where the newest weights go, and where those of the opposite shift are."""
-    ring = pair_ring(grid, patch)
-    opposite = ring + (y - dy) % (dy + 1) * grid.slab - dt * grid.row - dx
-    return ring + y % (dy + 1) * grid.slab, opposite
 
 
 @kernel
@@ -57,10 +40,10 @@ def sweep_pixelwise(
             shift, top = dy * grid.slab + dt * grid.row + dx, grid.first_slab - dy
             frames, work = frames_for(grid, patch, dt, 0), works[number]
             if start == 0:
-                _clear_pairs(grid, patch, dy, work)
+                clear_pairs(grid, patch, dy + 1, work)
             for y in range(max(top - lag, start), min(grid.last_slab + lag, start + band)):
                 compare_slab(grid, patch, weighing.metric, guide, y, shift, frames.compared, work)
-                centre, pair = y - lag, _pair(grid, patch, y, dt, dy, dx)
+                centre, pair = y - lag, pair_at(grid, patch, y, (dt, dy, dx), dy + 1)
                 if centre >= top:
                     weigh_slab(grid, patch, weighing, frames, work, pair[0])
                 if centre >= grid.first_slab:
@@ -86,10 +69,10 @@ def sweep_blockwise(
             shift, top = dy * grid.slab + dt * grid.row + dx, grid.first_slab - dy
             frames, work = frames_for(grid, patch, dt, patch.half_depth), works[number]
             if start == 0:
-                _clear_pairs(grid, patch, dy, work)
+                clear_pairs(grid, patch, dy + 1, work)
             for y in range(max(top - lag, start), min(grid.last_slab + lag, start + band)):
                 compare_slab(grid, patch, weighing.metric, guide, y, shift, frames.compared, work)
-                centre, pair = y - lag, _pair(grid, patch, y, dt, dy, dx)
+                centre, pair = y - lag, pair_at(grid, patch, y, (dt, dy, dx), dy + 1)
                 if y >= top:
                     weigh_blocks(grid, patch, weighing, frames, work, y)
                 if centre >= top:

@@ -16,13 +16,11 @@ from napari_nonlocal.kernels.patch_loops.layout import (
 from napari_nonlocal.kernels.patch_loops.window_sums import (
     USUAL_SIZE,
     column_taps,
-    push,
-    slots_of,
     sum_frames,
     sum_rows,
     sum_taps,
 )
-from napari_nonlocal.kernels.profiles import EXPONENTIAL, TWO_SIDED, weight
+from napari_nonlocal.kernels.profiles import EXPONENTIAL, weight
 from napari_nonlocal.kernels.region import Block
 
 
@@ -35,7 +33,7 @@ class Weighing(NamedTuple):
 
 
 @inlined
-def _calibration(
+def calibration(
     weighing: Weighing, patch: Patch, frame: int, frames: Frames
 ) -> tuple[float, float]:
     first, last = widen((frame, frame + 1), patch.half_depth, frames.existing)
@@ -56,7 +54,7 @@ def weigh_slab(
     rows, taps = DISTANCE_ROWS * grid.slab, column_taps(patch)
     columns = sum_frames(grid, patch, work, rows, frames.weighed, frames.existing)
     for frame in range(frames.weighed[0], frames.weighed[1]):
-        scale, start = _calibration(weighing, patch, frame, frames), frame * grid.row
+        scale, start = calibration(weighing, patch, frame, frames), frame * grid.row
         if taps == USUAL_SIZE and weighing.profile == EXPONENTIAL:  # compiles without branches
             for x in range(start, start + grid.row, LANES):
                 store(work, to + x, _weight(work, columns + x, USUAL_SIZE, scale, EXPONENTIAL))
@@ -70,22 +68,6 @@ def weigh_blocks(
     grid: Grid, patch: Patch, weighing: Weighing, frames: Frames, work: Block, y: int
 ) -> None:
     """Put slab `y`'s weights into their ring, and the ring's sum into `WEIGHT_ROWS`."""
-    if column_taps(patch) == USUAL_SIZE and weighing.profile == TWO_SIDED:
-        _weigh_blocks_in_one_pass(grid, patch, weighing, frames, work, y)
-        return
     ring = weight_ring(grid, patch)
     weigh_slab(grid, patch, weighing, frames, work, ring + y % (2 * patch.radius + 1) * grid.slab)
     sum_rows(grid, patch, work, ring, y, frames.weighed, WEIGHT_ROWS * grid.slab)
-
-
-@inlined
-def _weigh_blocks_in_one_pass(
-    grid: Grid, patch: Patch, weighing: Weighing, frames: Frames, work: Block, y: int
-) -> None:
-    rows, slots = DISTANCE_ROWS * grid.slab, slots_of(weight_ring(grid, patch), y, grid.slab)
-    columns = sum_frames(grid, patch, work, rows, frames.weighed, frames.existing)
-    for frame in range(frames.weighed[0], frames.weighed[1]):
-        scale, start = _calibration(weighing, patch, frame, frames), frame * grid.row
-        for x in range(start, start + grid.row, LANES):
-            newest = _weight(work, columns + x, USUAL_SIZE, scale, TWO_SIDED)
-            push(work, slots, x, newest, WEIGHT_ROWS * grid.slab)

@@ -47,9 +47,9 @@ def sum_rows(
     # From the oldest on, or rounding would depend on where a block starts.
     size, span = 2 * patch.radius + 1, range(frames[0] * grid.row, frames[1] * grid.row, LANES)
     if size == USUAL_SIZE:
-        slots = slots_of(ring, newest, grid.slab)
+        slots = slots_of(ring, newest, grid.slab, USUAL_SIZE)
         for x in span:
-            store(work, to + x, _sum_older(work, slots, x) + load(work, slots[0] + x))
+            store(work, to + x, _sum_older(work, slots, USUAL_SIZE, x) + load(work, slots[0] + x))
         return
     oldest, end = ring + (newest + 1) % size * grid.slab, ring + size * grid.slab
     for x in span:
@@ -99,27 +99,29 @@ def sum_columns(grid: Grid, patch: Patch, work: Block, columns: int, frames: Spa
 
 
 @inlined
-def slots_of(ring: int, y: int, slab: int) -> tuple[int, ...]:
-    """The slabs of a ring of the usual size, the one for row `y` first."""
+def slots_of(ring: int, y: int, slab: int, size: int) -> tuple[int, ...]:
+    """The slabs of a ring of 5 or 7, the one for row `y` first."""
     return (
-        ring + y % USUAL_SIZE * slab,
-        ring + (y + 1) % USUAL_SIZE * slab,
-        ring + (y + 2) % USUAL_SIZE * slab,
-        ring + (y + 3) % USUAL_SIZE * slab,
-        ring + (y + 4) % USUAL_SIZE * slab,
-        ring + (y + 5) % USUAL_SIZE * slab,
-        ring + (y + 6) % USUAL_SIZE * slab,
+        ring + y % size * slab,
+        ring + (y + 1) % size * slab,
+        ring + (y + 2) % size * slab,
+        ring + (y + 3) % size * slab,
+        ring + (y + 4) % size * slab,
+        ring + (y + 5) % size * slab,
+        ring + (y + 6) % size * slab,
     )
 
 
 @inlined
-def _sum_older(work: Block, slots: tuple[int, ...], x: int) -> Vector:
+def _sum_older(work: Block, slots: tuple[int, ...], size: int, x: int) -> Vector:
     older = load(work, slots[1] + x) + load(work, slots[2] + x) + load(work, slots[3] + x)
+    if size == 5:
+        return older + load(work, slots[4] + x)
     return older + (load(work, slots[4] + x) + load(work, slots[5] + x) + load(work, slots[6] + x))
 
 
 @inlined
-def push(work: Block, slots: tuple[int, ...], x: int, newest: Vector, to: int) -> None:
-    """`sum_rows` for one vector, as it enters a ring of the usual size."""
-    store(work, to + x, _sum_older(work, slots, x) + newest)
+def push(work: Block, slots: tuple[int, ...], size: int, x: int, newest: Vector) -> Vector:
+    """Put a vector into such a ring, and return its sum with the others there."""
     store(work, slots[0] + x, newest)
+    return _sum_older(work, slots, size, x) + newest

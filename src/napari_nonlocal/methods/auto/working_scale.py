@@ -49,7 +49,7 @@ class Recoverable:
     def coarsest(self, scales: Iterable[float], colours: Floats, most_loss: float) -> float:
         """Return the last of `scales` that loses little. `colours` weighs their spectra."""
         spectrum = np.tensordot(colours, self.spectra, 1)
-        spectrum -= _floor(spectrum, tuning.MOST_FLOOR * (colours @ self.errors))
+        spectrum -= _floor(spectrum, tuning.MOST_FLOOR * float(colours @ self.errors))
         frequencies, chosen = (np.arange(_BINS) + 0.5) / (2 * _BINS), 1.0
         for scale in scales:
             kept = low_pass_response(frequencies * scale * tuning.SCALE_HEADROOM) ** 2

@@ -19,7 +19,7 @@ class Mixed(Stage):
     by_frames: ClassVar[bool] = True
 
     sources: tuple[Stage, ...]
-    matrix: Floats
+    matrix: Block
     is_held: bool = True
 
     @cached_property
