@@ -1,6 +1,5 @@
 """The subcommands, and how their failures reach the user."""
 
-import gc
 import signal
 import sys
 import threading
@@ -11,6 +10,7 @@ import typer
 
 from napari_nonlocal.api import explained
 from napari_nonlocal.cli.compare import compare
+from napari_nonlocal.cli.memory import importing, reuse_freed_memory
 from napari_nonlocal.cli.noise import noise
 from napari_nonlocal.cli.terminal import EXPECTED_ERRORS, complain, spell_out_what_cannot_be_shown
 
@@ -24,7 +24,9 @@ def _build_app(arguments: list[str]) -> typer.Typer:
     )
     # The options of `run` come from the methods, which import numba. Plain --help need not wait.
     if "run" in arguments:
-        from napari_nonlocal.cli.run import run
+        reuse_freed_memory()
+        with importing():
+            from napari_nonlocal.cli.run import run
 
         app.command()(run)
     else:
@@ -59,21 +61,11 @@ def _cleaning_up_when_killed() -> Iterator[None]:
             signal.signal(number, signal.SIG_DFL)
 
 
-def _build_app_quickly(arguments: list[str]) -> typer.Typer:
-    """Searching the libraries' objects for garbage would take a quarter of a short run."""
-    gc.disable()
-    try:
-        return _build_app(arguments)
-    finally:
-        gc.freeze()
-        gc.enable()
-
-
 def main() -> None:
     spell_out_what_cannot_be_shown()
     try:
         with _cleaning_up_when_killed():
-            _build_app_quickly(sys.argv[1:])()
+            _build_app(sys.argv[1:])()
     except EXPECTED_ERRORS as error:
         complain(f"Error: {explained(error)}")
         sys.exit(1)

@@ -42,6 +42,13 @@ class Chunking:
                     edges[stage] = *edges[stage][:2], *lateral
         return cls(last, edges)
 
+    def in_whole_planes(self) -> "Chunking":
+        edges = {
+            stage: (*own[:2], *((0, size) for size in stage.shape[2:]))
+            for stage, own in self.edges.items()
+        }
+        return replace(self, edges=edges)
+
     def shared_out(self, strip: Box) -> "Chunking":
         """Also cut the stages where a strip's needs end, so that a preview keeps threads busy."""
         edges = dict(self.edges)

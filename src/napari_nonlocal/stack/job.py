@@ -51,6 +51,15 @@ class Job:
         chunkings = (Chunking.of(stage, first, diagonal) for stage in stages)
         return cls(plan, tuple(chunkings), dtypes, widening)
 
+    def in_whole_planes(self) -> "Job":
+        """Cut nothing along Y and X, for a small stack that one thread is to denoise."""
+        layout = self.plan.layout
+        sides = zip(layout.axes, layout.shape, self.plan.sides, strict=True)
+        plan = TilePlan(layout, tuple(size if axis in "YX" else side for axis, size, side in sides))
+        return replace(
+            self, plan=plan, chunkings=tuple(map(Chunking.in_whole_planes, self.chunkings))
+        )
+
     def section(self, threads: int) -> Shape:
         """Count the tiles, along each axis, that are planned at once and share their stages."""
         layout = self.plan.layout

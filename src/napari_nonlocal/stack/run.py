@@ -8,7 +8,7 @@ import math
 import threading
 import warnings
 from collections.abc import Callable, Set
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import closing
 from dataclasses import dataclass
 from numbers import Integral
@@ -134,6 +134,15 @@ def run(
     _Run(queue, array, write, control).until_done(len(skip), len(work.plan))
 
 
+class _InThisThread(Executor):
+    """Handing a small task to another thread and waiting takes longer than the task."""
+
+    def submit(self, function: Callable[..., Any], /, *given: Any, **named: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        future.set_result(function(*given, **named))
+        return future
+
+
 class _Run:
     """Gives each free thread the earliest task whose inputs are there.
 
@@ -152,12 +161,13 @@ class _Run:
     def until_done(self, skipped: int, total: int) -> None:
         control, done = self._control, skipped
         control.report(done, total)
+        pool = ThreadPoolExecutor if self._overlaps else lambda _: _InThisThread()
         # Leaving the pools waits for their threads, so nothing is written after an error or Ctrl-C.
         # The allocator keeps what a thread frees for that thread, so computing has its own few.
         with (
             closing(self._results),
-            ThreadPoolExecutor(control.threads) as self._compute_threads,
-            ThreadPoolExecutor(control.threads + 1) as self._io_threads,
+            pool(control.threads) as self._compute_threads,
+            pool(control.threads + 1) as self._io_threads,
         ):
             try:
                 while self._fill():
@@ -201,7 +211,7 @@ class _Run:
         return not reads and (busy < threads or (self._overlaps and self._unused_read is None))
 
     def _submit(
-        self, pool: ThreadPoolExecutor, function: Callable[..., Any], arguments: list[Any]
+        self, pool: Executor, function: Callable[..., Any], arguments: list[Any]
     ) -> Future[Any]:
         def call() -> Any:
             try:

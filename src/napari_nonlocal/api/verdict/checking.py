@@ -36,7 +36,8 @@ def check(sample: CheckSample, result: Source | None, control: Control) -> Verdi
         models = [one.model for one in measured]
         rerun = rerun_like(sample.recipe, next(iter(sample.crops.values())), control)
         if result is None:
-            crops = {box: rerun(raw) for box, raw in sample.crops.items()}
+            results = map_on_threads(rerun, sample.crops.values(), min(control.threads, 2))
+            crops = dict(zip(sample.crops, results, strict=True))
             raw, tiles = sample.crops, crops
         else:
             both = read_pieces(result, [*dict.fromkeys([*sample.tiles, *sample.crops])])

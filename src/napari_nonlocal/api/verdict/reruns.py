@@ -27,6 +27,7 @@ from napari_nonlocal.stages.stage import IMAGE
 _ENOUGH_SPOTS = 300  # that last
 _MOST_ROUNDS = 12
 _BLANK_SHARE = 0.1  # of the pixels that may be denoised again
+_SMALL_PIECE = 1_000_000  # values
 _SMALLEST_SIDE = 12  # pixels
 
 
@@ -37,6 +38,8 @@ def rerun_like(recipe: Recipe, example: NDArray[Any], control: Control) -> Rerun
     """Plan once how to denoise pieces of this shape, each as a stack of its own."""
     recipe = replace(recipe, maps=(), dtype="float64" if example.itemsize > 4 else "float32")
     job = plan(Source.of(example, FULL_AXES), recipe, control.threads).job
+    if example.size <= _SMALL_PIECE:  # several are then denoised side by side
+        job, control = job.in_whole_planes(), replace(control, workers=1)
     return lambda piece: rerun(job, piece, control)
 
 

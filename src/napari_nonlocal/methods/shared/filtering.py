@@ -104,7 +104,7 @@ def _tile_chain(
     pipeline = replace(pipeline, preprocessing=preprocessing)
     if pipeline.method._within_range:
         known = values[list(preprocessing.channel.colours)]
-        known = known[np.stack([valid for _, valid in preprocessing.standard(values)])]
+        known = known[preprocessing.valid(values)]
         pipeline = replace(pipeline, limits=(known.min(), known.max()) if known.size else None)
 
     data = Preprocessed.of(pixels, preprocessing)

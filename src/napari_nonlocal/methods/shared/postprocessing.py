@@ -114,9 +114,8 @@ class Postprocessed(Stage):
         self, outputs: Fields, pixels: Block, estimate: Block, masked: Mask, *measured: Block
     ) -> None:
         maps = [entry for entry in self.maps if entry != RESIDUAL]
-        for number, unit in enumerate(self.settings.units):
-            colour, size = self.settings.channel.colours[number], unit.size
-            standard = unit.standard(pixels[colour])
+        for number, standard in enumerate(self.settings.standard(pixels)):
+            colour, size = self.settings.channel.colours[number], self.settings.units[number].size
             # Subtracting the change leaves untouched pixels exact, whatever their magnitude.
             image = pixels[colour] - (standard - estimate[number]) * np.float64(size)
             if self.limits:

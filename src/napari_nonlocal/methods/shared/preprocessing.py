@@ -13,7 +13,6 @@ from functools import cached_property, partial
 from typing import Any, ClassVar, cast
 
 import numpy as np
-from numpy.typing import NDArray
 
 from napari_nonlocal.kernels.fills import Mask
 from napari_nonlocal.kernels.region import Block, Halo, Region
@@ -81,20 +80,25 @@ class Preprocessing:
         noise = self.channel.for_methods
         return noise.stabilised if self.stabilises else noise
 
-    def standard(self, values: Block) -> Iterator[tuple[Block, NDArray[np.bool_]]]:
-        """Yield each noisy colour in standard units, and which of its pixels are no gaps."""
-        channel = self.channel
-        for colour, noise, unit in zip(channel.colours, channel.noises, self.units, strict=True):
-            standard = unit.standard(values[colour])
-            valid = np.abs(standard) < (_BEYOND_FLOAT32 if noise.nlf.is_constant else LARGEST)
-            if noise.family == "gamma":  # speckle multiplies, so a zero is a mask and has no noise
-                valid &= standard > 0
-            yield standard, valid
+    def standard(self, values: Block) -> Iterator[Block]:
+        """Yield each noisy colour in standard units."""
+        pairs = zip(self.channel.colours, self.units, strict=True)
+        return (unit.standard(values[colour]) for colour, unit in pairs)
+
+    def valid(self, values: Block) -> Mask:
+        """Say for each noisy colour which pixels are no gaps."""
+        return np.stack([*map(_is_valid, self.standard(values), self.channel.noises)])
 
     def applied(self, values: Block) -> Block:
         """Preprocess a small block of (samples, frames, slices, height, width) on its own."""
         pixels = Pixels.of(values)
         return evaluate(Preprocessed.of(pixels, self).noisy, {pixels: values})
+
+
+def _is_valid(standard: Block, noise: StandardNoise) -> Mask:
+    valid = np.abs(standard) < (_BEYOND_FLOAT32 if noise.nlf.is_constant else LARGEST)
+    # Speckle multiplies, so a zero is a mask and has no noise.
+    return valid & (standard > 0) if noise.family == "gamma" else valid
 
 
 class Masked(LocalStage):
@@ -118,15 +122,14 @@ class Masked(LocalStage):
         # Otherwise outliers are mended later, and do not come back.
         outliers = not (self.settings.remove_hot_pixels or channel.variation.pixels)
         found = np.empty((self.colours, *region.shape), bool)
-        for colour, (frames, valid) in enumerate(
-            self.settings.standard(values[:, region.slices[0]])
-        ):
-            if not valid.all():
-                frames[~valid] = np.nan
-            for frame, plane in enumerate(frames):
-                masked = masks.find_masked(plane, channel.noises[colour], outliers=outliers)
-                found[colour, frame] = masked[region.slices[1:]]
-            found[colour] |= ~valid[:, *region.slices[1:]]
+        colours = self.settings.standard(values[:, region.slices[0]])
+        for frames, noise, own in zip(colours, channel.noises, found, strict=True):
+            for plane, masked in zip(frames, own, strict=True):
+                gaps = ~_is_valid(plane, noise)
+                if gaps.any():
+                    plane[gaps] = np.nan
+                gaps |= masks.find_masked(plane, noise, outliers=outliers)
+                masked[...] = gaps[region.slices[1:]]
         return found
 
 
@@ -204,7 +207,7 @@ class Preprocessed(LocalStage):
                 values[colour, gaps] = np.nan
             values, region = stripes.without_stripes(values, kept), region.within(kept)
             masked = kept.of(masked)
-        standard = (frames for frames, _ in self.settings.standard(values))
+        standard = self.settings.standard(values)
         filled = map(masks.fill_gaps, standard, masked, self.settings.channel.noises)
         colours = map(partial(self._colour, region), filled, self.settings.channel.noises)
         return concatenated((each_field(lambda one: one[None], one) for one in colours), axis=0)

@@ -20,7 +20,7 @@ def standard_sample(method: Method, scene: Scene) -> list[Block]:
     blocks = []
     for values in scene.sample() if channel.colours else []:
         preprocessing = settings.with_units(values)
-        if any(valid.any() for _, valid in preprocessing.standard(values)):
+        if preprocessing.valid(values).any():
             noisy = preprocessing.applied(values[:, :, None])[:, :, 0]
             blocks += np.split(noisy, len(noisy) // scene.colours)
     return blocks
