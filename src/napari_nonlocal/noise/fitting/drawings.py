@@ -26,13 +26,15 @@ def extrema_share(crops: list[Floats]) -> float:
 def is_dotted_drawing(crops: list[Floats]) -> bool:
     """Say whether a few dots on a blank are all there is. Photons are many, or they move."""
     frames = np.concatenate([crop[:, 0].ravel() for crop in crops])
-    _, counts = np.unique(frames[np.isfinite(frames)], return_counts=True)
-    if not len(counts):
+    values = frames[np.isfinite(frames)]
+    if not len(values):
         return False
-    dots = counts.sum() - counts.max()
+    some = np.sort(values[:: len(values) // 1001 + 1])
+    dots = np.count_nonzero(values != some[len(some) // 2])
+    if dots >= min((1 - tuning.BLANK_SHARE) * len(values), tuning.FEWEST_DOTS):
+        return False
     moved = sum(np.count_nonzero(np.abs(np.diff(crop, axis=1)) > 0) for crop in crops)
-    is_blank = counts.max() > tuning.BLANK_SHARE * counts.sum()
-    return bool(is_blank and max(dots, moved) < tuning.FEWEST_DOTS)
+    return bool(moved < tuning.FEWEST_DOTS)
 
 
 def without_repeated_lines(crop: Floats) -> Floats:
