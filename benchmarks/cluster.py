@@ -27,7 +27,7 @@ def write_counts(path):
 
 
 def on_cluster(distributed, arguments, markers):
-    """The command's seconds and peak GB, and the workers' peak GB."""
+    """The command's seconds and peak GB, a worker's peak GB, and the scheduler's seconds."""
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with distributed.LocalCluster(n_workers=2, **options) as workers:
         with distributed.Client(workers) as client:
@@ -41,9 +41,11 @@ def on_cluster(distributed, arguments, markers):
             time.sleep(0.05)
 
         figures = watch(*arguments, "--scheduler", workers.scheduler_address, until=kill_midway)
+        with distributed.Client(workers) as client:
+            scheduling = client.run_on_scheduler(lambda: time.thread_time())
     if len(processes) == 2:
         raise RuntimeError("No worker was killed.")
-    return *figures, max(peaks) / 1e9
+    return *figures, max(peaks) / 1e9, scheduling
 
 
 def is_same(first, second):
@@ -62,8 +64,8 @@ def cluster():
         far, near = folder / "far.ome.zarr", folder / "near.ome.zarr"
         markers = folder / f".{far.name}.partial/done"
         rows = [["Cluster", *on_cluster(distributed, (*arguments, far), markers)]]
-        rows.append(["Threads", *watch(*arguments, near, "--workers", THREADS), ""])
-        table(["On", "Seconds", "The command's peak GB", "A worker's"], rows)
+        rows.append(["Threads", *watch(*arguments, near, "--workers", THREADS), "", ""])
+        table(["On", "Seconds", "The command's peak GB", "A worker's", "Scheduler, s"], rows)
         files = [path.stat().st_size for path in far.rglob("*") if path.is_file()]
         same = all(is_same(*(zarr.open_array(one / n) for one in (far, near))) for n in "012")
         table(["Files", "GB", "The same pixels"], [[len(files), sum(files) / 1e9, same]])

@@ -67,3 +67,14 @@ def test_running_out_of_memory_says_so(tmp_path):
 def test_the_help_does_not_wait_for_the_kernels():
     code = "import sys, napari_nonlocal.cli.main; sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_a_second_run_imports_neither_dask_nor_the_compiler(tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", numbered(64, 64))
+    report = "import atexit, sys; atexit.register(lambda: print(*sys.modules)); "
+    options = ["--method", "tv", "--noise", "gaussian:9", "--workers", "2", "--overwrite"]
+    arguments = "run", tmp_path / "a.tif", "-o", tmp_path / "b.tif", *options
+    for _ in range(2):
+        printed = subprocess.check_output([sys.executable, "-c", report + COMMAND, *arguments])
+    assert b"numba" in printed.split()
+    assert not {b"dask", b"numba.np.linalg"} & set(printed.split())

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from napari_nonlocal.kernels.banded import BandedMatrix
 
 
-@given(st.lists(st.integers(1, 70), min_size=2, max_size=3), st.integers(0, 2), st.integers(1, 5))
+@given(st.lists(st.integers(1, 70), min_size=2, max_size=3), st.integers(0, 2), st.integers(1, 21))
 def test_it_is_a_matrix_product_along_any_axis(shape, axis, rows):
     rng, axis = np.random.default_rng(0), axis % len(shape)
     block, matrix = rng.normal(size=shape), rng.normal(size=(rows, shape[axis]))

@@ -19,9 +19,10 @@ def reference(plane, deviations, ranges):
     return found
 
 
-def test_against_the_reference():
+@pytest.mark.parametrize("shape", [(60, 70), (120, 34), (200, 20)])
+def test_against_the_reference(shape):
     rng = np.random.default_rng(0)
-    plane = rng.normal(size=(60, 70)) + (rng.random((60, 70)) < 0.02) * rng.normal(0, 40, (60, 70))
+    plane = rng.normal(size=shape) + (rng.random(shape) < 0.02) * rng.normal(0, 40, shape)
     plane[rng.random(plane.shape) < 0.2] = np.nan
     found = find_outliers(plane, StandardNoise().nlf, 10, 4)
     assert found.sum() > 20

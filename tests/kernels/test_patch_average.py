@@ -58,6 +58,28 @@ def test_sums_match_the_reference(case):
         )
 
 
+@given(cases(), st.sampled_from([2, 3]), st.sampled_from([metrics.GAUSSIAN, metrics.POISSON]))
+@settings(max_examples=30)
+def test_the_usual_sweep_matches_the_reference(case, radius, metric):
+    (_, *shape), region, search = case
+    pixels = (2 * radius + 1) ** 2 * np.arange(1.0, 2 * search.patch.depth + 2)
+    search = PatchSearch(
+        Halo(search.patch.depth, radius),
+        search.search,
+        tuple(pixels),
+        tuple(pixels),
+        profiles.TWO_SIDED,
+        metric,
+        blockwise=True,
+    )
+    values, guide = np.random.default_rng(0).uniform(0.2, 4, (2, 1, *shape)).astype(np.float32)
+    sums = sum_candidates(values, guide, region, search, second_moments=True)._asdict()
+    expected = dict(zip(sums, reference.candidate_sums(values, guide, search), strict=True))
+    for name in sums.keys() - {"largest_weight"}:
+        tolerance = (1e-2 if metric == metrics.POISSON else 1e-3) * np.abs(expected[name]).max()
+        np.testing.assert_allclose(sums[name], region.of(expected[name]), atol=tolerance)
+
+
 @pytest.mark.parametrize("blockwise", [False, True])
 @pytest.mark.parametrize("profile", [profiles.TWO_SIDED, profiles.EXPONENTIAL])
 @pytest.mark.parametrize(
@@ -83,9 +105,9 @@ def test_the_fused_loops_for_the_usual_patch(blockwise, profile, depth, metric):
 
 
 @pytest.mark.parametrize("blockwise", [False, True])
-@pytest.mark.parametrize("radius", [1, 3])
-def test_strips_bands_and_the_first_row_leave_no_trace(monkeypatch, blockwise, radius):
-    block = np.random.default_rng(0).standard_normal((2, 4, 29, 100)).astype(np.float32)
+@pytest.mark.parametrize(("colours", "radius"), [(2, 1), (2, 3), (1, 2), (1, 3)])
+def test_strips_bands_and_the_first_row_leave_no_trace(monkeypatch, blockwise, colours, radius):
+    block = np.random.default_rng(0).standard_normal((colours, 4, 29, 100)).astype(np.float32)
     search = PatchSearch(
         Halo(1, radius), Halo(1, 2), (18.0,) * 3, (300.0,) * 3, 0, blockwise=blockwise
     )

@@ -16,7 +16,7 @@ from napari_nonlocal.methods.registry import method_named
 from napari_nonlocal.noise.models import MODELS, Correlation, NoiseModel, Variation
 
 # Version 1 lacks `variation` and `remove_stripes`, and 2 lacks a correlation's `t`, `z` and
-# `spectra` and R-NL's `follow_motion`. Their defaults do as those versions did.
+# `spectra`, `colour_scale` and R-NL's `follow_motion`. Their defaults do as those versions did.
 RECIPE_VERSION = 3
 MEASURE = "measure"
 

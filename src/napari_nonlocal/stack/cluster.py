@@ -1,6 +1,7 @@
 """Running a job on a dask.distributed cluster, whose workers read and write for themselves."""
 
 import errno
+import math
 import pickle
 import shutil
 import socket
@@ -26,7 +27,7 @@ from napari_nonlocal.stages.box import Index, index_of
 from napari_nonlocal.stages.stage import Fields
 
 _TASKS_PER_THREAD = 8
-_POLL_SECONDS = 0.05
+_POLL_SECONDS, _COUNT_SECONDS = 0.05, 2
 _CONNECT_SECONDS = 10
 
 
@@ -98,6 +99,7 @@ def run_on_cluster(
     queue, finished = TaskQueue(sections(work, 0, done)), len(done)
     futures: dict[Node, Any] = {}  # while another task may need them
     running: list[Node] = []
+    threads, counted = 1, -math.inf
 
     def submit(node: Node) -> Any:
         if isinstance(node, Read):
@@ -116,7 +118,9 @@ def run_on_cluster(
         cleanup.callback(lambda: client.cancel(list(futures.values())))
         control.report(finished, len(work.plan))
         while finished < len(work.plan):
-            room = _TASKS_PER_THREAD * max(sum(client.nthreads().values()), 1) - len(running)
+            if time.monotonic() >= counted + _COUNT_SECONDS:  # workers come and go
+                threads, counted = max(sum(client.nthreads().values()), 1), time.monotonic()
+            room = _TASKS_PER_THREAD * threads - len(running)
             for node in queue.upcoming(max(room, 0)):
                 futures[node] = submit(node)
                 queue.start(node)
