@@ -58,7 +58,7 @@ def _opencv(cv2, frames, strength, *, depth, patch, search):
 
 def _peers(vs, cv2):
     """Each one's settings, from quick to thorough."""
-    bm3d = [(1, 0, 8), (1, 1, 8), (2, 1, 8), (1, 3, 8), (2, 3, 8), (2, 3, 4), (2, 7, 4)]
+    bm3d = [(1, 0, 8), (2, 0, 4), (1, 1, 8), (2, 1, 8), (1, 3, 8), (2, 3, 8), (2, 3, 4), (2, 7, 4)]
     nlm = [(0, 2, 2), (1, 1, 2), (1, 2, 2), (3, 1, 3), (3, 2, 2), (3, 3, 3), (6, 2, 3), (4, 5, 3)]
     opencv = [(1, 5, 5), (1, 5, 9), (3, 5, 5), (5, 5, 5), (9, 7, 3), (9, 5, 7)]
     return {
@@ -107,6 +107,7 @@ def _ours(effort, frames):
 
 def _draw(found):
     from matplotlib.figure import Figure
+    from matplotlib.ticker import LogLocator
 
     figure = Figure((9, 3.8), layout="constrained")
     for plot, (scene, lines) in zip(figure.subplots(1, len(found)), found.items(), strict=True):
@@ -115,7 +116,8 @@ def _draw(found):
         for effort, point in zip(EFFORTS, lines[OURS], strict=True):
             plot.annotate(effort, point, (5, 4), textcoords="offset points")
         plot.set(title=scene, xscale="log", xlabel="Million pixels a second", ylabel="PSNR, dB")
-        plot.xaxis.set_major_formatter("{x:g}")
+        plot.xaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), major_formatter="{x:g}")
+        plot.minorticks_off()
         plot.margins(0.1)
         plot.grid(alpha=0.3)
     figure.legend(*plot.get_legend_handles_labels(), loc="outside lower center", ncols=4)

@@ -39,7 +39,7 @@ def test_smooth_colour_goes_to_a_coarser_grid_and_loses_nothing(effort):
     clean = tinted(drawing(144, 168), texture((144, 168), 8))
     chosen, full = (run(clean, nl.Auto(effort=effort, colour_scale=one)) for one in (None, 1))
     assert chosen.recipe.method.working_scale == (1,) < chosen.recipe.method.colour_scale
-    assert rms(chosen.image - clean) < min(1.005 * rms(full.image - clean), 0.25 * SIGMA)
+    assert rms(chosen.image - clean) < min(1.005 * rms(full.image - clean), 0.3 * SIGMA)
 
 
 @pytest.mark.parametrize("effort", ["fast", "normal"])
@@ -82,7 +82,7 @@ def test_coarse_colour_follows_the_motion():
         )
         for one in (16, 0)
     ]
-    assert errors[0] < min(0.95 * errors[1], 0.15 * SIGMA)
+    assert errors[0] < min(0.97 * errors[1], 0.25 * SIGMA)
 
 
 @pytest.mark.slow

@@ -5,7 +5,7 @@ The divergences come from a Monte-Carlo probe.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -27,10 +27,10 @@ _STEP = tuning.WEIGHTS_PROBE
 _FIRM = 1e4  # the weight of an equation that must hold
 
 
-def _crops(blocks: list[Block], axes: int) -> list[Block]:
+def _crops(blocks: list[Block], axes: int, share: float = 1) -> list[Block]:
     """Draw a few crops, in proportion to their structure, which is where the error will be."""
     planes = blocks[0].shape[1] * blocks[0].shape[2]
-    budget = tuning.FITTED_PIXELS_ACROSS if axes else tuning.FITTED_PIXELS_IN_PLANES
+    budget = int(share * (tuning.FITTED_PIXELS_ACROSS if axes else tuning.FITTED_PIXELS_IN_PLANES))
     side = tuning.FITTED_SIDE_IN_PLANES
     if axes:
         side = max(math.isqrt(budget // planes), tuning.SHORTEST_FITTED_SIDE)
@@ -78,13 +78,28 @@ def fitted_weights(
     sampler: Sampler, chain: Chain, blocks: list[Block]
 ) -> tuple[dict[tuple[int, int], Table], float]:
     """Return the tables, by level and colour, and the share of the debiasing."""
-    downsampled, trials, tables = [], [], {}
+    downsampled, differences = [], []
     for block in blocks:
         working = chain.working(pixels := Pixels.of(block))
-        downsampled.append(evaluate(working.stage, {pixels: block}))
-    for number, crop in enumerate(_crops(downsampled, chain.estimators.axes)):
+        downsampled.append(evaluate(working.stage, known := {pixels: block}))
+        if coarse := working.differences:
+            differences.append(evaluate(coarse.stage, known))
+    across, axes = chain.pipeline.volumetric, chain.estimators.axes
+    trials = _trials(chain, _crops(downsampled, axes), working, chain.largest_shift)
+    tables = _fitted_tables(sampler, trials, across)
+    gain, cost = np.sum(sampler.each(partial(_debiasing_terms, across), trials), axis=0)
+    if coarse:
+        crops = _crops(differences, axes, chain.colour_scale**-2)
+        trials = _trials(chain, crops, coarse, chain.largest_shift / chain.colour_scale)
+        tables = _fitted_tables(sampler, trials, across) | tables
+    return tables, round(float(np.clip(gain / cost, 0, 1)), 1)
+
+
+def _trials(chain: Chain, crops: list[Block], working: Working, shift: float) -> list[_Trial]:
+    trials = []
+    for number, crop in enumerate(crops):
         pixels = Pixels.of(crop)
-        motion = chain.motion(Working(pixels, working.noise, working.undone), chain.largest_shift)
+        motion = chain.motion(replace(working, stage=pixels), shift)
         levels = chain.estimators.pyramid(pixels, working.noise, chain.levels, motion=motion)
         probed = crop + _STEP * noise_probe(crop, working.noise, number)
         known: dict[Stage, Block] = {pixels: crop}
@@ -92,11 +107,17 @@ def fitted_weights(
             one.motion: evaluate(one.motion, known) for one in levels if one.motion
         }
         trials.append(_Trial(levels, known, {pixels: probed, **motions}))
+    return trials
+
+
+def _fitted_tables(
+    sampler: Sampler, trials: list[_Trial], across: bool
+) -> dict[tuple[int, int], Table]:
     sampler.each(
         lambda run: [evaluate(one, run[1]) for level in run[0] for one in level.estimates],
         [(trial.levels, known) for trial in trials for known in (trial.unprobed, trial.probed)],
     )
-    colours, across = range(len(downsampled[0])), chain.pipeline.volumetric
+    colours, tables = range(trials[0].levels[0].noisy.colours), {}
     for number, level in reversed(list(enumerate(trials[0].levels))):
         for colour in colours:
             risks = sampler.each(partial(_risk, number, colour), trials)
@@ -105,9 +126,7 @@ def fitted_weights(
         own = [tables[number, colour] for colour in colours]
         for trial in trials:
             trial.coarser = aggregation.aggregated(trial.levels[number], trial.coarser, own)
-    terms = sampler.each(partial(_debiasing_terms, across), trials)
-    gain, cost = np.sum(terms, axis=0)
-    return tables, round(float(np.clip(gain / cost, 0, 1)), 1)
+    return tables
 
 
 def _debiasing_terms(across_frames: bool, trial: _Trial) -> tuple[float, float]:

@@ -94,7 +94,7 @@ class Chain:
         differences = Working(Mixed((coarse,), matrix), coarse_noise, finer)
         return Working(Mixed((stage,), matrix[:1]), noise, in_colour, differences)
 
-    def motion(self, working: Working, largest_shift: int) -> Motion | None:
+    def motion(self, working: Working, largest_shift: float) -> Motion | None:
         if not self.estimators.axes:
             return None
         return Motion.up_to(largest_shift / self.scale, working.stage, working.noise)
@@ -131,9 +131,9 @@ class Chain:
         ahead = viewed(early)[1]
         estimates = [self._from_pyramid(working, ahead.stage, motion)]
         if (coarse := working.differences) and ahead.differences:
-            stage, usual = ahead.differences.stage, replace(self, tables={})
+            stage = ahead.differences.stage
             motion = motion and DownsampledMotion.of(motion, stage, coarse.noise)
-            estimates.append(coarse.undone(usual._from_pyramid(coarse, stage, motion, False)))
+            estimates.append(coarse.undone(self._from_pyramid(coarse, stage, motion, False)))
         return unwhitened(self._corrected(white, working.undone(*estimates)), white, noisy)
 
     def _corrected(self, noisy: Stage, estimate: Stage) -> Stage:
