@@ -81,7 +81,8 @@ def fitted_weights(
     downsampled, differences = [], []
     for block in blocks:
         working = chain.working(pixels := Pixels.of(block))
-        downsampled.append(evaluate(working.stage, known := {pixels: block}))
+        known: dict[Stage, Block] = {pixels: block}
+        downsampled.append(evaluate(working.stage, known))
         if coarse := working.differences:
             differences.append(evaluate(coarse.stage, known))
     across, axes = chain.pipeline.volumetric, chain.estimators.axes
