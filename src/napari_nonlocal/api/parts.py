@@ -1,5 +1,6 @@
 """Small parts of a planned run, for the viewer: a preview, a cost, one pixel's weights."""
 
+import itertools
 import math
 import time
 from dataclasses import dataclass, replace
@@ -77,8 +78,8 @@ def compile_ahead(method: Method, cancel: Event) -> None:
     """Run the method on a little noise, so that its kernels are ready."""
     if hasattr(method, "max_shift"):  # following has kernels of its own
         method = method._with(max_shift=1)
-    for shape in _TINY:
-        data = np.random.default_rng(0).normal(size=shape)
+    for shape, dtype in zip(_TINY, itertools.cycle((np.float64, np.float32))):
+        data = np.random.default_rng(0).normal(size=shape).astype(dtype)
         data[: len(data) // 2, ..., 8:24] += 5  # a change in time has kernels of its own
         data[..., :4] = 0  # and so has a mask
         job = plan(Source.of(data, None), Recipe(method=method), 1).job

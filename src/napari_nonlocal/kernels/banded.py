@@ -43,14 +43,18 @@ class BandedMatrix(NamedTuple):
         weights = np.array(self.weights, np.float32, order="C")
         if axis < block.ndim - 1:
             return _across_lines(block, axis, lines, weights)
-        rows = contiguous(block).reshape(-1, block.shape[-1])
-        if len(rows) < LANES or min(len(lines), rows.shape[1]) < PART:
-            made = _across_lines(rows.T, 0, lines, weights).T
-        else:
-            made = np.empty((len(rows), len(lines)), np.float32)
-            given, sums = (aligned_zeros(one.shape[1], LANES) for one in (rows, made))
-            _sum_columns(rows, lines, weights, given, sums, made)
-        return made.reshape(*block.shape[:-1], -1)
+        return _across_columns(block, lines, weights)
+
+
+def _across_columns(block: Block, lines: Integers, weights: Block) -> Block:
+    rows = contiguous(block).reshape(-1, block.shape[-1])
+    count, width = rows.shape
+    if count < LANES or width < PART:
+        rows = np.pad(rows, [(0, max(LANES - count, 0)), (0, max(PART - width, 0))])
+    target = np.empty((len(rows), max(len(lines), PART)), np.float32)
+    given, made = (aligned_zeros(one.shape[1], LANES) for one in (rows, target))
+    _sum_columns(rows, lines, weights, given, made, target)
+    return target[:count, : len(lines)].reshape(*block.shape[:-1], -1)
 
 
 def _across_lines(block: Block, axis: int, lines: Integers, weights: Block) -> Block:
@@ -89,7 +93,7 @@ def _sum_columns(
             for x in range(0, width, PART):
                 at = min(x, width - PART)
                 transpose_square(rows, (top + lane) * width + at, given, at * LANES + lane)
-        for line in range(0, made_width, 2):
+        for line in range(0, len(lines), 2):
             _sum_two_lines(given, 0, lines, weights, line, made)
         for lane in range(0, LANES, PART):
             for x in range(0, made_width, PART):

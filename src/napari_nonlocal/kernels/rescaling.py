@@ -8,8 +8,6 @@ from numpy.typing import NDArray
 from napari_nonlocal.kernels.machine.jit import kernel
 from napari_nonlocal.kernels.region import Block
 
-_COMPILED_FOR = tuple(map(np.dtype, ("uint8", "uint16", "float32")))  # and float64, for the rest
-
 
 @kernel
 def _rescale(values: Any, origin: float, size: float, largest: float, target: Block) -> None:
@@ -20,7 +18,7 @@ def _rescale(values: Any, origin: float, size: float, largest: float, target: Bl
 
 def rescaled(values: NDArray[Any], origin: float, size: float, largest: float) -> Block:
     """Return (values - origin) / size, clipped to ±`largest`. NaN stays."""
-    dtype = values.dtype if values.dtype in _COMPILED_FOR else np.dtype(np.float64)
+    dtype = np.float32 if np.can_cast(values.dtype, np.float32) else np.float64
     flat = np.require(values, dtype, ("C", "A", "W")).reshape(-1)
     target = np.empty(len(flat), np.float32)
     _rescale(flat, float(origin), float(size), float(largest), target)
