@@ -50,14 +50,8 @@ class RnlPilot(Filtered):
     whole_chunks: ClassVar[bool] = True
 
     @classmethod
-    def of(cls, noisy: Stage, noise: StandardNoise, search: int | None = None) -> "RnlPilot":
-        """Given the width of its `search`, it keeps to the plane. Else it goes across frames."""
-        volumetric = search is None
-        rnl = RNL(
-            patch_size=tuning.RNL_PILOT_SIDE,
-            patch_depth=tuning.RNL_PILOT_DEPTH,
-            search_size=search,
-        )
+    def of(cls, noisy: Stage, noise: StandardNoise, volumetric: bool = False) -> "RnlPilot":
+        rnl = RNL(patch_size=tuning.RNL_PILOT_SIDE, patch_depth=tuning.RNL_PILOT_DEPTH)
         return cls(noisy, rnl._prepare(Scene(noise, volumetric)), volumetric, apart=True)
 
     def compute_slice(self, region: Region, noisy: Block) -> Block:
@@ -148,8 +142,7 @@ class Estimators:
         step, second_step = tuning.STEPS_IN_A_PLANE[self.effort]
 
         def first_pass(noisy: Stage, noise: StandardNoise) -> Stage:
-            pilot = RnlPilot.of(noisy, noise, tuning.RNL_PILOT_SEARCH[self.effort])
-            return groups(noisy, noise, pilot, tuning.SMALL_PATCHES, step=step)
+            return groups(noisy, noise, RnlPilot.of(noisy, noise), tuning.SMALL_PATCHES, step=step)
 
         first = first_pass(noisy, noise)
         # Patches are too small to smooth wide, empty areas, which a coarser grid does.
@@ -197,7 +190,7 @@ class Estimators:
         if self.effort != "best":
             return {"first": first, "second": groups(first, flat), "dct": dct}
         # Two pilots err differently, and so do large blocks.
-        third = groups(RnlPilot.of(noisy, noise), deep, phase=1, pixel_share=flat.pixel_share)
+        third = groups(RnlPilot.of(noisy, noise, True), deep, phase=1, pixel_share=flat.pixel_share)
         wider = *flat.radius[:2], *map(max, flat.radius[2:], tuning.BEST_RADIUS)
         second = groups(Sum(first, third, factor=0.5), flat, radius=wider)
         dct = DctFiltered(noisy, noise, self.axes, second, tuning.LARGE_DCT_SIDE)

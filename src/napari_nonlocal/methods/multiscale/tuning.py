@@ -42,7 +42,6 @@ RADIUS_IN_TIME, RADIUS_IN_DEPTH = 7, 2  # frames; slices
 RADIUS_ACROSS, RADIUS_ACROSS_FEW, BEST_RADIUS = 7, 15, (11, 15)  # pixels; the last along Y and X
 COARSE_SCALE = 3.0  # times the working scale, at which wide, empty areas are smoothed
 RNL_PILOT_SIDE = 5  # pixels
-RNL_PILOT_SEARCH = {"normal": 19, "best": 21}  # pixels, in a plane
 RNL_PILOT_DEPTH = 3  # frames
 
 # Aggregation: the usual share of each estimate, in the order of the rows of `trust`. Set on the
