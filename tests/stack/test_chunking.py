@@ -36,6 +36,7 @@ RECIPE = nl.Recipe(method=nl.Multiscale(working_scale=1.5, refit=0.5), noise=nl.
 def expected(monkeypatch):
     tile_size(monkeypatch, 32, 16)
     monkeypatch.setattr(job, "_TILES_ACROSS_A_SECTION", 2)
+    monkeypatch.setattr(job, "_HD_PIXELS", 0)
     return nl.denoise(DATA, recipe=RECIPE).image
 
 
@@ -153,3 +154,8 @@ def test_a_lack_of_scratch_space_is_found_before_the_run(tmp_path, monkeypatch, 
     with pytest.raises(OSError, match="GB of scratch space, but"):
         start(progress=lambda *step: steps.append(step))
     assert (steps, list(tmp_path.iterdir())) == ([], [])
+
+
+def test_a_frame_of_1080p_is_one_section():
+    planned = plan(Source.of(da.zeros((64, 1080, 1920)), None), RECIPE)
+    assert len([*sections(planned.job, 2)]) == 1

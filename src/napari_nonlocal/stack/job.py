@@ -44,7 +44,9 @@ class Job:
         pixels = Pixels(shape, TilePlan.make(layout).stage_chunk, layout.size("S"))
         stages = [chain(pixels) for chain in chains]
         plan = TilePlan.make(layout, max(stage.recomputed.lateral for stage in stages))
+        tiles_across = max(plan.counts[layout.axes.index(letter)] for letter in "YX")
         is_hd = math.prod(shape[2:]) <= _HD_PIXELS and not layout.also_across
+        is_hd &= tiles_across > _TILES_ACROSS_A_SECTION
         widening = 2 if is_hd or max(map(_lateral_halo, stages)) > _WIDE_HALO else 1
         first = layout.to_grid(plan.tile((0,) * len(layout.axes)))
         diagonal = list(_diagonal_sections(plan, widening * _TILES_ACROSS_A_SECTION))
