@@ -1,4 +1,6 @@
 import os
+import threading
+import time
 from functools import partial
 from pathlib import Path
 
@@ -13,9 +15,10 @@ import zarr
 from distributed import Client, LocalCluster
 
 import napari_nonlocal as nl
+from napari_nonlocal.api.verdict import checking
 from napari_nonlocal.io import saving, staging
 from napari_nonlocal.io.writers import shards
-from napari_nonlocal.stack import chunking, cluster, run
+from napari_nonlocal.stack import chunking, cluster, run, worker
 from tests.io.test_shards import assert_is_pyramid_of, shard_everything
 from tests.methods.motion.test_following import FOLLOWING, pan
 from tests.releases.record import interrupt
@@ -166,3 +169,66 @@ def test_workers_without_scratch_space_refuse_at_once(client, tmp_path, monkeypa
     with pytest.raises(OSError, match="GB of scratch space, but the workers have"):
         result.save(tmp_path / "o.ome.zarr", scheduler=client)
     assert not list(tmp_path.iterdir())
+
+
+def leftovers(client):
+    """The sections that still run, and their files, once the workers have had time to stop."""
+
+    def look(dask_worker):
+        files = Path(dask_worker.local_directory).glob("*-*")
+        return [*worker._outboxes, *(path.name for path in files)]
+
+    deadline = time.monotonic() + 30
+    while (found := [*filter(None, client.run(look).values())]) and time.monotonic() < deadline:
+        time.sleep(0.1)
+    return found
+
+
+def test_cancel_stops_the_workers_and_removes_their_copies(client, monkeypatch):
+    """Tiles that nobody fetches would keep a worker waiting for ever."""
+    tile_size(monkeypatch, 16, 2)
+    result = nl.denoise(nl.Stack(noisy(movie(24, 96, 96)), "TYX"), "tv", across="none")
+    cancel = threading.Event()
+    with (
+        client.as_current(),
+        dask.config.set(scheduler="dask.distributed"),
+        pytest.raises(nl.Cancelled),
+    ):
+        result.compute(progress=lambda done, _: done and cancel.set(), cancel=cancel)
+    assert leftovers(client) == []
+
+
+def test_a_worker_of_several_threads_takes_whole_sections(tmp_path, monkeypatch):
+    tile_size(monkeypatch, 32, 4)
+    tifffile.imwrite(tmp_path / "in.tif", noisy(movie(12, 64, 64)), metadata={"axes": "TYX"})
+    result = nl.denoise(nl.open_stack(tmp_path / "in.tif"), "rnl", noise=nl.Gaussian(SIGMA))
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 3}
+    with (
+        LocalCluster(n_workers=1, **options) as workers,
+        Client(workers, set_as_default=False) as client,
+    ):
+        result.save(tmp_path / "o.ome.zarr", scheduler=client)
+        tasks = client.run(lambda dask_worker: dask_worker.state.executed_count)
+    assert sum(tasks.values()) < 4
+    written = nl.open_stack(tmp_path / "o.ome.zarr").data
+    np.testing.assert_array_equal(written, result.compute().image)
+
+
+def test_a_part_that_kills_every_worker_ends_the_run(client, tmp_path, monkeypatch):
+    monkeypatch.setattr(cluster, "_MOST_LOSSES", 1)
+    monkeypatch.setattr(worker, "run_section", lambda *_: os._exit(1))
+    result = nl.denoise(nl.Stack(noisy(movie(3)), "TYX"), "tv")
+    with pytest.raises(OSError, match="2 workers were lost on the same part"):
+        result.save(tmp_path / "o.tif", scheduler=client)
+    client.wait_for_workers(2)
+
+
+def test_a_worker_checks_what_the_cluster_wrote(client, tmp_path, command, monkeypatch):
+    tifffile.imwrite(tmp_path / "in.tif", noisy(movie(6)))
+    arguments = "run", tmp_path / "in.tif", "-o", tmp_path / "o.ome.zarr", "--method", "tv"
+    expected = command(*arguments)[1].partition("Verdict")[2]
+    monkeypatch.delattr(checking, "CheckSample")
+    far = "--overwrite", "--scheduler", client.scheduler.address, "--report", tmp_path / "r.html"
+    code, printed = command(*arguments, *far)
+    assert (code, "mean brightness" in expected) == (0, True)
+    assert expected.split("mean brightness")[0] in printed

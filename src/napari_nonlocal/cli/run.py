@@ -175,7 +175,9 @@ def run(
             if no_check:
                 continue
             try:
-                table.add(step, _checked(planned, step.target, page, workers, overwrite=overwrite))
+                verdict = check_output(planned, step.target, Control(workers), scheduler)
+                _present(verdict, step.target, page, overwrite=overwrite)
+                table.add(step, verdict)
             except Exception as error:  # the output is whole all the same
                 table.note(step, NOT_CHECKED, explained(error))
                 complain(f"{step.title} was written, but its check failed: {explained(error)}")
@@ -194,15 +196,11 @@ def _beside(target: Path, report: Path) -> Path:
     return target.with_name(f"{names.stem_of(target)}_{report.name}")
 
 
-def _checked(
-    planned: Planned, target: Path, page: Path | None, workers: int | None, *, overwrite: bool
-) -> Verdict:
-    verdict = check_output(planned, target, Control(workers))
+def _present(verdict: Verdict, target: Path, page: Path | None, *, overwrite: bool) -> None:
     print(f"Verdict on {target.name}\n{verdict}", flush=True)
     if page:
         verdict.save(page, overwrite=overwrite)
         tell(f"The report is in {page}")
-    return verdict
 
 
 def _holds(path: Path, recipe: Recipe) -> bool:

@@ -1,34 +1,39 @@
-"""Running a job on a dask.distributed cluster, whose workers read and write for themselves."""
+"""Running a job on a dask.distributed cluster, whose workers read and write for themselves.
+
+Each worker is given a section at a time, as one task. A task for each chunk of each stage would be
+more than dask's scheduler can hand out to a few dozen cores.
+"""
 
 import errno
 import math
-import pickle
-import shutil
-import socket
 import sys
 import time
+import uuid
+from collections import Counter, deque
 from collections.abc import Callable, Iterator, Set
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
-import psutil
-from numpy.typing import NDArray
 
 from napari_nonlocal.kernels.machine.interrupt import Cancelled
+from napari_nonlocal.stack import worker
 from napari_nonlocal.stack.run import Control, Sink
 from napari_nonlocal.stack.source import Array
-from napari_nonlocal.stack.spill import held_bytes
-from napari_nonlocal.stack.task_queue import TaskQueue
-from napari_nonlocal.stack.tasks import Node, Read, Work, sections
+from napari_nonlocal.stack.spill import held_bytes, memory_budget
+from napari_nonlocal.stack.tasks import Read, Work, section_tiles, tasks_of
 from napari_nonlocal.stack.tiles import Position
-from napari_nonlocal.stages.box import Index, index_of
-from napari_nonlocal.stages.stage import Fields
+from napari_nonlocal.stages.box import Box, hull, index_of, volume
+from napari_nonlocal.stages.chain import in_order
 
-_TASKS_PER_THREAD = 8
-_POLL_SECONDS, _COUNT_SECONDS = 0.05, 2
+_POLL_SECONDS = 0.05
+_NEWS_SECONDS = 0.05  # for each busy worker, so that the messages do not grow with their number
 _CONNECT_SECONDS = 10
+_MOST_LOSSES = 3  # of workers on one tile, beyond which it is taken to be what kills them
+
+Result = TypeVar("Result")
 
 
 def active_client() -> Any:
@@ -59,23 +64,33 @@ def connected(scheduler: Any) -> Iterator[Any]:
 
 
 def require_room(client: Any, work: Work, array: Array) -> None:
-    """Workers spill what their memory cannot hold to their own folders. More may be on the way."""
-    rooms = client.run(_room, on_error="ignore").values()
-    needed = held_bytes(work, array, 0) - sum(memory for _, _, memory in rooms)
-    if rooms and needed > (free := sum({host: disk for host, disk, _ in rooms}.values())):
-        message = (
-            f"The run needs {needed / 1e9:.2f} GB of scratch space, but the workers have "
-            f"{free / 1e9:.2f} GB free. Give them more memory, or another local_directory"
-        )
-        raise OSError(errno.ENOSPC, message)
+    """Workers keep their scratch files in their own folders. More workers may be on the way."""
+    rooms = client.run(worker.room, on_error="ignore").values()
+    if not rooms:
+        return
+    first = next(section_tiles(work, max(room.threads for room in rooms)))
+    first = first[: math.ceil(len(work.plan) / len(rooms))]
+    held, copied = held_bytes(tasks_of(work, first), array), 0
+    if not _is_file(array):
+        copied = volume(hull(_reads(work, first))) * np.dtype(array.dtype).itemsize
+    needed = Counter[str]()
+    for room in rooms:
+        needed[room.host] += max(held - memory_budget(room.threads), 0) + copied
+        if needed[room.host] > room.free_bytes:
+            message = (
+                f"The run needs {needed[room.host] / 1e9:.2f} GB of scratch space, but the workers "
+                f"have {room.free_bytes / 1e9:.2f} GB free on {room.host}. Give them another "
+                "local_directory"
+            )
+            raise OSError(errno.ENOSPC, message)
 
 
-def _room(dask_worker: Any) -> tuple[str, int, float]:
-    import dask
+def call_on_worker(client: Any, function: Callable[[Control], Result]) -> Result:
+    """The function is given that worker's threads."""
+    import cloudpickle
 
-    limit = dask_worker.memory_manager.memory_limit or psutil.virtual_memory().total
-    share = dask.config.get("distributed.worker.memory.target") or 1
-    return socket.gethostname(), shutil.disk_usage(dask_worker.local_directory).free, share * limit
+    result: Result = client.submit(worker.call, cloudpickle.dumps(function), pure=False).result()
+    return result
 
 
 def run_on_cluster(
@@ -88,64 +103,154 @@ def run_on_cluster(
     *,
     writes_here: bool = False,
 ) -> None:
-    """Only a few tasks for each thread are out at once. Workers write, unless `writes_here`."""
-    import cloudpickle
-    import dask  # slow to import, and threads do without it
+    """Workers write, unless `writes_here`."""
+    driver = _Driver(client, work, array, write, control, done, writes_here)
+    try:
+        driver.until_done()
+    finally:
+        for address in list(driver.busy):
+            driver.withdraw(address)
 
-    # Each task carries all that it needs, so a worker that dies takes nothing unique with it.
-    is_file = not (isinstance(array, np.ndarray) or dask.is_dask_collection(array))
-    stack = cloudpickle.dumps(array if is_file else None)
-    sink = cloudpickle.dumps(None if writes_here else write)
-    queue, finished = TaskQueue(sections(work, 0, done)), len(done)
-    futures: dict[Node, Any] = {}  # while another task may need them
-    running: list[Node] = []
-    threads, counted = 1, -math.inf
 
-    def submit(node: Node) -> Any:
-        if isinstance(node, Read):
-            if is_file:
-                return client.submit(partial(_read, stack, index_of(node.box)), pure=False)
-            piece = array[index_of(node.box)]
-            if dask.is_dask_collection(piece):  # without the rest of the graph, which may be pixels
-                piece = client.compute(dask.optimize(piece)[0])
-            return client.submit(np.asarray, piece, pure=False)
-        compute = node.compute
-        if node in queue.positions and not writes_here:
-            compute = partial(_write, sink, queue.positions[node], compute)
-        return client.submit(compute, *(futures[one] for one in node.inputs), pure=False)
+@dataclass
+class _Assignment:
+    """The tiles that one worker was given."""
 
-    with ExitStack() as cleanup:
-        cleanup.callback(lambda: client.cancel(list(futures.values())))
-        control.report(finished, len(work.plan))
-        while finished < len(work.plan):
-            if time.monotonic() >= counted + _COUNT_SECONDS:  # workers come and go
-                threads, counted = max(sum(client.nthreads().values()), 1), time.monotonic()
-            room = _TASKS_PER_THREAD * threads - len(running)
-            for node in queue.upcoming(max(room, 0)):
-                futures[node] = submit(node)
-                queue.start(node)
-                running.append(node)
-            time.sleep(_POLL_SECONDS)
+    future: Any
+    copy: worker.LocalCopy | None
+    count: int
+    left: dict[Position, None]  # in their order
+    share_done: float = 0.0  # early stages finish long before any tile does
+
+
+class _Driver:
+    def __init__(
+        self,
+        client: Any,
+        work: Work,
+        array: Array,
+        write: Sink,
+        control: Control,
+        done: Set[Position],
+        writes_here: bool,
+    ) -> None:
+        self._client, self._work, self._array, self._control = client, work, array, control
+        self._write, self._writes_here = write, writes_here
+        self._skipped, self._finished = done, len(done)
+        self._sections: Iterator[list[Position]] | None = None  # sized once there is a worker
+        self._waiting: deque[list[Position]] = deque()
+        self._losses = Counter[Position]()
+        self._call_for_workers: Any = None
+        self.busy: dict[str, _Assignment] = {}
+
+    def until_done(self) -> None:
+        control, total, due = self._control, len(self._work.plan), 0.0
+        control.report(self._finished, total)
+        while self._finished < total:
             if control.cancelled():
                 raise Cancelled("The run was cancelled.")
-            for node in [node for node in running if futures[node].done()]:
-                if futures[node].status != "finished":
-                    futures[node].result()
-                running.remove(node)
-                if node in queue.positions:
-                    if writes_here:
-                        write(queue.positions[node], futures[node].result())
-                    del futures[node]
-                    control.report(finished := finished + 1, len(work.plan))
-                for spent in queue.finish(node):
-                    if spent not in running:
-                        del futures[spent]
-            control.advance(min((len(done) + queue.progress) / len(work.plan), 1))
+            if time.monotonic() >= due or any(one.future.done() for one in self.busy.values()):
+                threads = self._client.nthreads()  # workers come and go
+                self._collect(threads)
+                self._hand_out(threads)
+                due = time.monotonic() + _NEWS_SECONDS * len(self.busy)
+                ahead = (
+                    max(len(one.left) - (1 - one.share_done) * one.count, 0)
+                    for one in self.busy.values()
+                )
+                control.advance(min((self._finished + sum(ahead)) / total, 1))
+            time.sleep(_POLL_SECONDS)
+
+    def _collect(self, present: dict[str, int]) -> None:
+        names = {at: one.future.key for at, one in self.busy.items() if at in present}
+        if names:
+            ask = partial(self._client.run, worker.news, names, workers=[*names])
+            for address, news in ask(on_error="ignore").items():
+                self._take(self.busy[address], news)
+        for address, assignment in list(self.busy.items()):
+            if assignment.future.status in ("finished", "error", "cancelled"):
+                with suppress(TimeoutError):  # its worker has gone since
+                    self._take(assignment, assignment.future.result(_CONNECT_SECONDS))
+            elif address in present:
+                continue
+            self.withdraw(address)
+            if left := [*assignment.left]:
+                self._waiting.appendleft(left)
+                self._losses[left[0]] += 1
+                if self._losses[left[0]] > _MOST_LOSSES:
+                    raise OSError(
+                        f"{self._losses[left[0]]} workers were lost on the same part of the stack. "
+                        "They may lack memory: give them more for each thread."
+                    )
+
+    def _take(self, assignment: _Assignment, news: worker.News) -> None:
+        assignment.share_done = max(assignment.share_done, news.share_done)
+        for position, outputs in news.tiles:
+            if position in assignment.left:
+                if self._writes_here:
+                    self._write(position, outputs)
+                del assignment.left[position]
+                self._finished += 1
+                self._control.report(self._finished, len(self._work.plan))
+
+    def _hand_out(self, threads: dict[str, int]) -> None:
+        """Near the end, and in a small stack, sections are split so that no worker is idle."""
+        if not threads:  # an adaptive cluster starts none until it has a task
+            self._call_for_workers = self._call_for_workers or self._client.submit(int, pure=False)
+            return
+        self._call_for_workers = None
+        if self._sections is None:
+            self._sections = section_tiles(self._work, max(threads.values()), self._skipped)
+        given = sum(len(one.left) for one in self.busy.values())
+        most = math.ceil((len(self._work.plan) - self._finished - given) / len(threads))
+        idle = [*threads.keys() - self.busy.keys()] if most else []
+        rooms = self._client.run(worker.room, workers=idle, on_error="ignore") if idle else {}
+        for address, room in rooms.items():
+            tiles = self._waiting.popleft() if self._waiting else next(self._sections, None)
+            if not tiles:
+                return
+            if tiles[most:]:
+                self._waiting.appendleft(tiles[most:])
+            self.busy[address] = self._assign(address, room.folder, tiles[:most])
+
+    def _assign(self, address: str, folder: str, tiles: list[Position]) -> _Assignment:
+        """Each task carries all that it needs, so a worker that dies takes nothing unique."""
+        import cloudpickle
+
+        name, array, copy, copying = f"denoise-{uuid.uuid4().hex}", self._array, None, []
+        submit = partial(self._client.submit, pure=False, workers=[address])
+        if not _is_file(array):
+            reads = _reads(self._work, tiles)
+            copy = worker.LocalCopy(f"{folder}/{name}", hull(reads), np.dtype(array.dtype))
+            created = submit(copy.create)
+            copying = [
+                submit(partial(copy.put, box), self._piece(box, address), created) for box in reads
+            ]
+        sink = None if self._writes_here else self._write
+        pickled = cloudpickle.dumps((self._work, tiles, array if _is_file(array) else None, sink))
+        future = submit(partial(worker.run_section, name, pickled, copy), *copying, key=name)
+        return _Assignment(future, copy, len(tiles), dict.fromkeys(tiles))
+
+    def _piece(self, box: Box, address: str) -> Any:
+        """Take it without the rest of a dask graph, which may be pixels."""
+        import dask  # slow to import, and threads do without it
+
+        piece = self._array[index_of(box)]
+        if not dask.is_dask_collection(piece):
+            return piece
+        (piece,) = dask.optimize(piece)
+        return self._client.compute(piece, workers=[address], allow_other_workers=True)
+
+    def withdraw(self, address: str) -> None:
+        assignment = self.busy.pop(address)
+        assignment.future.cancel()
+        if assignment.copy and address in self._client.nthreads():
+            self._client.run(assignment.copy.remove, workers=[address], on_error="ignore")
 
 
-def _read(stack: bytes, index: Index) -> NDArray[Any]:
-    return np.asarray(pickle.loads(stack)[index])
+def _is_file(array: Array) -> bool:
+    return not (isinstance(array, np.ndarray) or hasattr(array, "__dask_graph__"))
 
 
-def _write(sink: bytes, position: Position, compute: Callable[..., Fields], *inputs: Any) -> None:
-    pickle.loads(sink)(position, compute(*inputs))
+def _reads(work: Work, tiles: list[Position]) -> list[Box]:
+    return [node.box for node in in_order(tasks_of(work, tiles)) if isinstance(node, Read)]

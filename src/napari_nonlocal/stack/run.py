@@ -7,7 +7,7 @@ it starts. docs/architecture.md has the figures.
 import math
 import threading
 import warnings
-from collections.abc import Callable, Set
+from collections.abc import Callable, Sequence, Set
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import closing
 from dataclasses import dataclass
@@ -24,7 +24,7 @@ from napari_nonlocal.stack.job import Job
 from napari_nonlocal.stack.source import Array, read
 from napari_nonlocal.stack.spill import SpillBuffer, require_space, scratch_bytes
 from napari_nonlocal.stack.task_queue import TaskQueue
-from napari_nonlocal.stack.tasks import Node, Read, Task, Work, sections
+from napari_nonlocal.stack.tasks import Node, Read, Task, Work, sections, tasks_of
 from napari_nonlocal.stack.tiles import Position
 from napari_nonlocal.stages.box import Box, index_of
 from napari_nonlocal.stages.stage import Fields
@@ -132,6 +132,14 @@ def run(
     """Hand every tile but those in `skip` to `write`, which is called from several threads."""
     queue = TaskQueue(sections(work, control.threads, skip))
     _Run(queue, array, write, control).until_done(len(skip), len(work.plan))
+
+
+def run_tiles(
+    work: Work, positions: Sequence[Position], array: Array, write: Sink, control: Control
+) -> None:
+    """Do so for some tiles of one section."""
+    queue = TaskQueue(iter([tasks_of(work, positions)]))
+    _Run(queue, array, write, control).until_done(0, len(positions))
 
 
 class _InThisThread(Executor):

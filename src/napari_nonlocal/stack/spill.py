@@ -5,7 +5,7 @@ import itertools
 import shutil
 import tempfile
 from collections import deque
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -98,13 +98,13 @@ class SpillBuffer:
 
 
 def scratch_bytes(work: Work, array: Array, threads: int) -> int:
-    """Estimate the most that is on disk at once."""
-    return max(held_bytes(work, array, threads) - memory_budget(threads), 0)
+    """Estimate the most that is on disk at once, from the first section."""
+    return max(held_bytes(next(sections(work, threads)), array) - memory_budget(threads), 0)
 
 
-def held_bytes(work: Work, array: Array, threads: int) -> int:
-    """Estimate the most that is held for later tasks at once, from the first section."""
-    order = in_order(next(sections(work, threads)))
+def held_bytes(tasks: Iterable[Task], array: Array) -> int:
+    """Estimate the most that is held for later tasks at once."""
+    order = in_order(tasks)
     last_users = {earlier: node for node in order for earlier in node.inputs}
     per_pixel = 0 if isinstance(array, np.ndarray) else np.dtype(array.dtype).itemsize
 

@@ -79,10 +79,9 @@ def slowest_first(positions: Iterable[Position], plan: TilePlan) -> list[Positio
     return sorted(positions, key=lambda position: [position[n] for n in order])
 
 
-def sections(
+def section_tiles(
     work: Work, threads: int, skip: Set[Position] = frozenset()
-) -> Iterator[dict[Task, Position]]:
-    """Make the tiles' tasks a section at a time, so that a huge stack starts at once."""
+) -> Iterator[list[Position]]:
     plan = work.plan
     spans = (
         [range(first, min(first + length, count)) for first in range(0, count, length)]
@@ -91,4 +90,15 @@ def sections(
     for box in itertools.product(*spans):
         positions = slowest_first((one for one in itertools.product(*box) if one not in skip), plan)
         if positions:
-            yield dict(zip(work.tasks([*map(plan.tile, positions)]), positions, strict=True))
+            yield positions
+
+
+def tasks_of(work: Work, positions: Sequence[Position]) -> dict[Task, Position]:
+    return dict(zip(work.tasks([*map(work.plan.tile, positions)]), positions, strict=True))
+
+
+def sections(
+    work: Work, threads: int, skip: Set[Position] = frozenset()
+) -> Iterator[dict[Task, Position]]:
+    """Make the tiles' tasks a section at a time, so that a huge stack starts at once."""
+    return (tasks_of(work, positions) for positions in section_tiles(work, threads, skip))

@@ -5,10 +5,12 @@ import operator
 import time
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
+from napari_nonlocal.api.measuring import NoiseReport
 from napari_nonlocal.api.planning import Planned
 from napari_nonlocal.api.verdict.findings import Findings
 from napari_nonlocal.api.verdict.reruns import recoveries, rerun_like
@@ -19,7 +21,9 @@ from napari_nonlocal.io import names
 from napari_nonlocal.io.opening import open_file
 from napari_nonlocal.kernels.machine.interrupt import map_on_threads, stopping_when
 from napari_nonlocal.noise.models import NoiseModel
+from napari_nonlocal.recipe import Recipe
 from napari_nonlocal.stack.axes import FULL_AXES
+from napari_nonlocal.stack.cluster import call_on_worker, connected
 from napari_nonlocal.stack.run import Control
 from napari_nonlocal.stack.source import Source
 from napari_nonlocal.stages.box import Box, volume
@@ -55,10 +59,23 @@ def check(sample: CheckSample, result: Source | None, control: Control) -> Verdi
     return Verdict(tuple(channels), sample.recipe, sample.title, float(share))
 
 
-def check_output(planned: Planned, output: Path, control: Control) -> Verdict:
-    """Check what was written. A video is slow to seek in, and its codec is not the denoiser."""
+def check_output(
+    planned: Planned, output: Path, control: Control, scheduler: str | None = None
+) -> Verdict:
+    """Check what was written, on a worker if a cluster wrote it."""
+    check_with = partial(_check_file, planned.source, planned.recipe, planned.report)
+    with connected(scheduler) as client:
+        if client is None or not client.nthreads():
+            return check_with(output, control)
+        return call_on_worker(client, partial(check_with, output.absolute()))
+
+
+def _check_file(
+    source: Source, recipe: Recipe, report: NoiseReport | None, output: Path, control: Control
+) -> Verdict:
+    """A video is slow to seek in, and its codec is not the denoiser."""
     with stopping_when(control.cancelled):
-        sample = CheckSample.of(planned.source, planned.recipe, planned.report)
+        sample = CheckSample.of(source, recipe, report)
     if names.suffix_of(output) in names.VIDEO:
         return check(sample, None, control)
     written = Source.of(open_file(output, with_dask=False).stack, None)
