@@ -39,11 +39,29 @@ def test_auto_follows_a_drift_or_a_pan_and_gains_by_it(step, frames):
 
 
 @pytest.mark.slow
-def test_frames_that_have_moved_far_are_still_denoised_together():
+@pytest.mark.parametrize("effort", ["fast", "normal"])
+def test_frames_that_have_moved_far_are_still_denoised_together(effort):
     clean = pan((12.4, 31.7), frames=6, side=192, scene=texture((512, 512), 1.2))
-    result = run(clean)
+    result, alone = (run(clean, nl.Auto(effort=effort), across=one) for one in ("auto", "none"))
     assert result.recipe.across == "T"
-    assert rms(result.image - clean) < 0.85 * rms(run(clean, across="none").image - clean)
+    assert rms(result.image - clean) < 0.85 * rms(alone.image - clean)
+
+
+@pytest.mark.slow
+def test_the_fast_effort_follows_a_quick_pan_in_strong_noise():
+    scene = texture((512, 512), 3)
+    clean = pan((6, 20), frames=10, side=256, scene=scene * (0.3 * SIGMA / scene.std()))
+    result, alone = (run(clean, nl.Auto(effort="fast"), across=one) for one in ("auto", "none"))
+    assert rms(result.image - clean) < 0.9 * rms(alone.image - clean)
+
+
+@pytest.mark.slow
+def test_the_fast_effort_takes_frames_alone_if_following_them_gains_nothing():
+    """Fine detail is new in each frame, as in spray, over a coarse scene that pans."""
+    coarse = pan((12, 30), frames=6, side=192, scene=texture((512, 512), 3))
+    spray = ndimage.gaussian_filter(np.random.default_rng(1).normal(size=coarse.shape), (0, 2, 2))
+    clean = coarse + spray * (0.6 * coarse.std() / spray.std())
+    assert run(clean, nl.Auto(effort="fast")).recipe.across == "none"
 
 
 @pytest.mark.parametrize("effort", ["fast", "normal"])

@@ -61,7 +61,8 @@ class Auto(MultiscaleBase):
     max_shift: multiscale.MaxShifts = ()
 
     def _helpful_axes(self, scene: Scene) -> tuple[bool, bool]:
-        return persistence.helpful_axes(Sampler(scene, Preprocessing.of_stack(self, scene)))
+        sampler = Sampler(scene, Preprocessing.of_stack(self, scene))
+        return persistence.helpful_axes(sampler, self.effort)
 
     def _resolve(self, scene: Scene) -> Method:
         given = {name: multiscale.of_channel(self, name, scene) for name in _WITHOUT_SAMPLE}

@@ -32,7 +32,7 @@ def distance_moved(sampler: Sampler, run: Block, effort: Effort) -> float:
     """Return how many pixels the specimen moves in a few frames or bins, if following it helps."""
     crops = _quick_crops(sampler)
     if effort == "fast":  # following more than doubles its time, so the case must be clear
-        helps = _is_clear(crops)
+        helps = _is_clear(crops) or _is_quick_pan(crops)
     else:
         slow = _slow_crops(run, sampler.noise)
         helps = any(map(_is_clear, (crops, slow))) or any(
@@ -48,9 +48,13 @@ def shift_to_allow(distance: float, scale: float) -> int:
     return math.ceil(wanted) if distance else 0
 
 
-def shows_the_same_things(sampler: Sampler) -> bool:
-    """Say whether frames that seem unrelated have only moved far."""
-    return _means(_quick_crops(sampler))[0] > tuning.RELATED
+def helps_if_followed(sampler: Sampler, effort: Effort) -> bool:
+    """Say whether frames that seem unrelated have only moved far, and can be followed."""
+    crops = _quick_crops(sampler)
+    if _means(crops)[0] <= tuning.RELATED:
+        return False
+    # The other efforts fall back on each frame alone, place by place.
+    return effort != "fast" or _gain_over(0, sampler, crops) > tuning.LEAST_GAIN_OVER_A_PLANE
 
 
 @dataclass(frozen=True)
@@ -86,12 +90,15 @@ class _Crop:
         figures = -math.expm1(log_change), np.quantile(distances, 0.98), moving, lost[0].mean()
         return cls(block, motion, flow, *map(float, figures))
 
-    def trial(self) -> tuple[float, float]:
-        """Return by how much following lowers SURE of a pilot, and the error without it."""
+    def trial(self, rival_axes: int) -> tuple[float, float]:
+        """Return by how much following lowers SURE of a pilot, and the error without it.
+
+        The rival works on each frame alone if it has no axes, and else on the frames as they are.
+        """
         pixels, noise, step = self.motion.noisy, self.motion.noise, tuning.CHOICE_PROBE
         probe, risks, errors = noise_probe(self.block, noise, 3), [], []
-        for motion in (None, self.motion):
-            (pilot,) = Estimators(1, "fast").level(pixels, noise, motion).estimates
+        for axes, motion in ((rival_axes, None), (1, self.motion)):
+            (pilot,) = Estimators(axes, "fast").level(pixels, noise, motion).estimates
             estimate, again = (
                 evaluate(pilot, {pixels: block, self.motion: self.flow})
                 for block in (self.block, self.block + step * probe)
@@ -123,13 +130,25 @@ def _is_clear(crops: list[_Crop]) -> bool:
     return steadier > tuning.CLEARLY_STEADIER and moving > tuning.MOSTLY_MOVING
 
 
+def _is_quick_pan(crops: list[_Crop]) -> bool:
+    """Unless such frames are followed, they do worse together than each does alone."""
+    steadier, moving, _ = _means(crops)
+    farthest = tuning.MOST_MOTION * (tuning.MOTION_CROP[0] - 1)
+    is_quick = any(crop.distance > farthest for crop in crops)
+    return is_quick and steadier > tuning.RELATED and moving > tuning.MOSTLY_MOVING
+
+
 def _wins_a_trial(sampler: Sampler, crops: list[_Crop]) -> bool:
     """What changes its shape in place, or moves over a still background, often does not."""
     steadier, _, lost = _means(crops)
     if steadier < tuning.LEAST_STEADIER and lost < tuning.LEAST_LOST:
         return False
-    gain, error = np.sum(sampler.each(_Crop.trial, crops), axis=0)
-    return bool(gain > tuning.LEAST_GAIN * error)
+    return _gain_over(1, sampler, crops) > tuning.LEAST_GAIN
+
+
+def _gain_over(rival_axes: int, sampler: Sampler, crops: list[_Crop]) -> float:
+    gain, error = np.sum(sampler.each(lambda crop: crop.trial(rival_axes), crops), axis=0)
+    return float(gain / max(error, 1e-12))
 
 
 def _means(crops: list[_Crop]) -> list[float]:

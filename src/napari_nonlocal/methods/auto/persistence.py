@@ -5,19 +5,19 @@ from scipy import fft
 
 from napari_nonlocal.kernels.region import Block
 from napari_nonlocal.kernels.tracking import CONFIDENCE
-from napari_nonlocal.methods.auto.motion import shows_the_same_things
+from napari_nonlocal.methods.auto.motion import helps_if_followed
 from napari_nonlocal.methods.auto.sample import Sampler, structure
 from napari_nonlocal.methods.motion.stage import Motion
 from napari_nonlocal.methods.multiscale import tuning
 from napari_nonlocal.methods.multiscale.binning import binned_noise, next_level
-from napari_nonlocal.methods.multiscale.pyramid import levels_possible
+from napari_nonlocal.methods.multiscale.pyramid import Effort, levels_possible
 from napari_nonlocal.methods.shared.sure import noise_probe
 from napari_nonlocal.noise.standard import StandardNoise
 from napari_nonlocal.stages.chain import evaluate
 from napari_nonlocal.stages.stage import Pixels, Stage
 
 
-def helpful_axes(sampler: Sampler) -> tuple[bool, bool]:
+def helpful_axes(sampler: Sampler, effort: Effort) -> tuple[bool, bool]:
     """Use the frames, and the slices, unless their neighbours clearly show unrelated things."""
     blocks = sampler.crops(tuning.AXES_CROP, tuning.AXES_PIXELS).values()
     details = [structure(block) for block in blocks]
@@ -31,7 +31,7 @@ def helpful_axes(sampler: Sampler) -> tuple[bool, bool]:
             return True
         return sum(_shared(one, axis + 1) for one in details) > tuning.LEAST_LIKENESS * signal
 
-    return helps(0) or (sampler.scene.shape[0] > 1 and shows_the_same_things(sampler)), helps(1)
+    return helps(0) or (sampler.scene.shape[0] > 1 and helps_if_followed(sampler, effort)), helps(1)
 
 
 def _energy(block: Block) -> float:

@@ -154,6 +154,7 @@ CLEARLY_STEADIER, MOSTLY_MOVING = 0.5, 0.65  # beyond both, it needs no trial
 LEAST_STEADIER, LEAST_LOST = 0.08, 0.1  # below both, it gets none
 RELATED = 0.2  # the first share, from which frames that seem unrelated have only moved far
 LEAST_GAIN = 0.27  # share of the error in the trial; the flow fits some noise, which flatters it
+LEAST_GAIN_OVER_A_PLANE = 0.1  # the same, against each frame alone. Set on pans of `classic`.
 SHIFT_MARGIN = 2.0  # factor on the largest displacement within a crop
 SHIFT_LIMITS = 8, 32  # pixels of the working scale
 LARGEST_SHIFT = 64  # pixels of the data
