@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
+from av.video.reformatter import Interpolation
 from numpy.typing import NDArray
 
 from napari_nonlocal.io.readers.base import Calibration, Contents, Series, UnreadableError
@@ -21,6 +22,13 @@ from napari_nonlocal.stages.box import Index
 
 RECIPE_TAG, CALIBRATION_TAG = "comment", "description"
 BT_709, UNKNOWN, BT_601 = 1, 2, 6  # colour matrices
+# FFmpeg's usual conversion between YUV and RGB rounds down, which darkens a video with each save.
+UNBIASED = (
+    Interpolation.BICUBIC
+    | Interpolation.ACCURATE_RND
+    | Interpolation.FULL_CHR_H_INT
+    | Interpolation.FULL_CHR_H_INP
+)
 
 _KEPT_FRAMES = 160  # more than a tile and its halo span
 _PROBED_KEYFRAMES = 5
@@ -65,7 +73,9 @@ class _Reader:
         deep = f"{self._bits}le" if self._bits > 8 else ""
         if not self._grey or frame.format.is_rgb or frame.format.has_palette:
             frame.colorspace = self._matrix or frame.colorspace
-            pixels = frame.to_ndarray(format=f"gbrp{deep}" if deep else "rgb24")
+            pixels = frame.to_ndarray(
+                format=f"gbrp{deep}" if deep else "rgb24", interpolation=UNBIASED
+            )
             pixels = pixels[..., 1] if self._grey else pixels
         elif frame.format.name.startswith("gray"):
             pixels = frame.to_ndarray()

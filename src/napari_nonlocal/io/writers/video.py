@@ -18,6 +18,7 @@ from napari_nonlocal.io.readers.video import (
     BT_709,
     CALIBRATION_TAG,
     RECIPE_TAG,
+    UNBIASED,
     usual_matrix,
 )
 from napari_nonlocal.io.units import SIZES
@@ -136,6 +137,7 @@ class VideoWriter(Writer):
                     frame = frame.reformat(
                         format=self._stream.codec_context.pix_fmt,
                         dst_colorspace=_MATRICES[self._matrix],
+                        interpolation=UNBIASED,
                         **ranges,
                     )
                 frame.pts, self._encoded = self._encoded, self._encoded + 1
