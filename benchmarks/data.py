@@ -7,6 +7,7 @@ from pathlib import Path
 import imageio.v3 as iio
 import numpy as np
 import tifffile
+from PIL import Image
 from scipy import ndimage
 
 DATA_VARIABLE = "NAPARI_NONLOCAL_DATA"
@@ -36,6 +37,13 @@ def data_folder():
 def read(name):
     path = data_folder() / name
     return (tifffile.imread if path.suffix == ".tif" else iio.imread)(path).astype(np.float64)
+
+
+def hd_clip():
+    """`gopro_snowboard`, enlarged five times and cut to 1080p."""
+    frames = map(Image.fromarray, read("motion/gopro_snowboard.tif").astype(np.uint8))
+    enlarged = (frame.resize((1920, 1440), Image.Resampling.BICUBIC) for frame in frames)
+    return np.stack([np.asarray(frame)[180:1260] for frame in enlarged])
 
 
 def with_gaussian_noise(clean, sigma, seed=0):

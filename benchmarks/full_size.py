@@ -12,11 +12,12 @@ from pathlib import Path
 import av
 import numpy as np
 import tifffile
-from PIL import Image
 
-from benchmarks.data import read
+import napari_nonlocal as nl
+from benchmarks.data import hd_clip, psnr, read
 from benchmarks.large import COMMAND
 from benchmarks.report import THREADS, best_seconds, table
+from napari_nonlocal.io.readers.video import UNBIASED
 
 RELEASE = "f13ea42"
 ROOT = Path(__file__).parents[1]
@@ -32,36 +33,45 @@ CASES = {  # the input, and the options
 }
 
 
-def _enlarged(image, height, width):
-    return np.asarray(Image.fromarray(image).resize((width, height), Image.Resampling.BICUBIC))
+def _clean_video():
+    clip = hd_clip()
+    return np.concatenate([clip, clip[-2::-1]])[:24]
 
 
 def write_inputs(folder):
-    rng, scene = np.random.default_rng(0), read("classic/boat.png").astype(np.float32)
-
-    def counts(image):
-        return rng.normal(100 + 2 * rng.poisson(image.clip(0) / 4), 3).astype(np.uint16)
-
-    tifffile.imwrite(folder / "large.tif", counts(np.tile(scene, (4, 4))))
-    tifffile.imwrite(folder / "small.tif", counts(scene[200:328, 200:328]))
-    tifffile.imwrite(folder / "movie.tif", np.array([counts(scene) for _ in range(128)]))
-    clip = read("motion/gopro_snowboard.tif").astype(np.uint8)
+    """Return the truth of each."""
+    rng, photons = np.random.default_rng(0), read("classic/boat.png").astype(np.float32) / 4
+    scenes = {
+        "large.tif": np.tile(photons, (4, 4)),
+        "small.tif": photons[200:328, 200:328],
+        "movie.tif": np.broadcast_to(photons, (128, *photons.shape)),
+    }
+    for name, scene in scenes.items():
+        counts = rng.normal(100.5 + 2 * rng.poisson(scene), 3)
+        tifffile.imwrite(folder / name, counts.astype(np.uint16))
+    truths = {name: 100 + 2 * scene for name, scene in scenes.items()} | {"hd.mp4": _clean_video()}
     with av.open(folder / "hd.mp4", "w") as file:
         stream = file.add_stream("libx264", 30, {"crf": "16"}, width=1920, height=1080)
-        for clean in [*clip, *clip[-2::-1]][:24]:
-            frame = rng.normal(_enlarged(clean, 1440, 1920)[180:1260], 10).clip(0, 255)
-            file.mux(stream.encode(av.VideoFrame.from_ndarray(frame.astype(np.uint8))))
+        for clean in truths["hd.mp4"]:
+            frame = av.VideoFrame.from_ndarray(rng.normal(clean, 10).clip(0, 255).astype(np.uint8))
+            frame = frame.reformat(None, None, "yuv420p", None, "ITU709", UNBIASED)
+            file.mux(stream.encode(frame))
         file.mux(stream.encode())
+    return truths
 
 
 def _run(source, folder, name, options):
-    """Each version has its own compiled kernels."""
-    environment = os.environ | {"PYTHONPATH": str(source)}
+    """Each version has its own compiled kernels, and its own output."""
+    environment, version = os.environ | {"PYTHONPATH": str(source)}, "now"
     if source != ROOT / "src":
-        environment["NUMBA_CACHE_DIR"] = str(folder / "kernels")
-    files = folder / name, "-o", folder / f"out{Path(name).suffix}", "--overwrite"
+        environment["NUMBA_CACHE_DIR"], version = str(folder / "kernels"), "then"
+    files = folder / name, "-o", folder / f"{version}_{name}", "--overwrite"
     command = sys.executable, "-c", COMMAND, "run", *files, "--workers", THREADS, *options.split()
     subprocess.run([*map(str, command)], env=environment, check=True, capture_output=True)
+
+
+def _quality(output, truth):
+    return psnr(np.asarray(nl.open_stack(output).data, np.float32), truth)
 
 
 def full_size(cases=CASES):
@@ -69,10 +79,11 @@ def full_size(cases=CASES):
     archive = subprocess.check_output(["git", "archive", RELEASE, "src"], cwd=ROOT)
     with tempfile.TemporaryDirectory() as name, tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder := Path(name), filter="data")
-        write_inputs(folder)
-        rows = []
+        truths, rows = write_inputs(folder), []
         for title, case in cases.items():
             runs = (partial(_run, root / "src", folder, *case) for root in (folder, ROOT))
             then, now = best_seconds(*runs, rounds=2)  # the first round compiles
-            rows.append([title, then, now, then / now])
-    table(["Work", "The release, s", "Now, s", "Times as fast"], rows)
+            outputs = (folder / f"{version}_{case[0]}" for version in ("then", "now"))
+            before, after = (_quality(output, truths[case[0]]) for output in outputs)
+            rows.append([title, then, now, then / now, after - before])
+    table(["Work", "The release, s", "Now, s", "Times as fast", "dB gained"], rows)

@@ -3,11 +3,10 @@
 from functools import partial
 
 import numpy as np
-from PIL import Image
 from scipy import ndimage
 
 import napari_nonlocal as nl
-from benchmarks.data import psnr, read, with_gaussian_noise
+from benchmarks.data import hd_clip, psnr, read, with_gaussian_noise
 from benchmarks.effort import moving_scene
 from benchmarks.noise import quietly
 from benchmarks.report import THREADS, best_seconds, table
@@ -66,11 +65,7 @@ def motion():
 
 def motion_hd():
     """`gopro_snowboard`, enlarged five times and cut to 1080p, with σ 20 added after, in dB."""
-    frames = (
-        Image.fromarray(frame) for frame in read("motion/gopro_snowboard.tif").astype(np.uint8)
-    )
-    clean = np.stack([np.array(frame.resize((1920, 1440), Image.BICUBIC)) for frame in frames])
-    clean = clean[:, 180:1260].astype(np.float32)
+    clean = hd_clip().astype(np.float32)
     raw, options = with_gaussian_noise(clean, 20), {"axes": "TYXS", "noise": nl.Gaussian(20)}
     results = (nl.denoise(raw, across=across, **options) for across in ("none", "auto"))
     table(["Each frame alone", "`auto`"], [[psnr(result.image, clean) for result in results]])
