@@ -35,9 +35,7 @@ def computed(
         blocks = map(layout.on_grid, own) if isinstance(source, Pixels) else own
         chunks[source] = list(zip(boxes, blocks, strict=True))
     frames = box[0]
-    colours = max(one.colours for one in (stage, *stage.inputs))
-    count = max(_VALUES_AT_ONCE // (colours * max(volume(one[1:]) for one in stage.needs(box))), 1)
-    if not stage.by_frames or count >= len(frames):
+    if not stage.by_frames or (count := _frames_at_once(stage, box)) >= len(frames):
         return each_field(np.ascontiguousarray, _value(chunks, stage, box, {}))
     total = None
     for first in range(0, len(frames), count):
@@ -47,6 +45,11 @@ def computed(
             total = each_field(lambda one: np.empty((len(one), *extent(box)), one.dtype), made)
         each_field(np.copyto, part(total, box, some), made)
     return total
+
+
+def _frames_at_once(stage: Stage, box: Box) -> int:
+    colours = max(one.colours for one in (stage, *stage.inputs))
+    return max(_VALUES_AT_ONCE // (colours * max(volume(one[1:]) for one in stage.needs(box))), 1)
 
 
 def _value(
