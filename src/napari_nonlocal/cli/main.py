@@ -10,9 +10,10 @@ import typer
 
 from napari_nonlocal.api import explained
 from napari_nonlocal.cli.compare import compare
-from napari_nonlocal.cli.memory import importing, reuse_freed_memory
+from napari_nonlocal.cli.memory import importing
 from napari_nonlocal.cli.noise import noise
 from napari_nonlocal.cli.terminal import EXPECTED_ERRORS, complain, spell_out_what_cannot_be_shown
+from napari_nonlocal.kernels.machine.allocator import reuse_freed_memory
 
 
 def _build_app(arguments: list[str]) -> typer.Typer:

@@ -24,7 +24,7 @@ from napari_nonlocal.kernels.region import Block, Halo, Integers, Region
 _SLAB_SIZE = 16_384  # floats
 _NARROWEST_STRIP = 128
 # So many shifts take turns on a band of so many slabs, within the last-level cache.
-_TURNS, _BAND = 9, 16
+_TURNS, _BAND = 5, 16
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from napari_nonlocal.kernels.machine.allocator import reuse_freed_blocks
 from napari_nonlocal.kernels.machine.interrupt import checkpoint
 from napari_nonlocal.stack.run import Control, run_tiles
 from napari_nonlocal.stack.tiles import Position
@@ -105,6 +106,7 @@ def run_section(name: str, pickled: bytes, copy: LocalCopy | None, *_: None) -> 
     """
     import distributed
 
+    reuse_freed_blocks()
     worker, (work, positions, array, write) = distributed.get_worker(), pickle.loads(pickled)
     outbox = _outboxes[name] = _Outbox(tiles=queue.Queue(0 if write else _UNFETCHED_TILES))
 

@@ -122,23 +122,28 @@ def _spread(
 
 @inlined
 def _accumulate(grid: Grid, totals: Totals, here: int, works: Block, pairs: Integers) -> None:
-    """Each row of `pairs` has where a shift's weights and the opposite ones are, and the shift."""
+    """Each row of `pairs` has where a shift's weights and the opposite ones are, and the shift.
+
+    Two sums are kept at a time, since four would fill all of AVX2's registers.
+    """
     sums, values, volume = totals.sums, totals.values, grid.volume
     for x in range(grid.first_frame * grid.row, grid.last_frame * grid.row, LANES):
         at, centre = here + x, load(values, here + x)
-        weights, squared_weights = splat(0.0), splat(0.0)
         differences, squares = splat(0.0), splat(0.0)
         for n in range(len(pairs)):
-            ahead, behind = load(works, pairs[n, 0] + x), load(works, pairs[n, 1] + x)
             first = load(values, at + pairs[n, 2]) - centre
+            forward = load(works, pairs[n, 0] + x) * first
+            differences, squares = differences + forward, squares + forward * first
             second = load(values, at - pairs[n, 2]) - centre
-            forward, backward = ahead * first, behind * second
-            differences += forward + backward
-            squares += forward * first + backward * second
-            weights += ahead + behind
-            squared_weights += ahead * ahead + behind * behind
+            backward = load(works, pairs[n, 1] + x) * second
+            differences, squares = differences + backward, squares + backward * second
         add(sums, DIFFERENCES * volume + at, differences)
         add(sums, SQUARED_DIFFERENCES * volume + at, squares)
+        weights, squared_weights = splat(0.0), splat(0.0)
+        for n in range(len(pairs)):
+            ahead, behind = load(works, pairs[n, 0] + x), load(works, pairs[n, 1] + x)
+            weights += ahead + behind
+            squared_weights = squared_weights + ahead * ahead + behind * behind
         add(sums, WEIGHTS * volume + at, weights)
         add(sums, SQUARED_WEIGHTS * volume + at, squared_weights)
 
