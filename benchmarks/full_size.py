@@ -17,7 +17,7 @@ import napari_nonlocal as nl
 from benchmarks.data import hd_clip, psnr, read
 from benchmarks.large import COMMAND
 from benchmarks.report import THREADS, best_seconds, table
-from napari_nonlocal.io.readers.video import UNBIASED
+from napari_nonlocal.io.yuv import yuv_of
 
 RELEASE = "f13ea42"
 ROOT = Path(__file__).parents[1]
@@ -54,8 +54,7 @@ def write_inputs(folder):
         stream = file.add_stream("libx264", 30, {"crf": "16"}, width=1920, height=1080)
         for clean in truths["hd.mp4"]:
             frame = av.VideoFrame.from_ndarray(rng.normal(clean, 10).clip(0, 255).astype(np.uint8))
-            frame = frame.reformat(None, None, "yuv420p", None, "ITU709", UNBIASED)
-            file.mux(stream.encode(frame))
+            file.mux(stream.encode(yuv_of(frame, "yuv420p", "ITU709")))
         file.mux(stream.encode())
     return truths
 
@@ -82,8 +81,8 @@ def full_size(cases=CASES):
         truths, rows = write_inputs(folder), []
         for title, case in cases.items():
             runs = (partial(_run, root / "src", folder, *case) for root in (folder, ROOT))
-            then, now = best_seconds(*runs, rounds=2)  # the first round compiles
+            then, now = best_seconds(*runs, rounds=3)  # the first round compiles
             outputs = (folder / f"{version}_{case[0]}" for version in ("then", "now"))
             before, after = (_quality(output, truths[case[0]]) for output in outputs)
-            rows.append([title, then, now, then / now, after - before])
+            rows.append([title, then, now, then / now, float(after - before)])
     table(["Work", "The release, s", "Now, s", "Times as fast", "dB gained"], rows)

@@ -15,8 +15,11 @@ def pytest_collection_modifyitems(items):
     # It compiles every kernel again. Started last, it would leave the other core idle for minutes.
     items.sort(key=lambda item: item.name != "test_every_method_passes_bounds_checks")
     for item in items:
-        if "gui" in item.path.relative_to(item.config.rootpath).parts:
+        folders = item.path.relative_to(item.config.rootpath).parts
+        if "gui" in folders:
             item.add_marker("viewer")
+        if "io" in folders:
+            item.add_marker("files")
         if "data" in item.fixturenames:
             item.add_marker("data")
         if item.get_closest_marker("viewer") or item.get_closest_marker("data"):
@@ -51,6 +54,11 @@ def command(monkeypatch, capsys):
 @pytest.fixture(scope="session")
 def instruments(data):
     return data / "instruments"
+
+
+@pytest.fixture(scope="session")
+def exports(data):
+    return data / "exports"
 
 
 @pytest.fixture

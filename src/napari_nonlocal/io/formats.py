@@ -27,6 +27,8 @@ ZARR = Format("zarr", "zarr_store", ".ome.zarr .zarr")
 VIDEO = Format("video", "video", ".mp4 .mov .avi .mkv .webm .m4v .mpg .mpeg .wmv .mts")
 MRC = Format("MRC", "mrc", ".mrc .mrcs .map .rec .st .ali", is_frames=True)
 PICTURES = Format("PNG or JPEG", "pictures", ".png .apng .jpg .jpeg", is_frames=True)
+BMP = Format("BMP", "pictures", ".bmp", is_frames=True)
+GIF = Format("GIF", "pictures", ".gif", is_frames=True)
 DICOM = Format("DICOM", "dicom", ".dcm .dicom .ima", is_frames=True)
 NPY = Format("npy", "npy", ".npy", is_frames=True)
 COMPANION = Format("companion OME", "tiff.companion", ".companion.ome .ome.xml .ome")
@@ -38,7 +40,7 @@ FORMATS = (
     Format("zipped zarr", "zarr_store", ".ome.zarr.zip .zarr.zip .ozx"),
     Format("ND2", "nikon", ".nd2"),
     Format("CZI", "zeiss", ".czi"),
-    Format("LIF", "leica", ".lif"),
+    Format("LIF, LOF or XLEF", "leica", ".lif .lof .xlef"),
     Format("HDF5", "hdf5", ".h5 .hdf5 .hdf .he5 .nwb"),
     Format("Imaris", "imaris", ".ims"),
     Format("OIB or OIF", "olympus", ".oib .oif"),
@@ -48,5 +50,7 @@ FORMATS = (
     NPY,
     MRC,
     PICTURES,
+    BMP,
+    GIF,
     VIDEO,
 )

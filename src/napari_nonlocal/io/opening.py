@@ -6,12 +6,14 @@ from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
+from warnings import warn
 
 import numpy as np
 
 from napari_nonlocal.io import names
-from napari_nonlocal.io.formats import FORMATS
-from napari_nonlocal.io.readers.base import Contents, Series, UnreadableError, reading
+from napari_nonlocal.io.readers.base import Contents, Series
+from napari_nonlocal.io.readers.errors import UnreadableError, dispensable, no_image, reading
+from napari_nonlocal.noise.models import DataWarning
 from napari_nonlocal.stack.axes import Layout, checked_letters
 from napari_nonlocal.stack.source import Array, Origin, Stack
 
@@ -44,12 +46,11 @@ def find_series(path: Path, axes: str | None = None) -> list[Series]:
 
             found = read_folder(path, axes, find_series)
         else:
-            raise UnreadableError(
-                f"{path} is not of a kind that can be read: {', '.join(f.title for f in FORMATS)}. "
-                "Export it from its own program, or with Bio-Formats, as OME-TIFF."
-            )
+            from napari_nonlocal.io.readers import others
+
+            found = others.read(path, axes)
     if not found:
-        raise UnreadableError(f"{path} holds no image; it may be truncated.")
+        raise no_image(path)
     return found
 
 
@@ -124,7 +125,7 @@ def open_series(
     object.__setattr__(stack, "_origin", origin)
     sizes = ", ".join(f"{letter} {size}" for letter, size in zip(axes, pixels.shape, strict=True))
     guess = f"{path.name} does not name its axes. {axes} ({sizes}) is a guess; `axes` overrides it."
-    is_guessed = "?" in stated and axes != usual
+    is_guessed = axes not in (stated, usual)
     return Opened(stack, (*warnings, *contents.warnings), guess if is_guessed else "")
 
 
@@ -141,11 +142,13 @@ def as_dask(pixels: Array, axes: str) -> Array:
 def pyramid_of(stack: Stack) -> list[Array]:
     """The file's levels, from the finest, as far as they are whole and shrink only in space."""
     assert stack._origin
-    levels = [stack._origin.pixels]
-    with suppress(OSError, ValueError, KeyError):
+    levels, problems = [stack._origin.pixels], list[str]()
+    with dispensable(stack._origin.files[0], "its coarser levels", problems):
         for level in stack._origin.coarser():
             if level.dtype == levels[0].dtype and _is_coarser(level, levels[-1], stack.axes):
                 levels.append(level)
+    for problem in problems:
+        warn(problem, DataWarning, stacklevel=2)
     return levels
 
 

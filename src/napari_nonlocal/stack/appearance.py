@@ -53,6 +53,18 @@ class LookupTable:
 
 
 @dataclass(frozen=True)
+class Timing:
+    """When each frame of a video is shown."""
+
+    tick: Fraction  # in seconds
+    stamps: tuple[int, ...] = field(repr=False)  # in ticks from the first frame
+
+    @property
+    def mean_interval(self) -> float:
+        return float(self.tick * self.stamps[-1] / (len(self.stamps) - 1))
+
+
+@dataclass(frozen=True)
 class Playback:
     """Of a video. The codes are those of ITU-T H.273, in which 2 is unknown."""
 
@@ -62,6 +74,8 @@ class Playback:
     primaries: int = 2
     transfer: int = 2
     sound: Path | None = None  # the file to take it from
+    top_field_first: bool | None = None  # None if it is progressive
+    timing: Timing | None = None  # if its frames are unevenly spaced
 
 
 @dataclass(frozen=True)

@@ -64,25 +64,30 @@ def test_a_stopped_czi_keeps_its_whole_time_points(tmp_path, has_index):
     assert "1 of 5 frames are left out" in found.said
 
 
+def lif_element(name, dimensions, channels, memory):
+    """Dimensions are (id, size, stride), and channels (tag, bits, at)."""
+    described = "<Channels>" + "".join(
+        f'<ChannelDescription DataType="0" ChannelTag="{tag}" Resolution="{bits}" '
+        f'BytesInc="{offset}" LUTName="Magenta"/>'
+        for tag, bits, offset in channels
+    )
+    described += "</Channels><Dimensions>" + "".join(
+        f'<DimensionDescription DimID="{kind}" NumberOfElements="{size}" BytesInc="{stride}" '
+        f'Length="{(size - 1) * kind * 1e-6}" Unit="m"/>'
+        for kind, size, stride in dimensions
+    )
+    return (
+        f'<Element Name="{name}"><Data><Image><ImageDescription>{described}</Dimensions>'
+        f"</ImageDescription></Image></Data>{memory}</Element>"
+    )
+
+
 def write_lif(path, images):
-    """Images are (name, dimensions as (id, size, stride), channels as (tag, bits, at), bytes)."""
-    elements = ""
-    for n, (name, dimensions, channels, data) in enumerate(images):
-        described = "<Channels>" + "".join(
-            f'<ChannelDescription DataType="0" ChannelTag="{tag}" Resolution="{bits}" '
-            f'BytesInc="{offset}" LUTName="Magenta"/>'
-            for tag, bits, offset in channels
-        )
-        described += "</Channels><Dimensions>" + "".join(
-            f'<DimensionDescription DimID="{kind}" NumberOfElements="{size}" BytesInc="{stride}" '
-            f'Length="{(size - 1) * kind * 1e-6}" Unit="m"/>'
-            for kind, size, stride in dimensions
-        )
-        elements += (
-            f'<Element Name="{name}"><Data><Image><ImageDescription>{described}</Dimensions>'
-            f'</ImageDescription></Image></Data><Memory Size="{len(data)}" MemoryBlockID="M{n}"/>'
-            "</Element>"
-        )
+    """Images are (name, dimensions, channels, bytes)."""
+    elements = "".join(
+        lif_element(*image, f'<Memory Size="{len(data)}" MemoryBlockID="M{n}"/>')
+        for n, (*image, data) in enumerate(images)
+    )
     text = (
         f'<LMSDataContainerHeader Version="2"><Element Name="p"><Children>{elements}</Children>'
         "</Element></LMSDataContainerHeader>"

@@ -40,7 +40,7 @@ FORMATS = {
     ),
     "made_imagej_jpeg.avi": ("TYX", (14, 224, 305), "T 0.1429 s"),
     "made_imagej_raw.avi": ("TYX", (14, 224, 305), "T 0.1429 s"),
-    "made_vfr_carphone.mp4": ("TYXS", (26, 144, 176, 3), "T 0.06545 s"),
+    "made_vfr_carphone.mp4": ("TYXS", (26, 144, 176, 3), "T 0.07474 s"),
     "mitosis_v04.ome.zarr": ("YX", (512, 512), ""),
     "multifile": ("ZYX", (5, 24, 18), ""),
     "nasa_13013_rotated.mp4": ("TYXS", (17, 480, 270, 3), "T 0.03337 s"),
@@ -89,7 +89,8 @@ def test_pixels_agree_with_other_copies_and_readers(data):
     assert pixels_of(formats / "h264_10bits.mp4").max() == 1023
     with av.open(str(formats / "nasa_13013_rotated.mp4")) as container:
         upright = np.rot90(next(container.decode(video=0)).to_ndarray(format="rgb24"))
-    np.testing.assert_array_equal(pixels_of(formats / "nasa_13013_rotated.mp4")[0], upright)
+    # PyAV's own conversion rounds down.
+    np.testing.assert_allclose(pixels_of(formats / "nasa_13013_rotated.mp4")[0], upright, atol=3)
 
 
 def test_series(data):

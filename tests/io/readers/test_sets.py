@@ -15,7 +15,7 @@ from tests.io.readers.opening import numbered, seen
 def write_files(folder, pattern, data, leading, **options):
     for at in np.ndindex(data.shape[:leading]):
         path = folder / pattern.format(*at)
-        path.parent.mkdir(exist_ok=True)
+        path.parent.mkdir(exist_ok=True, parents=True)
         tifffile.imwrite(
             path, data[at], **{"photometric": "minisblack", "metadata": None} | options
         )
@@ -31,6 +31,9 @@ def write_files(folder, pattern, data, leading, **options):
         "Pos{0}/img_{1:09}_dye{3}_{2:03}.tif",
         "r02c0{0}f01p0{2}-ch{3}sk{1}fk1fl1.tiff",
         "TimePoint_{1}/plate_C0{0}_s1_w{3}_z{2}.tif",
+        "TimePoint_{1}/ZStep_{2}/plate_B0{0}_s1_w{3}.tif",
+        "plate_C0{0}_T{1:04}F001L01A0{3}Z0{2}C0{3}.tif",
+        "screen D1{0} t{1} z{2} C0{3}.tif",
         "cell_Z{2}_C{3}_Site{0}_{1:04}.tif",
         "t{1}_z{2}_s{0}_w{3} at 12-{1}-{2}{3}.tif",
     ],
@@ -75,6 +78,15 @@ def test_files_that_are_stacks_themselves(tmp_path, pattern, stated, axes):
     found = seen(tmp_path)
     assert found.stack.axes == axes
     np.testing.assert_array_equal(found.pixels.ravel(), data.ravel())
+
+
+@pytest.mark.parametrize("pattern", ["a_t{:03}.tif", "a_z{}.tif", "{}.tif"])
+@pytest.mark.parametrize(("numbers", "skip"), [((1, 2, 3, 6, 7), "after 3."), ((0, 5, 10, 15), "")])
+def test_a_missing_number_is_said(tmp_path, pattern, numbers, skip):
+    for number in numbers:
+        tifffile.imwrite(tmp_path / pattern.format(number), numbered(6, 8))
+    said = seen(tmp_path).said
+    assert f"skip {skip}" in said if skip else "skip" not in said
 
 
 def test_a_movie_whose_last_file_has_one_frame(tmp_path):

@@ -179,3 +179,15 @@ def test_the_colour_matrix_is_kept(tmp_path, quick_run, tag, matrix):
     assert quick_run(source, "-o", tmp_path / "o.mp4")[0] == 0
     assert seen(tmp_path / "o.mp4").appearance.playback.matrix == matrix
     np.testing.assert_allclose(seen(tmp_path / "o.mp4").pixels, seen(source).pixels, atol=3)
+
+
+@pytest.mark.parametrize("ending", [".tif", ".ome.tif"])
+@pytest.mark.parametrize("dtype", ["float32", "same"])
+def test_only_unsigned_values_are_marked_white_is_zero(tmp_path, quick_run, ending, dtype):
+    tifffile.imwrite(tmp_path / "in.tif", numbered(16, 16, dtype="u1"), photometric="miniswhite")
+    quick_run(tmp_path / "in.tif", "-o", path := tmp_path / f"o{ending}", "--dtype", dtype)
+    with tifffile.TiffFile(path) as tiff:
+        page = tiff.pages.first
+        assert page.photometric.name == ("MINISWHITE" if dtype == "same" else "MINISBLACK")
+        assert dtype == "same" or page.colormap[0, [0, -1]].tolist() == [65535, 0]
+    assert seen(path).appearance.luts[0].inverted

@@ -1,48 +1,15 @@
 """What every reader gives: a file's series, and for each its pixels and what is said of them."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from napari_nonlocal.kernels.machine.interrupt import Cancelled
 from napari_nonlocal.stack.appearance import Appearance
 from napari_nonlocal.stack.source import Array
 
 Calibration = dict[str, tuple[float, str | None]]  # for each letter, a step and its unit
 
-
-class UnreadableError(ValueError):
-    """A file is damaged, or not of a kind that can be read."""
-
-
-@contextmanager
-def reading(path: Path) -> Iterator[None]:
-    """Name the file in whatever error its format's library raises."""
-    try:
-        yield
-    except (UnreadableError, PermissionError, MemoryError, Cancelled):
-        raise
-    except ModuleNotFoundError as error:
-        raise missing_library(path, str(error.name).partition(".")[0]) from error
-    except FileNotFoundError as error:
-        raise UnreadableError(f"Cannot read {path}: {error}") from error
-    except Exception as error:
-        raise UnreadableError(
-            f"Cannot read {path}: it is truncated, corrupt, or not what its name says "
-            f"({str(error) or type(error).__name__})."
-        ) from error
-
-
-def missing_library(path: Path, name: str) -> UnreadableError:
-    return UnreadableError(
-        f"Reading {path} needs the package {name}. Install it with: pip install {name}\n"
-        'For all formats: pip install "napari-nonlocal[formats]"'
-    )
-
-
-def truncated(path: Path) -> UnreadableError:
-    return UnreadableError(f"{path} is truncated: it ends before its last frame does.")
+_MOST_LISTED = 4
 
 
 @dataclass(frozen=True)
@@ -59,6 +26,9 @@ class Contents:
     def size(self, letter: str) -> int:
         return self.pixels.shape[self.axes.index(letter)] if letter in self.axes else 1
 
+    def warning(self, *more: str) -> "Contents":
+        return replace(self, warnings=tuple(dict.fromkeys((*self.warnings, *more))))
+
 
 @dataclass(frozen=True)
 class Series:
@@ -72,6 +42,11 @@ class Series:
     @classmethod
     def of(cls, contents: Contents, name: str = "", files: Sequence[Path] = ()) -> "Series":
         return cls(lambda: contents, name, tuple(files))
+
+
+def listed(names: Sequence[str]) -> str:
+    """The first few, for a message."""
+    return ", ".join([*names[:_MOST_LISTED], *["…"] * (len(names) > _MOST_LISTED)])
 
 
 def mean_step(values: Sequence[float], unit: str) -> tuple[float, str | None]:

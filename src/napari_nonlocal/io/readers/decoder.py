@@ -3,13 +3,18 @@
 import bisect
 import itertools
 from collections.abc import Iterator
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 import av
+import numpy as np
 
-from napari_nonlocal.io.readers.base import UnreadableError
+from napari_nonlocal.io.readers.errors import UnreadableError, no_image
 from napari_nonlocal.kernels.machine.interrupt import checkpoint
+from napari_nonlocal.stack.appearance import Timing
+
+_TOP_FIELD_FIRST = {2: True, 3: False, 4: True, 5: False}  # by FFmpeg's field order
 
 
 class Decoder:
@@ -21,14 +26,18 @@ class Decoder:
         self._next = -1
         with av.open(str(path)) as container:
             if not container.streams.video:
-                raise UnreadableError(f"{path} has no video stream.")
+                raise no_image(path, "it has no video stream")
             stream = container.streams.video[0]
+            if stream.codec_context is None:
+                raise UnreadableError(f"{path} has a video codec that PyAV's FFmpeg does not know.")
             self.metadata = {key.lower(): text for key, text in container.metadata.items()}
             self.rate = stream.average_rate or stream.guessed_rate
             self.pixel_shape = stream.sample_aspect_ratio
             self.has_sound = bool(container.streams.audio)
             self.colour_tags = stream.codec_context.color_primaries, stream.codec_context.color_trc
-            stamps, keys = self._scan(container, stream)
+            self.top_field_first = _TOP_FIELD_FIRST.get(stream.codec_context.field_order)
+            stamps, keys, times = self._scan(container, stream)
+            self.timing = _uneven_timing(times, stream.time_base, self.rate)
             # AVI stores the order of decoding only, which B-frames make useless for seeking.
             reordered = container.format.name == "avi" and stream.codec_context.has_b_frames
             # A palette comes with the first frame only.
@@ -42,14 +51,16 @@ class Decoder:
             {0, *(bisect.bisect_left(self.stamps, k) for k in self._key_stamps)}
         )
 
-    def _scan(self, container: Any, stream: Any) -> tuple[list[Any], list[Any]]:
-        stamps, keys, packets, end = [], [], 0, 0
+    def _scan(self, container: Any, stream: Any) -> tuple[list[Any], list[Any], list[Any]]:
+        """Return the stamps of all frames and of keyframes, and when each is shown or decoded."""
+        stamps, keys, decoded, packets, end = [], [], [], 0, 0
         for packet in container.demux(stream):
             if packet.is_corrupt:
                 raise UnreadableError(f"{self.path} is truncated or corrupt at frame {packets}.")
             if packet.size:
                 packets, end = packets + 1, max(end, (packet.pts or 0) + (packet.duration or 0))
                 stamps += [] if packet.is_discard else [packet.pts]
+                decoded += [] if packet.is_discard else [packet.dts]
                 keys += [packet.pts] if packet.is_keyframe else []
         announced = float(stream.duration * stream.time_base) if stream.duration else 0.0
         if len(container.streams) == 1:
@@ -59,7 +70,7 @@ class Decoder:
         ends_early = bool(end) and end * stream.time_base < announced - 1.5 / (self.rate or 25)
         if not stamps or (ends_early and packets != stream.frames):
             raise UnreadableError(f"{self.path} is truncated: it ends after {packets} frames.")
-        return stamps, keys
+        return stamps, keys, decoded if None in stamps or container.format.name == "avi" else stamps
 
     def __len__(self) -> int:
         return len(self.stamps)
@@ -84,9 +95,7 @@ class Decoder:
     def _decode_from(self, first: int) -> Iterator[tuple[int, Any]]:
         with av.open(str(self.path)) as container:
             stream = container.streams.video[0]
-            if first:
-                container.seek(self.stamps[first], stream=stream)
-            frames = container.decode(stream)
+            frames = self._frames_from(container, stream, first)
             if not self._seekable:
                 yield from enumerate(frames)
                 return
@@ -97,3 +106,25 @@ class Decoder:
             for frame in itertools.chain(landed, frames):
                 if frame.pts >= self.stamps[first]:
                     yield bisect.bisect_left(self.stamps, frame.pts), frame
+
+    def _frames_from(self, container: Any, stream: Any, first: int) -> Iterator[Any]:
+        """An MPEG program stream stamps only some frames, and a seek can mislead it about the rest.
+
+        Its packets are therefore read from the start, which is still far quicker than decoding.
+        """
+        packets = container.demux(stream)
+        if first and container.format.name == "mpeg":
+            packets = itertools.dropwhile(lambda one: one.pts != self.stamps[first], packets)
+        elif first:
+            container.seek(self.stamps[first], stream=stream)
+        return (frame for packet in packets for frame in packet.decode())
+
+
+def _uneven_timing(times: list[Any], tick: Fraction, rate: Fraction | None) -> Timing | None:
+    """None if the `rate` says it all: a container rounds each stamp to its tick."""
+    if None in times or len(set(times)) < max(len(times), 2):
+        return None
+    stamps = np.sort(times) - min(times)
+    if rate and np.abs(stamps - np.arange(len(stamps)) / float(rate * tick)).max() < 1:
+        return None
+    return Timing(tick, tuple(stamps.tolist()))

@@ -1,6 +1,5 @@
 """Imaris. Its volumes may lie in other files, to which it links."""
 
-from contextlib import suppress
 from datetime import datetime
 from functools import partial
 from pathlib import Path
@@ -9,14 +8,9 @@ from typing import Any
 import h5py
 from numpy.typing import NDArray
 
-from napari_nonlocal.io.readers.base import (
-    Calibration,
-    Contents,
-    Series,
-    UnreadableError,
-    mean_step,
-)
-from napari_nonlocal.io.readers.hdf5 import opened, text_of, values_of
+from napari_nonlocal.io.readers.base import Calibration, Contents, Series, mean_step
+from napari_nonlocal.io.readers.errors import UnreadableError, dispensable, no_image
+from napari_nonlocal.io.readers.pixels.datasets import opened, text_of, values_of
 from napari_nonlocal.io.readers.pixels.lazy import Frames, View
 from napari_nonlocal.io.units import symbol_of
 from napari_nonlocal.stack.appearance import WHITE, Appearance, LookupTable
@@ -44,6 +38,8 @@ class _Volumes(Frames):
 
 def read(path: Path, _: str | None) -> list[Series]:
     with opened(path) as file:
+        if _LEVEL.format(0) not in file:
+            raise no_image(path, "it may be a scene that was saved without its data")
         info = {name: _texts(group) for name, group in file["DataSetInfo"].items()}
         files = _linked_files(path, file[_LEVEL.format(0)])
         volumes = _Volumes(path, file[_LEVEL.format(0)], info.get("Image", {}))
@@ -53,10 +49,11 @@ def read(path: Path, _: str | None) -> list[Series]:
     for n, letter in enumerate("XYZ"):
         low, high = (float(image.get(f"Ext{end}{n}", 0)) for end in ("Min", "Max"))
         calibration[letter], position[letter] = (abs(high - low) / shape[-1 - n], unit), (low, unit)
-    with suppress(KeyError, ValueError):
-        times = [
-            datetime.fromisoformat(info["TimeInfo"][f"TimePoint{n + 1}"]) for n in range(shape[0])
-        ]
+    warnings: list[str] = []
+    with dispensable(path, "its times", warnings):
+        noted = info.get("TimeInfo", {}) if shape[0] > 1 else {}
+        texts = [noted[f"TimePoint{n + 1}"] for n in range(shape[0])] if noted else []
+        times = [*map(datetime.fromisoformat, texts)]
         calibration["T"] = mean_step([(time - times[0]).total_seconds() for time in times], "s")
     channels = [info.get(f"Channel {n}", {}) for n in range(shape[1])]
     kept = tuple(n for n in (0, 2, 1, 3, 4) if shape[n] > 1 or n > 2)
@@ -68,7 +65,7 @@ def read(path: Path, _: str | None) -> list[Series]:
         Appearance(tuple(map(_lut, channels)), position=position),
         coarser=partial(_coarser, path, kept),
     )
-    return [Series.of(contents, files=files)]
+    return [Series.of(contents.warning(*warnings), files=files)]
 
 
 def _coarser(path: Path, kept: tuple[int, ...]) -> list[View]:

@@ -12,7 +12,8 @@ import nibabel
 from numpy.lib.recfunctions import structured_to_unstructured
 from numpy.typing import NDArray
 
-from napari_nonlocal.io.readers.base import Calibration, Contents, Series, truncated
+from napari_nonlocal.io.readers.base import Calibration, Contents, Series
+from napari_nonlocal.io.readers.errors import truncated
 from napari_nonlocal.io.readers.pixels.arranging import split_into_series
 from napari_nonlocal.io.readers.pixels.handle import Handle
 from napari_nonlocal.io.readers.pixels.lazy import Frames, View

@@ -1,5 +1,6 @@
-"""OME-Zarr 0.4 and 0.5, plates of them, and plain zarr; zipped too."""
+"""OME-Zarr 0.4 to 0.6, plates of them, and plain zarr; zipped too."""
 
+import json
 import re
 import zipfile
 from collections.abc import Iterator
@@ -14,6 +15,7 @@ from natsort import natsorted
 from numpy.typing import NDArray
 
 from napari_nonlocal.io.readers.base import Calibration, Contents, Series
+from napari_nonlocal.io.readers.errors import UnreadableError, too_new
 from napari_nonlocal.io.readers.pixels.handle import Handle
 from napari_nonlocal.io.readers.pixels.lazy import LazyPixels, View
 from napari_nonlocal.io.units import symbol_of
@@ -25,6 +27,7 @@ OWN_ATTRIBUTES = "napari-nonlocal"
 OUTPUT_VERSION = 1
 
 _NODE_FILES = ("zarr.json", ".zarray", ".zgroup")
+_NEWEST_ZARR, _NEWEST_OME = 3, (0, 6)
 
 
 class ZarrPixels(LazyPixels):
@@ -48,6 +51,10 @@ class ZarrPixels(LazyPixels):
 @contextmanager
 def _opened(path: Path) -> Iterator[Any]:
     if path.is_dir():
+        node = path / "zarr.json"
+        version = json.loads(node.read_bytes()).get("zarr_format", 0) if node.is_file() else 0
+        if version > _NEWEST_ZARR:
+            raise too_new(path, "zarr", version, "zarr napari-nonlocal")
         yield zarr.open(path, mode="r")
         return
     with zipfile.ZipFile(path) as archive:  # a zipped folder has the store one level down
@@ -59,16 +66,19 @@ def _opened(path: Path) -> Iterator[Any]:
 
 def read(path: Path, _: str | None) -> list[Series]:
     with _opened(path) as root:
-        return [Series(partial(_contents, path, name), name) for name in _images(root, "")]
+        return [Series(partial(_contents, path, name), name) for name in _images(path, root, "")]
 
 
 def _ome(node: Any) -> Any:
     return node.attrs.get("ome", node.attrs)
 
 
-def _images(node: Any, name: str) -> Iterator[str]:
+def _images(path: Path, node: Any, name: str) -> Iterator[str]:
     """The fields of a plate's wells, or whatever images a group holds."""
     ome = _ome(node)
+    version = str(ome.get("version", "")) if "ome" in node.attrs else ""
+    if tuple(map(int, re.findall(r"\d+", version)[:2])) > _NEWEST_OME:
+        raise too_new(path, "OME-Zarr", version, "napari-nonlocal")
     if isinstance(node, zarr.Array) or "multiscales" in ome:
         yield name
     elif "well" in ome:
@@ -76,7 +86,7 @@ def _images(node: Any, name: str) -> Iterator[str]:
     else:
         wells = [well["path"] for well in ome.get("plate", {}).get("wells", ())]
         for member in wells or natsorted(set(node) - {"OME", "labels", "tables"}):
-            yield from _images(node[member], f"{name}/{member}".lstrip("/"))
+            yield from _images(path, node[member], f"{name}/{member}".lstrip("/"))
 
 
 def _contents(path: Path, name: str) -> Contents:
@@ -91,15 +101,18 @@ def _contents(path: Path, name: str) -> Contents:
 
 def _multiscale_contents(path: Path, node: zarr.Group) -> Contents:
     multiscale = _ome(node)["multiscales"][0]
-    finest = multiscale["datasets"][0]
-    array = node[finest["path"]]
-    described = [{"name": a} if isinstance(a, str) else a for a in multiscale.get("axes", "tczyx")]
+    if (array := node.get(finest := multiscale["datasets"][0]["path"])) is None:
+        raise UnreadableError(f"{path} lacks its array {finest}: it was not copied whole.")
+    described, steps = _coordinates(multiscale)
     stored, units = "".join(map(_letter, described)), [symbol_of(a.get("unit")) for a in described]
     scale, shift = np.ones(array.ndim), np.zeros(array.ndim)
-    for holder in (finest, multiscale):
-        for transformation in holder.get("coordinateTransformations") or ():
-            factor = transformation.get("scale", 1)
-            scale, shift = scale * factor, shift * factor + transformation.get("translation", 0)
+    for step in steps:
+        factor = step.get("scale", 1)
+        scale, shift = scale * factor, shift * factor + step.get("translation", 0)
+    ignored = [one["type"] for one in steps if not {"scale", "translation"} & set(one)]
+    warnings = [
+        f"{path.name}: its {kind} is not applied." for kind in ignored if kind != "identity"
+    ]
     calibration: Calibration = dict(
         zip(stored, zip(scale.tolist(), units, strict=True), strict=True)
     )
@@ -108,6 +121,8 @@ def _multiscale_contents(path: Path, node: zarr.Group) -> Contents:
 
     # The format fixes the order of axes and has none for RGB, so our outputs note their own.
     own = node.attrs.get(OWN_ATTRIBUTES, {})
+    if own.get("format_version", OUTPUT_VERSION) > OUTPUT_VERSION:
+        raise too_new(path, "this plugin's OME-Zarr", own["format_version"], "napari-nonlocal")
     axes = own.get("axes", stored)
     order = tuple(map(stored.index, axes.replace("S", "C"))) if own else tuple(range(array.ndim))
     shown = _ome(node).get("omero", {})
@@ -121,7 +136,21 @@ def _multiscale_contents(path: Path, node: zarr.Group) -> Contents:
         Appearance(tuple(map(_lut, channels)), mode, position),
         own.get("recipe"),
         coarser=partial(_levels, path, node.path, multiscale["datasets"][1:], order),
-    )
+    ).warning(*warnings)
+
+
+def _coordinates(multiscale: dict[str, Any]) -> tuple[list[Any], list[Any]]:
+    """Return the axes, and the transformations that take the finest level's indices to them."""
+    steps = list(multiscale["datasets"][0].get("coordinateTransformations") or ())
+    if systems := multiscale.get("coordinateSystems"):  # from 0.6; the other systems are views
+        output = steps[0].get("output") if steps else None
+        name = output.get("name") if isinstance(output, dict) else output
+        axes = next((one for one in systems if one["name"] == name), systems[0])["axes"]
+    else:
+        axes = multiscale.get("axes", "tczyx")
+        steps += multiscale.get("coordinateTransformations") or ()
+    described = [{"name": axis} if isinstance(axis, str) else axis for axis in axes]
+    return described, [one for step in steps for one in step.get("transformations", [step])]
 
 
 def _levels(path: Path, name: str, datasets: list[Any], order: tuple[int, ...]) -> list[View]:

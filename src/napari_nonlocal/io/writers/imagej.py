@@ -47,14 +47,11 @@ class ImageJWriter(Writer):
         size, luts = self.description.plan.layout.size, self._luts()
         shape = size("T"), size("Z"), size("C") * self._samples, size("Y"), size("X")
         steps = dict.fromkeys("XY", (1.0, None)) | self.description.calibration
-        is_plain = not luts or luts[0].table in (
-            LookupTable.of().table,
-            LookupTable.of(inverted=True).table,
-        )
-        has_table = len(luts) == 1 and not is_plain
-        photometric = (
-            grey_photometric(self.description) if shape[2] == 1 and is_plain else "minisblack"
-        )
+        photometric = "minisblack"
+        if shape[2] == 1 and luts and luts[0].table == LookupTable.of(inverted=True).table:
+            photometric = grey_photometric(self.description, self._shown)
+        implied = LookupTable.of(inverted=photometric == "miniswhite")
+        has_table = len(luts) == 1 and luts[0].table != implied.table
         pages = math.prod(shape[:3])
         self._offset, _ = tifffile.imwrite(
             self.path,

@@ -9,14 +9,21 @@ from numpy.typing import NDArray
 
 from napari_nonlocal.io.units import SIZES, converted
 from napari_nonlocal.io.writers.base import Description, Writer, write_box
+from napari_nonlocal.stack.appearance import LookupTable
 from napari_nonlocal.stages.box import Box
 
 CLASSIC_LIMIT = 2**32 - 2**28  # bytes of pixels, which leaves room for the directories
+_COLOR_MAP = 320  # its tag
 
 
-def grey_photometric(description: Description) -> str:
+def grey_photometric(description: Description, dtype: np.dtype[Any]) -> str:
+    """Readers turn "white is zero" values over within their type's range, which floats lack."""
+    return "miniswhite" if _is_inverted(description) and dtype.kind == "u" else "minisblack"
+
+
+def _is_inverted(description: Description) -> bool:
     luts = description.appearance.luts
-    return "miniswhite" if luts and all(lut.inverted for lut in luts) else "minisblack"
+    return bool(luts) and all(lut.inverted for lut in luts)
 
 
 class OmeTiffWriter(Writer):
@@ -61,12 +68,17 @@ class OmeTiffWriter(Writer):
         return position
 
     def start(self) -> None:
-        samples = self.description.plan.layout.size("S")
+        description, samples = self.description, self.description.plan.layout.size("S")
+        photometric, tags = grey_photometric(description, description.dtype), []
+        if _is_inverted(description) and photometric == "minisblack":
+            table = LookupTable.of(inverted=True).levels.ravel().astype(np.uint16) * 257
+            tags.append((_COLOR_MAP, "H", len(table), table.tolist(), True))
         self._offset, _ = tifffile.imwrite(
             self.path,
             shape=self.shape,
-            dtype=self.description.dtype,
-            photometric="rgb" if samples > 2 else grey_photometric(self.description),
+            dtype=description.dtype,
+            photometric="rgb" if samples > 2 else photometric,
+            extratags=tags,
             planarconfig="contig" if samples > 1 else None,
             extrasamples=["unassalpha"] if samples % 2 == 0 else None,
             returnoffset=True,

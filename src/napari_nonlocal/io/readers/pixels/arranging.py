@@ -1,7 +1,7 @@
 """From planes that know their place to stacks, with every plane accounted for."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 from natsort import natsorted
 from numpy.typing import NDArray
 
-from napari_nonlocal.io.readers.base import Contents, Series
+from napari_nonlocal.io.readers.base import Contents, Series, listed
 from napari_nonlocal.io.readers.pixels.lazy import Frames, LazyPixels, View
 from napari_nonlocal.stages.box import Index
 
@@ -65,22 +65,27 @@ class Arrangement:
         return Contents(pixels, leading + axes, warnings=warnings, **described)
 
 
-def arranged(places: Sequence[Place]) -> list[Arrangement]:
+def arranged(places: Sequence[Place], absent: Set[int] = frozenset()) -> list[Arrangement]:
+    """`absent` numbers the places that a file lists without having stored their planes."""
     groups = defaultdict(list)
     for number, place in enumerate(places):
         groups[tuple((k, v) for k, v in place.items() if k not in set(_LETTERS))].append(number)
-    shared = set.intersection(*map(set, groups))
+    shared = set.intersection(*map(set, groups)) if groups else set()
     return [
         _arrangement(
             ", ".join(f"{k} {v}".strip() for k, v in key if (k, v) not in shared),
             groups[key],
             places,
+            absent,
         )
         for key in natsorted(groups, key=str)
+        if not set(groups[key]) <= absent
     ]
 
 
-def _arrangement(name: str, numbers: list[int], places: Sequence[Place]) -> Arrangement:
+def _arrangement(
+    name: str, numbers: list[int], places: Sequence[Place], unstored: Set[int]
+) -> Arrangement:
     labels, indices = {}, []
     for letter in _LETTERS:
         own = [places[n].get(letter, 0) for n in numbers]
@@ -90,18 +95,36 @@ def _arrangement(name: str, numbers: list[int], places: Sequence[Place]) -> Arra
     table = np.full([len(one) for one in labels.values()], _ABSENT, np.int64)
     table[tuple(indices)] = numbers
 
-    axis, kept = _whole_part(table != _ABSENT)
+    axis, kept = _whole_part(~np.isin(table, [_ABSENT, *unstored]))
     table = table[(slice(None),) * axis + (kept,)]
+    left_out = len(numbers) - int(np.sum(table != _ABSENT))
+    table[np.isin(table, [*unstored])] = _ABSENT
     labels[_LETTERS[axis]] = labels[_LETTERS[axis]][kept]
     warnings, absent = [], int(np.sum(table == _ABSENT))
-    if left_out := len(numbers) - table.size + absent:
+    if left_out:
         warnings.append(
             f"{left_out} of {len(numbers)} frames are left out, since they repeat others or do not "
             "make a whole step of the stack, as when an acquisition is stopped."
         )
     if absent:
         warnings.append(f"{absent} of {table.size} frames were never stored, and read as zeros.")
+    for letter in "TZ":
+        if skips := _skips(labels[letter]):
+            warnings.append(
+                f"the numbers along {letter} skip after {listed(skips)}. What is there is closed "
+                "up, so its steps are uneven."
+            )
     return Arrangement(name, table, labels, tuple(warnings))
+
+
+def _skips(labels: list[Any]) -> list[str]:
+    """Return the whole numbers after which some are missing, if most of the steps are alike."""
+    numbers = [one[0] if isinstance(one, tuple) and len(set(one)) == 1 else one for one in labels]
+    if len(numbers) < 3 or not all(isinstance(one, int) for one in numbers):
+        return []
+    steps = np.diff(numbers)
+    is_regular = np.mean(steps == steps.min()) >= 0.5 and not (steps % steps.min()).any()
+    return [str(numbers[n]) for n in np.flatnonzero(steps > steps.min())] if is_regular else []
 
 
 def _whole_part(present: NDArray[np.bool_]) -> tuple[int, slice]:

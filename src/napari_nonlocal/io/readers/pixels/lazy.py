@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_nonlocal.io.readers.base import reading
+from napari_nonlocal.io.readers.errors import reading
 from napari_nonlocal.kernels.machine.interrupt import checkpoint
 from napari_nonlocal.stack.virtual import Deferred
 from napari_nonlocal.stages.box import Index, box_of, extent

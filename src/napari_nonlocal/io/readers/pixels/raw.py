@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_nonlocal.io.readers.base import truncated
+from napari_nonlocal.io.readers.errors import truncated
 from napari_nonlocal.io.readers.pixels.lazy import Frames
 from napari_nonlocal.stages.box import Index
 

@@ -9,12 +9,12 @@ from pathlib import Path
 
 from napari_nonlocal.io import formats, names
 from napari_nonlocal.io.formats import Format
-from napari_nonlocal.io.readers.base import Contents, Series, UnreadableError
+from napari_nonlocal.io.readers.base import Contents, Series, listed
+from napari_nonlocal.io.readers.errors import UnreadableError
 from napari_nonlocal.io.readers.sets.stacking import Finder, stacked
 
 _DEEPEST = 2  # levels of subfolders
-_MOST_NAMED = 4
-_THUMBNAIL = re.compile(r"_thumb(?![a-z])|_Thumb\b")  # of ImageXpress
+_THUMBNAIL = re.compile(r"_thumb(?![a-z])|_Thumb\b|^Chan[A-D]_Preview")  # ImageXpress, ThorImage
 
 
 def read_folder(folder: Path, axes: str | None, find: Finder) -> list[Series]:
@@ -37,11 +37,9 @@ def read_folder(folder: Path, axes: str | None, find: Finder) -> list[Series]:
         left = []
     if not (left := [*left, *skipped]):
         return found
-    listed = ", ".join(path.name for path in left[:_MOST_NAMED])
-    if len(left) > _MOST_NAMED:
-        listed += ", …"
     warning = (
-        f"{folder.name}: {len(left)} items are no part of its stack, and are left out: {listed}."
+        f"{folder.name}: {len(left)} items are no part of its stack, and are left out: "
+        f"{listed([path.name for path in left])}."
     )
     return [replace(one, load=partial(_warned, one.load, warning)) for one in found]
 
@@ -67,8 +65,7 @@ def _named(series: Series, file: Path) -> Series:
 
 
 def _warned(load: Callable[[], Contents], warning: str) -> Contents:
-    contents = load()
-    return replace(contents, warnings=(*contents.warnings, warning))
+    return load().warning(warning)
 
 
 def _readable(folder: Path) -> tuple[dict[Path, Format], list[Path]]:

@@ -9,7 +9,8 @@ from typing import Any
 from numpy.typing import NDArray
 
 from napari_nonlocal.io import names
-from napari_nonlocal.io.readers.base import Contents, Series, UnreadableError, reading
+from napari_nonlocal.io.readers.base import Contents, Series
+from napari_nonlocal.io.readers.errors import UnreadableError, reading
 from napari_nonlocal.io.readers.pixels.arranging import Arrangement, arranged
 from napari_nonlocal.io.readers.pixels.lazy import Frames
 from napari_nonlocal.io.readers.sets.file_names import COUNTER, places_of

@@ -1,7 +1,6 @@
 """Micro-Manager's stack files, by their own index. It outlasts renaming, and a stopped run."""
 
 import glob
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,10 +8,12 @@ from xml.etree import ElementTree
 
 import tifffile
 
-from napari_nonlocal.io.readers.base import Calibration, Series, reading, truncated
+from napari_nonlocal.io.readers.base import Calibration, Series
+from napari_nonlocal.io.readers.errors import dispensable, reading, truncated
 from napari_nonlocal.io.readers.pixels.arranging import Arrangement, arranged
 from napari_nonlocal.io.readers.pixels.raw import RawPlanes
 from napari_nonlocal.io.readers.tiff import ome, plain
+from napari_nonlocal.io.readers.tiff.calibration import Statement, calibrated
 from napari_nonlocal.io.readers.tiff.opening import inspected
 from napari_nonlocal.io.readers.tiff.pixels import stored_type
 from napari_nonlocal.stack.appearance import LookupTable
@@ -37,13 +38,15 @@ def read(path: Path, tiff: tifffile.TiffFile) -> list[Series]:
     summary, first = _metadata(tiff)["Summary"], tiff.pages.first
     siblings = path.parent.glob(f"{glob.escape(path.name.partition(_MARK)[0])}{_MARK}*.tif")
     places, stored, images = [], [], list[ElementTree.Element]()
+    warnings: list[str] = []
     for file in sorted({path, *(siblings if _MARK in path.name else ())}):
         with reading(file), inspected(file) as member:
             if not wrote(member) or _metadata(member)["Summary"].get("StartTime") != summary.get(
                 "StartTime"
             ):
                 continue
-            images = images or _images(member)
+            with dispensable(file, "its OME description", warnings):
+                images = images or _images(member)
             for channel, depth, time, position, offset in _metadata(member)["IndexMap"].tolist():
                 if offset:
                     places.append({"position": position, "T": time, "Z": depth, "C": channel})
@@ -51,14 +54,11 @@ def read(path: Path, tiff: tifffile.TiffFile) -> list[Series]:
     planes, found = RawPlanes(stored, first.shape, stored_type(first)), []
     for order in arranged(places):
         position = places[order.numbers[0]]["position"]
-        contents = plain.with_tags(order.contents(planes, first.axes), first)
-        noted = _steps(summary)
-        if position < len(images):
-            contents = ome.described(contents, images[position])
-        known = {letter: step for letter, step in contents.calibration.items() if step[0]}
+        contents = plain.with_colours(order.contents(planes, first.axes, warnings=warnings), first)
+        image = images[position] if position < len(images) else ElementTree.Element("Image")
+        contents = ome.described(contents, image)
         contents = replace(
-            contents,
-            calibration=noted | known,
+            calibrated(contents, first, ome.statement(image), _statement(summary)),
             channel_names=tuple(map(str, _of_channels(summary, "ChNames", order))),
             appearance=replace(
                 contents.appearance, luts=_luts(summary, order) or contents.appearance.luts
@@ -77,16 +77,15 @@ def _data_offset(path: Path, tiff: tifffile.TiffFile, directory: int) -> int:
 
 def _images(tiff: tifffile.TiffFile) -> list[ElementTree.Element]:
     """One for each position. The description is written last, so a crash leaves none."""
-    with suppress(ElementTree.ParseError):
-        return ElementTree.fromstring(tiff.ome_metadata or "").findall("{*}Image")
-    return []
+    return ElementTree.fromstring(tiff.ome_metadata or "<OME/>").findall("{*}Image")
 
 
-def _steps(summary: dict[str, Any]) -> Calibration:
+def _statement(summary: dict[str, Any]) -> Statement:
     size, depth, interval = (
         abs(float(summary.get(key) or 0)) for key in ("PixelSize_um", "z-step_um", "Interval_ms")
     )
-    return {"X": (size, "µm"), "Y": (size, "µm"), "Z": (depth, "µm"), "T": (interval, "ms")}
+    steps: Calibration = dict.fromkeys("XY", (size, "µm"))
+    return Statement("Micro-Manager's summary", steps | {"Z": (depth, "µm"), "T": (interval, "ms")})
 
 
 def _of_channels(summary: dict[str, Any], key: str, order: Arrangement) -> list[Any]:

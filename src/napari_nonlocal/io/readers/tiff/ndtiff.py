@@ -1,15 +1,16 @@
 """Micro-Manager's NDTiff, whose index lies beside its files."""
 
 import json
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import tifffile
 
 from napari_nonlocal.io.readers.base import Calibration, Series, mean_step
+from napari_nonlocal.io.readers.errors import dispensable
 from napari_nonlocal.io.readers.pixels.arranging import Arrangement, arranged
 from napari_nonlocal.io.readers.pixels.raw import RawPlanes
+from napari_nonlocal.io.readers.tiff.calibration import Statement, calibrated
 from napari_nonlocal.io.readers.tiff.micromanager import look_of
 from napari_nonlocal.io.readers.tiff.pixels import stored_type
 from napari_nonlocal.stack.appearance import Appearance, LookupTable
@@ -40,11 +41,17 @@ def read(path: Path, tiff: tifffile.TiffFile) -> list[Series]:
     planes = RawPlanes(stored, first.shape, stored_type(first))
     for order in arranged(places):
         names = tuple(list(channels)[n] for n in order.labels["C"]) if channels else ()
-        calibration, position = _geometry(metadata, order)
-        appearance = Appearance(_luts(path, names), position=position)
+        steps, position, warnings = Calibration(), Calibration(), list[str]()
+        luts: tuple[LookupTable, ...] = ()
+        with dispensable(path, "its frames' metadata", warnings):
+            steps, position = _geometry(metadata, order)
+        with dispensable(path, "its display settings", warnings):
+            luts = _luts(path, names)
+        appearance = Appearance(luts, position=position)
         contents = order.contents(
-            planes, first.axes, calibration=calibration, channel_names=names, appearance=appearance
+            planes, first.axes, channel_names=names, appearance=appearance, warnings=warnings
         )
+        contents = calibrated(contents, first, Statement("its frames' metadata", steps))
         found.append(
             Series.of(contents, order.name, [*dict.fromkeys(stored[n][0] for n in order.numbers)])
         )
@@ -53,10 +60,9 @@ def read(path: Path, tiff: tifffile.TiffFile) -> list[Series]:
 
 def _frame_metadata(note: MetadataPlace) -> dict[str, Any]:
     path, start, length = note
-    with path.open("rb") as file, suppress(ValueError):
+    with path.open("rb") as file:
         file.seek(start)
-        return json.loads(file.read(length))
-    return {}
+        return json.loads(file.read(length) or "{}")
 
 
 def _geometry(metadata: list[MetadataPlace], order: Arrangement) -> tuple[Calibration, Calibration]:
@@ -77,7 +83,7 @@ def _geometry(metadata: list[MetadataPlace], order: Arrangement) -> tuple[Calibr
 
 
 def _luts(path: Path, names: tuple[str, ...]) -> tuple[LookupTable, ...]:
-    with suppress(OSError, ValueError, TypeError):
-        shown = json.loads(path.with_name("display_settings.txt").read_bytes())
-        return tuple(look_of(shown.get(name, {}).get("Color", -1)) for name in names)
-    return ()
+    settings = path.with_name("display_settings.txt")
+    if not (shown := settings.is_file() and json.loads(settings.read_bytes() or "{}")):
+        return ()
+    return tuple(look_of(shown.get(name, {}).get("Color", -1)) for name in names)

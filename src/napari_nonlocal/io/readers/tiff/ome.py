@@ -9,10 +9,12 @@ from xml.etree import ElementTree
 
 import tifffile
 
-from napari_nonlocal.io.readers.base import Calibration, Contents, Series, UnreadableError
+from napari_nonlocal.io.readers.base import Calibration, Contents, Series
+from napari_nonlocal.io.readers.errors import UnreadableError
 from napari_nonlocal.io.readers.pixels.arranging import split_into_series
 from napari_nonlocal.io.readers.tiff import plain
-from napari_nonlocal.io.readers.tiff.opening import Options, inspected
+from napari_nonlocal.io.readers.tiff.calibration import Statement, calibrated
+from napari_nonlocal.io.readers.tiff.opening import Options, inspected, require_whole, tags_left_out
 from napari_nonlocal.io.readers.tiff.pixels import (
     axes_of,
     coarser_levels,
@@ -93,7 +95,9 @@ def _series(
 ) -> list[Series]:
     if not any(series.kind == "ome" for series in tiff.series):
         return plain.read(path, tiff, axes, options)
-    found, warnings, images = [], pages_left_out(path, tiff), iter(root.iterfind("{*}Image"))
+    require_whole(tiff)
+    found, images = [], iter(root.iterfind("{*}Image"))
+    warnings = *pages_left_out(path, tiff), *tags_left_out(tiff)
     for number, series in enumerate(tiff.series):
         image = next((one for one in images if _is_of(one, series)), Element("Image"))
         files = tuple(dict.fromkeys(file_of(page) for page in series if page is not None))
@@ -106,10 +110,9 @@ def _series(
                 if series.is_pyramidal
                 else tuple,
             )
-            whole = Series.of(
-                described(plain.with_tags(contents, series.keyframe), image), series.name, files
-            )
-            parts = split_into_series(whole, axes)
+            contents = described(plain.with_colours(contents, series.keyframe), image)
+            contents = calibrated(contents, series.keyframe, statement(image))
+            parts = split_into_series(Series.of(contents, series.name, files), axes)
         except UnreadableError as error:  # the other series may be whole
             parts = [Series(partial(_refuse, str(error)), series.name, files)]
         found += [replace(part, is_own=opened is None or opened in files) for part in parts]
@@ -130,17 +133,22 @@ def _is_of(image: Element, series: Any) -> bool:
     return has_data and (image.get("Name") or "") == (series.name or "") and (is_here or is_renamed)
 
 
-def described(contents: Contents, image: Element) -> Contents:
-    if (pixels := image.find("{*}Pixels")) is None:
-        return contents
-    calibration: Calibration = {
+def statement(image: Element) -> Statement:
+    steps: Calibration = {
         letter: (float(pixels.attrib[key]), symbol_of(pixels.get(f"{key}Unit", usual)))
+        for pixels in image.findall("{*}Pixels")
         for letter, (key, usual) in _STEPS.items()
         if float(pixels.get(key) or 0)
     }
+    if "T" not in steps:
+        steps["T"] = _interval(image.findall("{*}Pixels/{*}Plane"))
+    return Statement("its OME description", steps, is_complete=len(image) > 0)
+
+
+def described(contents: Contents, image: Element) -> Contents:
+    if (pixels := image.find("{*}Pixels")) is None:
+        return contents
     planes, channels = pixels.findall("{*}Plane"), pixels.findall("{*}Channel")
-    if "T" not in calibration:
-        calibration["T"] = _interval(planes)
     position = {
         letter: (float(first.attrib[key]), symbol_of(first.get(f"{key}Unit", "µm")))
         for first in planes[:1]
@@ -155,7 +163,6 @@ def described(contents: Contents, image: Element) -> Contents:
         )
     return replace(
         contents,
-        calibration=calibration,
         channel_names=tuple(one.get("Name", "") for one in channels),
         appearance=replace(contents.appearance, luts=luts, position=position),
         recipe=image.findtext("{*}Description"),

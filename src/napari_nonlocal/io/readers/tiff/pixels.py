@@ -10,12 +10,12 @@ import numpy as np
 import tifffile
 from numpy.typing import NDArray
 
-from napari_nonlocal.io.readers.base import UnreadableError, truncated
+from napari_nonlocal.io.readers.errors import UnreadableError, truncated
 from napari_nonlocal.io.readers.pixels.arranging import Tabled
 from napari_nonlocal.io.readers.pixels.handle import Handle
 from napari_nonlocal.io.readers.pixels.lazy import LazyPixels
 from napari_nonlocal.io.readers.pixels.raw import RawFrames, RawPlanes
-from napari_nonlocal.io.readers.tiff.opening import Options, inspected
+from napari_nonlocal.io.readers.tiff.opening import Options, inspected, require_whole
 from napari_nonlocal.stack.axes import LETTERS
 from napari_nonlocal.stages.box import Index
 
@@ -40,6 +40,8 @@ def pixels_of(path: Path, options: Options, number: int, series: Any) -> LazyPix
             file_of(first), series.dataoffset, series.shape, stored_type(first), len(leading)
         )
     pages = list(series)
+    for member in {page.parent for page in pages if page is not None} - {series.parent}:
+        require_whole(member)
     if missing := sum(page is None for page in pages):
         raise UnreadableError(
             f"{path} lacks {missing} of its {len(pages)} frames: the acquisition was cut short, "
@@ -49,6 +51,11 @@ def pixels_of(path: Path, options: Options, number: int, series: Any) -> LazyPix
         places = [(file_of(page), page.dataoffsets[0]) for page in pages]
         planes = RawPlanes(places, first.shape, stored_type(first))
         return Tabled(planes, np.arange(math.prod(leading)).reshape(leading))
+    if first.compression not in tifffile.TIFF.DECOMPRESSORS:
+        name = getattr(first.compression, "name", first.compression)
+        raise UnreadableError(
+            f"{path} has the compression {name}, which imagecodecs cannot decode."
+        )
     for file, last in {file_of(page): page for page in pages}.items():
         if max(np.add(last.dataoffsets, last.databytecounts)) > file.stat().st_size:
             raise truncated(file)
@@ -72,17 +79,21 @@ def _is_raw(page: Any, first: Any) -> bool:
 
 def axes_of(series: Any) -> str:
     axes, page = series.axes, series.keyframe
-    has_alpha = any(kind != tifffile.EXTRASAMPLE.UNSPECIFIED for kind in page.extrasamples)
     stated = (series.parent.imagej_metadata or {}).get("channels", 1)
-    if "S" in axes and (
-        (page.photometric not in _COLOUR and not has_alpha)
-        or (stated == page.samplesperpixel and "C" not in axes)
-    ):
+    is_channels = stated == page.samplesperpixel and "C" not in axes
+    if "S" in axes and (is_channels or not _is_picture(page)):
         axes = axes.replace("S", "?" if "C" in axes else "C")
     elif series.kind == "shaped" and axes.endswith("SYX") and "axes" not in _shaped(series):
         # tifffile marks any array of 3 or 4 planes as RGB unless it is told otherwise.
         axes = axes.replace("S", "?")
     return "".join(a if a in LETTERS else "P" if a in _SERIES_AXES else "?" for a in axes)
+
+
+def _is_picture(page: Any) -> bool:
+    """Say whether the samples are grey or RGB, with alpha at most. Any others are channels."""
+    extras = page.samplesperpixel - (3 if page.photometric in _COLOUR else 1)
+    is_alpha = [kind != tifffile.EXTRASAMPLE.UNSPECIFIED for kind in page.extrasamples]
+    return extras == 0 or (extras == 1 and all(is_alpha or [page.photometric in _COLOUR]))
 
 
 def _shaped(series: Any) -> dict[str, Any]:

@@ -9,10 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import tifffile
 
-from napari_nonlocal.io.readers.base import Calibration, Contents, Series, reading
+from napari_nonlocal.io.readers.base import Calibration, Series
+from napari_nonlocal.io.readers.errors import reading
 from napari_nonlocal.io.readers.pixels.arranging import arranged
 from napari_nonlocal.io.readers.pixels.raw import RawPlanes
-from napari_nonlocal.io.readers.tiff.opening import inspected
+from napari_nonlocal.io.readers.tiff.calibration import Statement, calibrated
+from napari_nonlocal.io.readers.tiff.opening import inspected, require_whole
 from napari_nonlocal.io.readers.tiff.pixels import stored_type
 
 _SETTING = re.compile(r"^\s*(?:state|SI|scanimage\.SI\d*)\.(\S+?)\s*=\s*(.*?)\s*$", re.MULTILINE)
@@ -58,8 +60,9 @@ def wrote(tiff: tifffile.TiffFile) -> bool:
 def read_files(paths: list[Path]) -> list[Series]:
     """Files of the same settings continue each other."""
     groups: dict[Any, list[tuple[Path, int, list[int]]]] = defaultdict(list)
+    pages: dict[Any, Any] = {}
     for path in paths:
-        with reading(path), inspected(path, harmless=_harmless(path)) as tiff:
+        with reading(path), inspected(path) as tiff:
             header, first = _header(tiff), tiff.pages.first
             scan = _scan(
                 {k: tifffile.matlabstr2py(v) for k, v in _SETTING.findall(header) if len(v) < 9999},
@@ -67,21 +70,9 @@ def read_files(paths: list[Path]) -> list[Series]:
             )
             number = re.search(r"frameNumberAcquisition = (\d+)", header)
             before = (int(number[1]) - 1) // scan.averaged if number else 0
-            groups[scan, first.shape, stored_type(first)].append((path, before, _offsets(tiff)))
-    return [_series(scan, shape, dtype, files) for (scan, shape, dtype), files in groups.items()]
-
-
-def _harmless(path: Path) -> str:
-    """The last page points to where the next would have been."""
-    size = path.stat().st_size
-    return (
-        "." if size >= _LAST_GOOD_OFFSET and _is_classic(path) else rf"invalid page offset {size}\b"
-    )
-
-
-def _is_classic(path: Path) -> bool:
-    with path.open("rb") as file:
-        return b"*" in file.read(4)
+            pages.setdefault(key := (scan, first.shape, stored_type(first)), first)
+            groups[key].append((path, before, _offsets(tiff)))
+    return [_series(key[0], pages[key], files) for key, files in groups.items()]
 
 
 def _offsets(tiff: tifffile.TiffFile) -> list[int]:
@@ -90,12 +81,11 @@ def _offsets(tiff: tifffile.TiffFile) -> list[int]:
     if size >= _LAST_GOOD_OFFSET and not tiff.is_bigtiff:  # its pages are evenly spaced
         second, third = (tiff.pages[n].dataoffsets[0] for n in (1, 2))
         return [first.dataoffsets[0], *range(second, size - first.nbytes + 1, third - second)]
+    require_whole(tiff, may_point_to_the_end=True)  # where the next page would have been
     return [page.dataoffsets[0] for page in tiff.pages]
 
 
-def _series(
-    scan: _Scan, shape: tuple[int, ...], dtype: Any, files: list[tuple[Path, int, list[int]]]
-) -> Series:
+def _series(scan: _Scan, first: Any, files: list[tuple[Path, int, list[int]]]) -> Series:
     places, stored, acquisition = [], [], 0
     for path, frames_before, offsets in files:
         acquisition += not frames_before
@@ -105,9 +95,9 @@ def _series(
                 stored.append((path, offset))
     (order,) = arranged(places)
     names = tuple(f"Channel {number}" for number in order.labels["C"])
-    contents: Contents = order.contents(
-        RawPlanes(stored, shape, dtype), "YX", calibration=dict(scan.steps), channel_names=names
-    )
+    planes = RawPlanes(stored, first.shape, stored_type(first))
+    contents = order.contents(planes, "YX", channel_names=names)
+    contents = calibrated(contents, first, Statement("ScanImage's header", dict(scan.steps)))
     return Series.of(contents, files=[path for path, _, _ in files])
 
 

@@ -69,7 +69,7 @@ def read(path: Path, _: str | None) -> list[Series]:
             pieces[key].append((block, within))
     places, planes = list(map(dict, pieces)), list(pieces.values())
     load = partial(_contents, path, handle, planes)
-    return [Series(partial(load, one), one.name) for one in arranged(places)] if places else []
+    return [Series(partial(load, one), one.name) for one in arranged(places)]
 
 
 def _contents(

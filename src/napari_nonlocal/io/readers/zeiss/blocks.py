@@ -6,7 +6,7 @@ The present one needs Python 3.12. The one before it has other names, and no Zst
 import math
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
@@ -16,9 +16,10 @@ import imagecodecs
 import numpy as np
 from numpy.typing import NDArray
 
-from napari_nonlocal.io.readers.base import UnreadableError, truncated
+from napari_nonlocal.io.readers.errors import UnreadableError, too_new, truncated
 
 _IS_PRESENT = hasattr(czifile, "CziImage")
+_NEWEST_VERSION = 1
 _RAW, _JPEG, _LZW, _JPEG_XR, _ZSTD, _ZSTD_WITH_HEADER = 0, 1, 2, 4, 5, 6
 _BYTES_APART = b"\x03\x01\x01"  # a header which says that low bytes come before high ones
 
@@ -64,7 +65,9 @@ class Block(NamedTuple):
 
 class File:
     def __init__(self, path: Path, file: Any) -> None:
-        self._path, self._file = path, file
+        self.path, self._file = path, file
+        if file.header.version[0] > _NEWEST_VERSION:
+            raise too_new(path, "CZI", file.header.version[0], "czifile napari-nonlocal")
         with warnings.catch_warnings(action="ignore"):  # that a stopped acquisition has no index
             self._entries, text = file.subblock_directory, file.metadata()
         self.metadata = ElementTree.fromstring(text or "<Nothing/>")
@@ -72,11 +75,11 @@ class File:
     def finest_blocks(self) -> list[Block]:
         """Without the coarser levels of a pyramid."""
         if any(entry.file_part for entry in self._entries) or self._file.header.file_part:
-            raise UnreadableError(f"{self._path} is one part of a split CZI; join them in ZEN.")
+            raise UnreadableError(f"{self.path} is one part of a split CZI; join them in ZEN.")
         if self._entries:
             last = self._segment(max(self._entries, key=lambda entry: entry.file_position))
-            if last.data_offset + last.data_size > self._path.stat().st_size:
-                raise truncated(self._path)
+            if last.data_offset + last.data_size > self.path.stat().st_size:
+                raise truncated(self.path)
         blocks = [Block.of(*pair) for pair in enumerate(self._entries)]
         plain = [
             block for block in blocks if not self._entries[block.number].pyramid_type
@@ -86,7 +89,7 @@ class File:
 
     def times(self) -> list[float]:
         """Of each time point, in seconds."""
-        with suppress(Exception), warnings.catch_warnings(action="ignore"):  # they are optional
+        with warnings.catch_warnings(action="ignore"):  # that a stopped acquisition has no index
             for attachment in self._file.attachments():
                 if attachment.attachment_entry.name == "TimeStamps":
                     return np.ravel(attachment.data()).tolist()
@@ -94,11 +97,8 @@ class File:
 
     def tags(self, block: Block) -> ElementTree.Element:
         segment = self._segment(self._entries[block.number])
-        with suppress(ElementTree.ParseError):
-            return ElementTree.fromstring(
-                segment.metadata(asdict=False) if _IS_PRESENT else segment.metadata(raw=True)
-            )
-        return ElementTree.Element("Nothing")
+        text = segment.metadata(asdict=False) if _IS_PRESENT else segment.metadata(raw=True)
+        return ElementTree.fromstring(text or "<Nothing/>")
 
     def pixels(self, block: Block) -> NDArray[Any]:
         """Along its spans, then Y, X and the samples in the order RGB."""
@@ -131,7 +131,7 @@ class File:
             )
         elif compression != _RAW:
             raise UnreadableError(
-                f"{self._path} has compression {compression}, which needs Python 3.12 or later."
+                f"{self.path} has compression {compression}, which needs Python 3.12 or later."
             )
         count = math.prod(map(len, block.spans.values())) * math.prod(block.field) * block.samples
         pixels = np.frombuffer(data, block.dtype, count).reshape(-1, block.samples)

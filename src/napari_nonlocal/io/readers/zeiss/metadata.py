@@ -4,6 +4,7 @@ from typing import Any
 from xml.etree.ElementTree import Element
 
 from napari_nonlocal.io.readers.base import Calibration, mean_step
+from napari_nonlocal.io.readers.errors import dispensable
 from napari_nonlocal.io.readers.zeiss.blocks import Block, File
 from napari_nonlocal.stack.appearance import Appearance, LookupTable
 
@@ -19,7 +20,12 @@ def described(file: File, first: Block, labels: dict[str, list[Any]]) -> dict[st
         for node in root.findall("Metadata/Scaling/Items/Distance")
         if (letter := node.get("Id", "")) in ("X", "Y", "Z")
     }
-    calibration["T"] = _interval(file, labels["T"])
+    times, position, warnings = list[float](), Calibration(), list[str]()
+    with dispensable(file.path, "its time stamps", warnings):
+        times = file.times() if len(labels["T"]) > 1 else []
+    with dispensable(file.path, "its stage position", warnings):
+        position = _position(file, first)
+    calibration["T"] = _interval(file, labels["T"], times)
     acquired, shown = (
         dict(enumerate(root.findall(f"{place}/Channels/Channel")))
         for place in (_DIMENSIONS, "Metadata/DisplaySetting")
@@ -30,15 +36,19 @@ def described(file: File, first: Block, labels: dict[str, list[Any]]) -> dict[st
         next(filter(None, (node.findtext("Color") for node in nodes)), "") for nodes in channels
     ]
     luts = tuple(LookupTable.of(tuple(bytes.fromhex(c[-6:]))) for c in colours if c.startswith("#"))
-    appearance = Appearance(luts, position=_position(file, first))
-    return {"calibration": calibration, "channel_names": names, "appearance": appearance}
+    return {
+        "calibration": calibration,
+        "channel_names": names,
+        "appearance": Appearance(luts, position=position),
+        "warnings": warnings,
+    }
 
 
-def _interval(file: File, steps: list[int]) -> tuple[float, str | None]:
+def _interval(file: File, steps: list[int], stamps: list[float]) -> tuple[float, str | None]:
     """From the times that were noted, else the one that was planned."""
     noted = f"{_DIMENSIONS}/T/Positions"
     listed = (file.metadata.findtext(f"{noted}/List/Offsets") or "").split()
-    for times in (file.times(), [*map(float, listed)]):
+    for times in (stamps, [*map(float, listed)]):
         if len(times) > steps[-1] and times[steps[-1]] > times[steps[0]]:
             return mean_step([times[n] for n in steps], "s")
     return float(file.metadata.findtext(f"{noted}/Interval/Increment") or 0), "s"
