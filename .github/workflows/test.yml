@@ -29,3 +29,21 @@ jobs:
         shell: bash
         env:
           PYTHON: python
+
+  versions:
+    strategy:
+      fail-fast: false
+      matrix:
+        include:
+          - { end: lowest, python: "3.11" }
+          - { end: newest, python: "3.13" }
+    runs-on: ubuntu-latest
+    timeout-minutes: 30
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: ${{ matrix.python }}
+      - run: scripts/test-versions ${{ matrix.end }}
+        env:
+          PYTHON: python

@@ -1,14 +1,19 @@
 """The package as a user gets it."""
 
+import ast
 import os
 import shutil
 import subprocess
 import sys
+import tomllib
 import zipfile
+from importlib.metadata import packages_distributions
 from pathlib import Path
 
 import pytest
 from hatchling.builders.wheel import WheelBuilder
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
 
 pytestmark = pytest.mark.slow
 
@@ -28,6 +33,21 @@ def test_the_wheel_holds_the_manifest_and_the_stub(tmp_path):
         manifest = archive.read("napari_nonlocal_manifest/napari.yaml")
         assert "napari_nonlocal/__init__.pyi" in archive.namelist()
     assert manifest == (ROOT / "napari.yaml").read_bytes()
+
+
+def test_all_that_is_imported_is_declared_with_a_floor():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    lists = project["dependencies"], *project["optional-dependencies"].values()
+    wanted = [Requirement(text) for one in lists for text in one if project["name"] not in text]
+    assert [one.name for one in wanted if ">=" not in str(one.specifier)] == []
+    imported = set()
+    for path in (ROOT / "src").rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                imported.add((getattr(node, "module", "") or node.names[0].name).split(".")[0])
+    packages, declared = packages_distributions(), {canonicalize_name(one.name) for one in wanted}
+    others = imported - sys.stdlib_module_names - {"napari_nonlocal"}
+    assert {canonicalize_name(packages[name][0]) for name in others} - declared == set()
 
 
 def test_the_library_and_the_command_import_no_qt():

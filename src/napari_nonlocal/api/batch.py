@@ -10,7 +10,8 @@ from napari_nonlocal.api.planning import Planned, plan
 from napari_nonlocal.api.recipe_axes import fitted_to
 from napari_nonlocal.io import formats, names
 from napari_nonlocal.io.opening import chosen_series, find_series, open_series
-from napari_nonlocal.io.readers.base import Series, reading
+from napari_nonlocal.io.readers.base import Series
+from napari_nonlocal.io.readers.errors import reading
 from napari_nonlocal.io.saving import output_paths, save
 from napari_nonlocal.io.staging import check_target
 from napari_nonlocal.recipe import Recipe
