@@ -55,7 +55,7 @@ def _explained(path: Path, error: Exception) -> str:
     if isinstance(error, ImportError | AttributeError | TypeError):
         return (
             f"Cannot read {path}: the library for its format failed ({_named(error)}). "
-            "The file may be sound; another version of the library may read it."
+            "The file may be damaged, or may need another version of the library."
         )
     if isinstance(error, NotImplementedError):
         return f"Cannot read {path}: the library for its format does not support it ({error})."

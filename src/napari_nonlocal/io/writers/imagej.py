@@ -98,6 +98,8 @@ class ImageJWriter(Writer):
 
     def _metadata(self, luts: tuple[LookupTable, ...]) -> dict[str, Any]:
         description, metadata = self.description, dict[str, Any]()
+        if not luts and description.plan.layout.size("C") > 1:
+            metadata["mode"] = "grayscale"  # tifffile's own choice differs between its versions
         if len(luts) > 1:
             metadata |= {"mode": "composite", "LUTs": [lut.levels for lut in luts]}
         if description.appearance.mode and description.plan.layout.size("C") > 1:
