@@ -1,6 +1,7 @@
 import os
 import threading
 import time
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -28,13 +29,19 @@ from tests.stack.test_tiles import tile_size
 pytestmark = pytest.mark.slow
 
 
-@pytest.fixture(scope="module")
-def client():
+@contextmanager
+def two_workers():
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with (
         LocalCluster(n_workers=2, **options) as workers,
         Client(workers, set_as_default=False) as client,
     ):
+        yield client
+
+
+@pytest.fixture(scope="module")
+def client():
+    with two_workers() as client:
         yield client
 
 
@@ -214,13 +221,13 @@ def test_a_worker_of_several_threads_takes_whole_sections(tmp_path, monkeypatch)
     np.testing.assert_array_equal(written, result.compute().image)
 
 
-def test_a_part_that_kills_every_worker_ends_the_run(client, tmp_path, monkeypatch):
+def test_a_part_that_kills_every_worker_ends_the_run(tmp_path, monkeypatch):
+    """On a cluster of its own: dask may not replace a worker that dies while it starts."""
     monkeypatch.setattr(cluster, "_MOST_LOSSES", 1)
     monkeypatch.setattr(worker, "run_section", lambda *_: os._exit(1))
     result = nl.denoise(nl.Stack(noisy(movie(3)), "TYX"), "tv")
-    with pytest.raises(OSError, match="2 workers were lost on the same part"):
+    with two_workers() as client, pytest.raises(OSError, match="2 workers were lost on the same"):
         result.save(tmp_path / "o.tif", scheduler=client)
-    client.wait_for_workers(2)
 
 
 def test_a_worker_checks_what_the_cluster_wrote(client, tmp_path, command, monkeypatch):
