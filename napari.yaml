@@ -50,8 +50,8 @@ contributions:
     - command: napari-nonlocal.read
       accepts_directories: true
       filename_patterns: [
-        "*.zarr", "*.zarr.zip", "*.ozx", "*.nd2", "*.czi", "*.lif", "*.lof", "*.xlef",
-        "*.lsm", "*.stk", "*.ims", "*.oib", "*.oif",
+        "*.ome.tif", "*.ome.tiff", "*.ome.btf", "*.zarr", "*.zarr.zip", "*.ozx", "*.nd2", "*.czi",
+        "*.lif", "*.lof", "*.xlef", "*.lsm", "*.stk", "*.ims", "*.oib", "*.oif",
         "*.dv", "*.r3d", "*.h5", "*.hdf5", "*.hdf", "*.he5", "*.nwb", "*.nii", "*.nii.gz", "*.dcm", "*.dicom",
         "*.ima", "*.mrc", "*.mrcs", "*.map", "*.rec", "*.st", "*.ali", "*.ome", "*.ome.xml",
       ]

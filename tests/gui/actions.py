@@ -1,8 +1,11 @@
 """What a user does, with real mouse and key events."""
 
-from qtpy.QtCore import QPoint, Qt
+from contextlib import contextmanager
+
+from qtpy.QtCore import QPoint, QPointF, Qt, QTimer
+from qtpy.QtGui import QWheelEvent
 from qtpy.QtTest import QTest
-from qtpy.QtWidgets import QApplication, QCheckBox, QScrollArea
+from qtpy.QtWidgets import QApplication, QCheckBox, QMessageBox, QScrollArea
 
 PLUGIN = "napari-nonlocal"
 SLOW = 120_000
@@ -56,3 +59,47 @@ def turn_to(dock, title):
 
 def names(viewer):
     return [layer.name for layer in viewer.layers]
+
+
+def captions(viewer):
+    """The text on the canvas, by its corner."""
+    overlays = (one for one in viewer.canvas.overlays.values() if one.visible)
+    return {str(one.position): one.text for one in overlays if getattr(one, "text", "")}
+
+
+def select(viewer, layer):
+    """A click on its name in the layer list."""
+    view = viewer.window._qt_viewer.layers
+    place = view.visualRect(
+        view.model().index(len(viewer.layers) - 1 - viewer.layers.index(layer), 0)
+    )
+    QTest.mouseClick(view.viewport(), LEFT, pos=place.center())
+
+
+@contextmanager
+def answering(button):
+    """Press this button of each question meanwhile. Yields the questions."""
+    asked = []
+
+    def press():
+        if isinstance(box := QApplication.activeModalWidget(), QMessageBox):
+            asked.append(box.text())
+            QTest.mouseClick(box.button(getattr(QMessageBox.StandardButton, button)), LEFT)
+
+    timer = QTimer(interval=30, timeout=press)
+    timer.start()
+    try:
+        yield asked
+    finally:
+        timer.stop()
+
+
+def turn_wheel(widget, position, notches):
+    keys = Qt.MouseButton.NoButton, Qt.KeyboardModifier.NoModifier
+    turn = (
+        QPointF(position),
+        QPointF(widget.mapToGlobal(position)),
+        QPoint(),
+        QPoint(0, 120 * notches),
+    )
+    QApplication.sendEvent(widget, QWheelEvent(*turn, *keys, Qt.ScrollPhase.NoScrollPhase, False))

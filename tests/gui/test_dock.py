@@ -82,7 +82,7 @@ def test_the_layer_follows_the_selection_but_not_to_outputs(viewer, raw, open_do
         assert (dock.source.layer.value, dock.source.result) == (layer, result)
     raw.name = "renamed"
     assert (dock.source.layer.current_choice, dock.source.layer.value) == ("renamed", raw)
-    assert dock.compare.second.value is first
+    assert dock.compare.pair.right.value is first
 
     viewer.layers.selection.active = second
     viewer.window.remove_dock_widget("all")

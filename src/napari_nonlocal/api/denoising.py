@@ -222,6 +222,7 @@ def denoise(
     data
         A NumPy array gives NumPy results. A dask array, zarr array or `Stack` gives lazy dask
         results, and only a bounded sample is read now. A `Stack` or xarray brings its own axes.
+        A napari image layer counts as its data, with its axes and scale.
     method
         A name such as "rnl", or settings such as ``RNL(strength=0.7)``. The default is "auto".
     noise

@@ -8,7 +8,7 @@ from typing import Any
 BLUE, ORANGE, GREEN = "#3d9be9", "#f28e2b", "#3fae58"
 
 _DOTS_PER_INCH = 100
-_MATPLOTLIB = threading.Lock()  # its caches are not safe for threads
+DRAWING_LOCK = threading.RLock()  # matplotlib's caches are not safe for threads
 
 
 @dataclass(frozen=True)
@@ -18,7 +18,7 @@ class Drawing:
     y_label: str
 
     def render(self, size: tuple[int, int], sharpness: float, ink: str, paper: str) -> Any:
-        with _MATPLOTLIB:
+        with DRAWING_LOCK:
             from matplotlib.backends.backend_agg import FigureCanvasAgg
             from matplotlib.figure import Figure
 

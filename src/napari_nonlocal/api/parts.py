@@ -29,6 +29,7 @@ from napari_nonlocal.stages.stage import IMAGE, Pixels, Stage
 
 _SHORTEST_STRIP = 64
 _TIMED_CROPS = (1, 1, 256, 256), (24, 1, 96, 96), (6, 8, 64, 64)  # by the number of axes
+_PIXELS_FOR_A_THREAD = 128**2  # in a frame; on smaller ones, threads mostly wait for the GIL
 _INSPECTED_HALO = Halo(16, 64)  # for a method whose halo is too wide to show
 _TINY = (16, 32, 32), (32, 32)
 _DIAGRAM_PATCH = 7
@@ -55,7 +56,8 @@ def expected_seconds(planned: Planned, control: Control) -> dict[str, float]:
         last = last_stage(method, scene, pixels := Pixels.of(crop))
         start = time.thread_time()
         evaluate(last, {pixels: crop})
-    per_cost = (time.thread_time() - start) / _cost(last) / control.threads
+    threads = min(control.threads, 1 + math.prod(scene.shape[1:]) / _PIXELS_FOR_A_THREAD)
+    per_cost = (time.thread_time() - start) / _cost(last) / threads
     tiles, (depth, lateral) = planned.job.plan, last.recomputed
     margins = {tiles.layout.across: depth, "Y": lateral, "X": lateral}
     for axis, count, size in zip(tiles.layout.axes, tiles.counts, tiles.layout.shape, strict=True):

@@ -8,7 +8,7 @@ from magicgui.widgets import Container
 from qtpy.QtCore import QCoreApplication, QEvent, QTimer
 from qtpy.QtWidgets import QDockWidget, QLabel
 
-from napari_nonlocal.gui.dock import Dock
+from napari_nonlocal.gui.dock import Dock, waiting_dock
 from napari_nonlocal.gui.layers.metadata import plain
 from napari_nonlocal.gui.layers.placing import guard_removals
 
@@ -22,7 +22,7 @@ class _Entry(Container):
         viewer = plain(napari_viewer)
         docked = (one for one in viewer.window.dock_widgets.values() if isinstance(one, Dock))
         if (dock := next(docked, None)) is None:
-            dock = Dock(viewer)
+            dock = waiting_dock(viewer) or Dock(viewer)
         else:
             _leave_frame(viewer, dock)
         dock.show_tab(cls.tab)
@@ -49,6 +49,7 @@ def _settle(viewer: napari.Viewer, dock: Dock) -> None:
     """Once napari has put it into the window."""
     if isinstance(frame := dock.native.parent(), QDockWidget) and frame.parent():
         guard_removals(viewer, frame.parent())
+        dock.jobs.guard_closing(frame.parent())
         name, bracket, plugin = frame.windowTitle().partition(" (")
         for label in frame.titleBarWidget().findChildren(QLabel):
             if label.text().startswith(name):

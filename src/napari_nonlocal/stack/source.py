@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field
+from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
@@ -81,7 +82,9 @@ class Source:
 
     @classmethod
     def of(cls, data: Any, axes: str | None) -> "Source":
-        stack, own_axes = None, None
+        stack, own_axes, is_layer = None, None, hasattr(data, "as_layer_data_tuple")
+        if is_layer:  # only the viewer's part knows layers, and whoever has one has imported napari
+            data = import_module("napari_nonlocal.gui.parts.console").stack_of(data, axes)
         if isinstance(data, Stack):
             stack, own_axes = data, data.axes
             data = data._origin.pixels if data._origin else data.data
@@ -93,7 +96,8 @@ class Source:
             data = np.asarray(data)
         _check(data)
         axes = own_axes if axes is None else axes
-        return cls(data, axes, stack is not None or not isinstance(data, np.ndarray), stack)
+        is_lazy = (stack is not None and not is_layer) or not isinstance(data, np.ndarray)
+        return cls(data, axes, is_lazy, stack)
 
     @property
     def origin(self) -> Origin:

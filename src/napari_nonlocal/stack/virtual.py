@@ -43,6 +43,12 @@ class Deferred:
         return read_box(box)[steps].reshape(self.shape)
 
 
+def cropped(array: Array, box: Box) -> Array:
+    """Return a box of an array, without reading it."""
+    is_lazy_itself = isinstance(array, np.ndarray) or hasattr(array, "__dask_graph__")
+    return (array if is_lazy_itself else Deferred(array))[index_of(box)]
+
+
 class Stacked:
     """Arrays of one shape along a new axis. An index may leave out a last new axis."""
 

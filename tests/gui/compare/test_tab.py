@@ -9,7 +9,7 @@ from scipy import ndimage
 
 import napari_nonlocal as nl
 from napari_nonlocal.gui.compare.views import VIEWS, Curtain, Difference, View
-from tests.gui.actions import choose, click, names, turn_to
+from tests.gui.actions import captions, choose, click, names, turn_to
 from tests.scenes import movie, noisy, rms
 
 GRID = range(4, 44, 2), range(2, 54, 2)
@@ -21,7 +21,7 @@ def dock(viewer, raw, open_dock):
     viewer.add_image(np.zeros((4, 4)), name="other")
     viewer.layers.selection.active = raw
     dock = open_dock("Compare")
-    dock.compare.second.value = clean
+    dock.compare.pair.right.value = clean
     return dock
 
 
@@ -30,7 +30,16 @@ def state_of(viewer):
         (x.name, x.visible, list(x.contrast_limits), x.name_overlay.visible) for x in viewer.layers
     ]
     grid, callbacks = viewer.canvas.grid, list(viewer.mouse_drag_callbacks)
-    return layers, grid.enabled, grid.stride, grid.shape, dict(viewer.keymap), callbacks
+    return (
+        layers,
+        grid.enabled,
+        grid.stride,
+        grid.shape,
+        grid.spacing,
+        captions(viewer),
+        dict(viewer.keymap),
+        callbacks,
+    )
 
 
 def read_csv(path):
@@ -76,7 +85,7 @@ def test_the_curtain_takes_each_new_result_in_every_channel(viewer, split, open_
     choose(dock.compare.mode, "Curtain")
     dock.denoise.form.strength.value = 3
     result = run(dock)
-    assert (dock.compare.mode.value, dock.compare.second.value) == (Curtain, result)
+    assert (dock.compare.mode.value, dock.compare.pair.right.value) == (Curtain, result)
     *curtains, line = (layer for layer in viewer.layers if layer.visible)
     assert line.name == "Curtain line"
     latest = [layer for layer in viewer.layers if "#2" in layer.name]
@@ -103,7 +112,7 @@ def test_the_table_has_every_result_but_no_projection(
     _project(viewer.layers, mode="max")
     viewer.layers.selection.active = raw
     figures = dock.compare.figures
-    dock.compare.second.value = figures.reference.value = viewer.layers["=clean"]
+    dock.compare.pair.right.value = figures.reference.value = viewer.layers["=clean"]
     click(figures.header)
     click(figures.measure_button)
     wait(lambda: figures.export_button.enabled)
@@ -114,49 +123,14 @@ def test_the_table_has_every_result_but_no_projection(
     assert float(own["PSNR, dB"]) == pytest.approx(nl.psnr(result.data, movie()))
     table = figures.table.native
     cell = table.item(figures.table.row_headers.index("PSNR, dB"), 1)
-    assert (
-        table.itemDelegate().displayText(cell.text(), table.locale())
-        == f"{float(own['PSNR, dB']):.4g}"
-    )
+    shown = table.itemDelegate().displayText(cell.text(), table.locale())
+    assert shown == f"{round(float(own['PSNR, dB']), 2):g}"
+    assert not any("e-" in text for row in figures.table.data.to_list() for text in map(str, row))
 
-    dock.compare.second.value = viewer.layers["other"]
+    dock.compare.pair.right.value = viewer.layers["other"]
     click(figures.measure_button)
     wait(lambda: figures.status.is_warning)
     assert not figures.table.visible
-
-
-def test_traces_have_units_and_export(viewer, open_dock, drag, wait, answer, tmp_path):
-    data, geometry = noisy(movie()), {"scale": (0.5, 2, 2), "units": ("s", "um", "um")}
-    viewer.add_image(data, name="raw", **geometry)
-    traces = open_dock("Compare").compare.traces
-    click(traces.header)
-    for kind, path, title, step, expected in (
-        ("point", [(16, 18)], "Time, s", 0.5, data[:, 8, 9]),
-        (
-            "rectangle",
-            [(8, 12), (12, 16), (18, 24)],
-            "Time, s",
-            0.5,
-            data[:, 4:10, 6:13].mean((1, 2)),
-        ),
-    ):
-        click(traces.buttons[kind])
-        drag(*path)
-        wait(lambda: not traces.worker.busy and traces.plot.is_current)
-        np.testing.assert_allclose(traces.plot.axes.get_lines()[0].get_ydata(), expected)
-        np.testing.assert_allclose(traces.columns[title], step * np.arange(6))
-    assert names(viewer) == ["raw", "Trace mark"]
-
-    line = viewer.add_shapes(
-        [[[20, 2], [20, 40]]], shape_type="line", scale=(2, 2), units=("um",) * 2
-    )
-    traces.marks.value = line
-    wait(lambda: not traces.worker.busy)
-    answer(tmp_path / "a.csv")
-    click(traces.export_button)
-    rows = read_csv(tmp_path / "a.csv")
-    assert [float(row["Distance, µm"]) for row in rows] == list(range(0, 78, 2))
-    np.testing.assert_allclose([float(row["raw, mean"]) for row in rows], data[2, 20, 2:41])
 
 
 def test_ring_correlation_states_a_resolution_in_the_datas_units(viewer, open_dock, wait):

@@ -32,7 +32,7 @@ def test_the_gallery_scores_marks_the_best_and_keeps_shared_settings(viewer, ope
         gallery = tab.gallery
         gallery.kind.setCurrentIndex(kind)
         wait(lambda: not tab.gallery.worker.busy)
-        assert not any(button.icon().isNull() for button in gallery.buttons)
+        assert not any(button.picture.isNull() for button in gallery.buttons)
         assert all(re.search(r"error (under )?\d+%", button.text()) for button in gallery.buttons)
         assert all(method.remove_hot_pixels for method in gallery._methods)
         errors = [rms(nl.denoise(data, method).image - clean) for method in gallery._methods]
@@ -83,7 +83,7 @@ def test_each_effort_shows_its_time_and_reaches_the_run(viewer, raw, open_dock, 
     dock = open_dock(method=None)
     form, costs = dock.denoise.form, dock.denoise.costs
     wait(lambda: "Takes" in costs.cost.value)
-    assert costs.choices.value.startswith("Chose full resolution")
+    assert costs.choices.value.startswith("Draws on 5 frames either side")
     times = "".join(map(form.effort.native.itemText, range(3)))
     assert re.fullmatch(r"Fast, \d+ sNormal, \d+ sBest, \d+ s", times)
     viewer.add_points()

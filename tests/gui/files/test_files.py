@@ -24,12 +24,10 @@ def test_layers_are_written_and_opened_with_their_calibration(
         COUNTS, scale=(0.5, 2, 2), units=("s", "um", "um"), axis_labels=tuple("TYX")
     )
     source.save(str(tmp_path / name), plugin="napari-nonlocal")
-    if not name.endswith("tif"):
-        viewer.open(tmp_path / name, plugin="napari-nonlocal")
-    else:
-        widget.path.value = tmp_path / name
-        click(widget.open_button)
-    wait(lambda: len(viewer.layers) == 2)
+    viewer.open(tmp_path / name, plugin="napari-nonlocal")
+    widget.path.value = tmp_path / name
+    click(widget.open_button)
+    wait(lambda: len(viewer.layers) == 3)
     opened = viewer.layers[1]
     np.testing.assert_array_equal(opened.data.compute(), COUNTS)
     assert (list(opened.scale), opened.units, opened.axis_labels) == (
@@ -106,5 +104,5 @@ def test_the_manifest_claims_every_format_that_napari_does_not_read_as_well():
     readers = npe2.PluginManifest.from_distribution(PLUGIN).contributions.readers
     claimed = tuple(pattern[1:] for reader in readers for pattern in reader.filename_patterns)
     for kind in formats.FORMATS:
-        if kind not in (formats.TIFF, formats.PICTURES, formats.NPY):
+        if kind not in (formats.TIFF, formats.PICTURES, formats.BMP, formats.GIF, formats.NPY):
             assert all(ending.endswith(claimed) for ending in kind.endings)

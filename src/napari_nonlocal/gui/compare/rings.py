@@ -10,6 +10,7 @@ from magicgui.widgets import PushButton
 from napari_nonlocal.api.comparing import fourier_ring_correlation
 from napari_nonlocal.api.drawing import BLUE, ORANGE
 from napari_nonlocal.api.planning import plan
+from napari_nonlocal.gui.compare.pair import Pair
 from napari_nonlocal.gui.layers.metadata import finest_level
 from napari_nonlocal.gui.layers.selection import Step
 from napari_nonlocal.gui.layers.view_box import current_plane, require_plane
@@ -30,12 +31,12 @@ _HELP = (
     "How well two acquisitions of one scene agree at each fineness of detail. Filtering can itself "
     "raise the curve, so the denoised figure does not prove a better resolution."
 )
-_PAIRS = [("This frame and the next", "frames"), ("This layer and the second", "layers")]
+_PAIRS = [("This plane and the next", "frames"), ("This layer and Right", "layers")]
 
 
 class RingSection(Fold):
-    def __init__(self, viewer: napari.Viewer, source: SourcePicker, second: Choice) -> None:
-        self._viewer, self._source, self._second = viewer, source, second
+    def __init__(self, viewer: napari.Viewer, source: SourcePicker, pair: Pair) -> None:
+        self._viewer, self._source, self._layers = viewer, source, pair
         self.pair = Choice(
             label="Pair", choices=_PAIRS, tooltip="Two raw images with independent noise."
         )
@@ -55,8 +56,17 @@ class RingSection(Fold):
         self.worker = Worker(self.native)
         self.measure_button.clicked.connect(self.status.guarding(self._measure))
 
+    def forget(self) -> None:
+        self.worker.cancel()
+        self.plot.visible = False
+        self.status.say(_HELP)
+
     def _planes(self) -> list[tuple[Array, Box]]:
-        first, second, axes = self._source.layer.value, self._second.value, self._source.axes.value
+        first, second, axes = (
+            self._source.layer.value,
+            self._layers.right.value,
+            self._source.axes.value,
+        )
         require_plane(self._viewer, first, axes)
         array, plane = finest_level(first), current_plane(self._viewer, first)
         if self.pair.value == "layers":
@@ -64,7 +74,7 @@ class RingSection(Fold):
                 raise ValueError("Choose two different layers of one shape.")
             return [(array, plane), (finest_level(second), plane)]
         if (across := Layout.resolve(array.shape, axes).across) is None:
-            raise ValueError("This layer has one frame only; choose a pair of layers.")
+            raise ValueError("This layer has one plane only; choose a pair of layers.")
         axis = axes.index(across)
         start = min(plane[axis].start, array.shape[axis] - 2)
         return [(array, with_span(plane, axis, n, n + 1)) for n in (start, start + 1)]

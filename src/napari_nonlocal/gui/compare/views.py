@@ -1,5 +1,7 @@
-"""Ways of showing two layers against each other. Leaving one restores the viewer."""
+"""Ways of showing layers against each other. Leaving one restores the viewer."""
 
+import itertools
+from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
 from typing import Any
@@ -10,41 +12,43 @@ from napari.layers import Image
 from numpy.typing import NDArray
 from qtpy.QtWidgets import QWidget
 
-from napari_nonlocal.gui.layers.family import channels_of
+from napari_nonlocal.gui.layers.captions import FONT_SIZE, set_captions
+from napari_nonlocal.gui.layers.family import channels_of, results_of, source_of
 from napari_nonlocal.gui.layers.metadata import finest_level, levels_of
 from napari_nonlocal.gui.layers.overlays import Overlay
+from napari_nonlocal.gui.layers.parts import shared_boxes
 from napari_nonlocal.gui.layers.placing import discarding_together, reorder
 from napari_nonlocal.gui.layers.results import fitting_limits
 from napari_nonlocal.gui.layers.stand_in import StandIn
-from napari_nonlocal.gui.layers.view_box import current_plane
+from napari_nonlocal.gui.layers.view_box import shown_axes
 from napari_nonlocal.gui.parts.curtain import CurtainLine
 from napari_nonlocal.gui.parts.subscriptions import Subscriptions
 from napari_nonlocal.stack.source import read
-from napari_nonlocal.stack.virtual import Deferred
-from napari_nonlocal.stages.box import Box, Index, box_of, whole
+from napari_nonlocal.stack.virtual import Deferred, cropped
+from napari_nonlocal.stages.box import Box, Index, box_of, centred, whole
 
 FLIP_KEY = "B"
 
+_GAP = 8  # pixels between the cells of a grid
+
 
 class View:
-    """Shows two layers alone, with their sibling channels and the same contrast, until `leave`."""
+    """Shows some layers alone, with their sibling channels and the same contrast, until `leave`."""
 
     title = "Off"
     help = ""
     needs_plane = False  # and layers of one shape
 
-    def __init__(self, viewer: napari.Viewer, first: Image, second: Image, owner: QWidget) -> None:
-        self.viewer, self.first, self.second, self._owner = viewer, first, second, owner
-        shapes = [tuple(finest_level(layer).shape) for layer in (first, second)]
+    def __init__(self, viewer: napari.Viewer, layers: list[Image], owner: QWidget) -> None:
+        self.viewer, self.layers, self._owner = viewer, layers, owner
+        self.on_showing: Callable[[Image], object] = lambda _: None
         if self.needs_plane and viewer.dims.ndisplay != 2:
             raise ValueError(f"{self.title} is put away while the viewer is in 3D; it needs 2D.")
-        if self.needs_plane and shapes[0] != shapes[1]:
-            raise ValueError(
-                f"This view needs layers of one shape, not {shapes[0]} and {shapes[1]}."
-            )
-        self.firsts, self.seconds = channels_of(viewer, first), channels_of(viewer, second)
-        if len(self.firsts) != len(self.seconds) or second in self.firsts:
-            self.firsts, self.seconds = [first], [second]
+        self._boxes = shared_boxes(*layers) if self.needs_plane else []
+        self._groups = [channels_of(viewer, layer) for layer in layers]
+        if len(set(map(len, self._groups))) > 1 or layers[1] in self._groups[0]:
+            self._groups = [[layer] for layer in layers]
+        self._shown = [layer for group in self._groups for layer in group]
         self._undo, self._subscriptions = ExitStack(), Subscriptions(owner)
         try:
             self._isolate()
@@ -53,16 +57,21 @@ class View:
             self.leave()
             raise
 
+    @classmethod
+    def layers_for(cls, viewer: napari.Viewer, left: Image, right: Image) -> list[Image]:
+        return [left, right]
+
     def _isolate(self) -> None:
         for layer in self.viewer.layers:
             if isinstance(layer, Image):
-                self._set(layer, "visible", layer in (*self.firsts, *self.seconds))
+                self._set(layer, "visible", layer in self._shown)
         self._set(self.viewer.canvas.grid, "enabled", False)
-        for first, second in zip(self.firsts, self.seconds, strict=True):
-            for name in ("contrast_limits", "gamma"):
-                self._set(second, name, getattr(first, name))
-                for one, other in ((first, second), (second, first)):
-                    self._subscriptions.add(getattr(one.events, name), partial(_share, other))
+        self._undo.callback(set_captions, self.viewer)
+        for first, *others in zip(*self._groups, strict=True):
+            for other, name in itertools.product(others, ("contrast_limits", "gamma")):
+                self._set(other, name, getattr(first, name))
+                for sender, taker in ((first, other), (other, first)):
+                    self._subscriptions.add(getattr(sender.events, name), partial(_share, taker))
 
     def _enter(self) -> None:
         raise NotImplementedError
@@ -79,10 +88,6 @@ class View:
             )
         self._undo.callback(_restore, owner, name, getattr(owner, name))
         _restore(owner, name, value)
-
-    def _caption(self) -> None:
-        for layer in (self.first, self.second):
-            self._set(layer.name_overlay, "visible", True)
 
 
 def _restore(owner: Any, name: str, value: Any) -> None:
@@ -104,13 +109,28 @@ class SideBySide(View):
         camera, grid = viewer.scene.camera, viewer.canvas.grid
         self._undo.callback(camera.update, {"center": camera.center, "zoom": camera.zoom})
         self._undo.callback(reorder, viewer, order)
-        # The grid deals layers out in order, so everything else joins the first of the two.
-        others = [one for one in order if one not in (*self.firsts, *self.seconds)]
-        reorder(viewer, [*self.firsts, *others, *self.seconds])
-        stride = len(order) - len(self.seconds)
-        for name, value in (("shape", (1, 2)), ("stride", stride), ("enabled", True)):
+        # The grid deals layers out in order, and would give any other visible one a cell.
+        others = [one for one in order if one not in self._shown]
+        reorder(viewer, [*self._shown, *others])
+        for layer in others:
+            self._set(layer, "visible", False)
+        for layer in self.layers:
+            self._set(layer.name_overlay, "visible", True)
+            self._set(layer.name_overlay, "font_size", FONT_SIZE)
+        shape, stride = (1, 2) if len(self.layers) == 2 else (-1, -1), len(self._groups[0])
+        settings = {"shape": shape, "stride": stride, "spacing": _GAP, "enabled": True}
+        for name, value in settings.items():
             self._set(grid, name, value)
-        self._caption()
+
+
+class Grid(SideBySide):
+    title = "Grid of all results"
+    help = "Zoom and contrast are linked. The result on Right is the one that is judged and saved."
+
+    @classmethod
+    def layers_for(cls, viewer: napari.Viewer, left: Image, right: Image) -> list[Image]:
+        raw = source_of(viewer, left) or left
+        return [*dict.fromkeys([raw, *results_of(viewer, raw), right])]
 
 
 class Flip(View):
@@ -122,25 +142,26 @@ class Flip(View):
         self._undo.callback(keymap.update, dict(keymap))
         self._undo.callback(keymap.clear)
         self.viewer.bind_key(FLIP_KEY, lambda _: self.flip(), overwrite=True)
-        self._caption()
-        self._show(first=False)
+        self._show(1)
 
     def flip(self) -> None:
-        self._show(first=not self.first.visible)
+        self._show(side := int(self.layers[0].visible))
+        self.on_showing(self.layers[side])
 
-    def _show(self, *, first: bool) -> None:
-        for layer in (*self.firsts, *self.seconds):
-            layer.visible = (layer in self.firsts) == first
+    def _show(self, side: int) -> None:
+        for layer in self._shown:
+            layer.visible = layer in self._groups[side]
+        set_captions(self.viewer, **{("left", "right")[side]: self.layers[side].name})
 
 
 class _Removed:
-    """The first minus the second; for RGB, the mean of the colours."""
+    """Left minus right; for RGB, the mean of the colours."""
 
     dtype = np.dtype(np.float32)
 
-    def __init__(self, first: Image, second: Image) -> None:
-        self._arrays, self._rgb = (finest_level(first), finest_level(second)), first.rgb
-        self.shape = tuple(self._arrays[0].shape[: first.ndim])
+    def __init__(self, layers: list[Image], boxes: list[Box]) -> None:
+        self._arrays, self._rgb = [*map(cropped, map(finest_level, layers), boxes)], layers[0].rgb
+        self.shape = tuple(self._arrays[0].shape[: layers[0].ndim])
 
     def __getitem__(self, index: Index) -> NDArray[np.float32]:
         box = box_of(index[: len(self.shape)]) + ((range(3),) if self._rgb else ())
@@ -152,42 +173,49 @@ class _Removed:
 
 class Difference(View):
     title = "Difference"
-    help = "The first minus the second. After good denoising it looks like noise."
+    help = "Left minus right. After good denoising it looks like noise."
     needs_plane = True
 
     def _enter(self) -> None:
-        removed, overlay = _Removed(self.first, self.second), Overlay(self.viewer, self.title)
-        limits = fitting_limits(read(removed, current_plane(self.viewer, self.first)), signed=True)
+        (left, right), box = self.layers, self._boxes[0]
+        removed, overlay = _Removed(self.layers, self._boxes), Overlay(self.viewer, self.title)
+        shown = shown_axes(self.viewer, left)
+        middle = [size if axis in shown else 1 for axis, size in enumerate(removed.shape)]
+        limits = fitting_limits(read(removed, centred(removed.shape, tuple(middle))), signed=True)
         self._undo.callback(overlay.remove)
-        overlay.show(self.first, whole(removed.shape), Deferred(removed), contrast_limits=limits)
-        for layer in (*self.firsts, *self.seconds):
+        overlay.show(left, box, Deferred(removed), contrast_limits=limits)
+        for layer in self._shown:
             layer.visible = False
+        set_captions(self.viewer, f"{left.name} − {right.name}")
 
 
 class Curtain(View):
     title = "Curtain"
-    help = "The second layer lies right of the line. Drag the line, or Shift-drag anywhere."
+    help = "Drag the line, or Shift-drag anywhere."
     needs_plane = True
 
     def _enter(self) -> None:
-        self._whole = whole(finest_level(self.first).shape)
-        self._stand_ins = [StandIn(self.viewer, layer, self.title) for layer in self.firsts]
+        (left, right), (place, own) = self.layers, self._boxes
+        self._stand_ins = [StandIn(self.viewer, layer, self.title) for layer in self._groups[0]]
         self._line = CurtainLine(self.viewer, self._owner, self._uncover)
         self._undo.callback(self._line.remove)
-        right = self._line.hang(self.first, self._whole)
-        for stand_in, second in zip(self._stand_ins, self.seconds, strict=True):
-            second.visible = False
+        uncovered = self._line.hang(left, place)
+        for stand_in, layer in zip(self._stand_ins, self._groups[1], strict=True):
+            layer.visible, levels = False, levels_of(layer)
+            if own != whole(levels[0].shape):
+                levels = [cropped(levels[0], own)]
             self._undo.callback(stand_in.remove)
-            stand_in.show(levels_of(second), self._whole, right)
+            stand_in.show(levels, place, uncovered)
         self._subscriptions.add(self.viewer.dims.events.order, self._turn)
+        set_captions(self.viewer, left.name, right.name)
 
     def _turn(self, _: object) -> None:
         if self.viewer.dims.ndisplay == 2:
-            self._uncover(self._line.hang(self.first, self._whole))
+            self._uncover(self._line.hang(self.layers[0], self._boxes[0]))
 
     def _uncover(self, box: Box) -> None:
         for stand_in in self._stand_ins:
             stand_in.uncover(box)
 
 
-VIEWS = (Curtain, SideBySide, Flip, Difference)
+VIEWS = (Curtain, SideBySide, Grid, Flip, Difference)

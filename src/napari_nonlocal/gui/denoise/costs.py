@@ -12,11 +12,12 @@ from napari_nonlocal.gui.parts.background import Worker
 from napari_nonlocal.gui.parts.controls import Group, Note
 from napari_nonlocal.gui.parts.job_bar import duration
 from napari_nonlocal.gui.parts.request import Request
+from napari_nonlocal.gui.parts.wording import choices_in_words
 from napari_nonlocal.stack.run import Control
 from napari_nonlocal.stack.spill import scratch_bytes, scratch_note
 
 _COMPILING_AFTER_MILLISECONDS = 1200
-_COMPILING = "Compiling and measuring in the background; a method's first use takes longest."
+_COMPILING = "Preparing; a first use takes longest…"
 
 
 class _Costs(NamedTuple):
@@ -28,13 +29,14 @@ class _Costs(NamedTuple):
 def _costs(request: Request) -> _Costs:
     planned, control = request.planned, Control()
     scratch = scratch_bytes(planned.job, planned.source.array, control.threads)
-    return _Costs(expected_seconds(planned, control), scratch, planned.choices)
+    choices = choices_in_words(planned, request.selection.channel)
+    return _Costs(expected_seconds(planned, control), scratch, choices)
 
 
 class CostNotes(Group):
     def __init__(self, form: RecipeForm) -> None:
-        self._form, self.choices, self.cost = form, Note(), Note()
-        super().__init__(self.choices, self.cost)
+        self._form, self.choices, self.cost = form, Note(lines=2), Note(lines=1)
+        super().__init__(self.cost, self.choices)
         self._worker = Worker(self.native)
         self._slow = QTimer(self.native, singleShot=True, interval=_COMPILING_AFTER_MILLISECONDS)
         self._slow.timeout.connect(lambda: self.cost.say(_COMPILING) if self._worker.busy else None)
@@ -60,9 +62,8 @@ class CostNotes(Group):
         size = result_bytes(request)
         amount = f"{size / 1e9:.1f} GB" if size > 1e9 else f"{max(size / 1e6, 1):.0f} MB"
         place = "" if fits_in_memory(request) else ", so it goes to disk"
-        self.choices.say(costs.choices)
+        self.choices.say(f"{costs.choices} {scratch_note(costs.scratch)}".strip())
         times = {effort: duration(seconds) for effort, seconds in costs.seconds.items()}
         planned = times.pop("")
         self._form.effort.show_times(times)
-        text = f"Takes about {planned}. The result is {amount}{place}."
-        self.cost.say(f"{text} {scratch_note(costs.scratch)}".rstrip())
+        self.cost.say(f"Takes about {planned}. The result is {amount}{place}.")

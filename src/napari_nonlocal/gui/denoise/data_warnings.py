@@ -8,6 +8,7 @@ from magicgui.widgets import Container, PushButton
 from napari_nonlocal.api.measuring import NoiseReport
 from napari_nonlocal.gui.denoise.settings_form import RecipeForm
 from napari_nonlocal.gui.parts.controls import Group, Note
+from napari_nonlocal.gui.parts.wording import for_axes
 from napari_nonlocal.noise.data_warnings import WarningMessage
 from napari_nonlocal.recipe import Recipe
 
@@ -24,19 +25,19 @@ class WarningList(Group):
         self._shown: dict[str, WarningMessage] = {}
         self.buttons: dict[str, PushButton] = {}
 
-    def show_warnings(self, report: NoiseReport | None, recipe: Recipe) -> None:
+    def show_warnings(self, report: NoiseReport | None, recipe: Recipe, axes: str) -> None:
         warnings = {
-            warning.headline: warning
+            for_axes(warning.headline, axes): warning
             for warning in (report.warnings if report else ())
             if not getattr(recipe.method, warning.setting or "", False)
         }
         if warnings != self._shown:
             self._shown, self.buttons = warnings, {}
             self.clear()
-            self.extend(map(self._row, warnings.values()))
+            self.extend(map(self._row, warnings, warnings.values()))
         self.visible = bool(warnings)
 
-    def _row(self, warning: WarningMessage) -> Container:
+    def _row(self, headline: str, warning: WarningMessage) -> Container:
         text, remedy = "Details", self._explain
         if warning.setting:
             text, remedy = "Remove", partial(self._form.turn_on, warning.setting)
@@ -44,6 +45,6 @@ class WarningList(Group):
         button.native.setFixedWidth(_BUTTON_WIDTH)
         button.clicked.connect(lambda: remedy())
         row = Group(note, button, layout="horizontal")
-        note.warn(f"{warning.headline}.")
-        note.tooltip, self.buttons[warning.headline] = warning.text, button
+        note.warn(f"{headline}.")
+        note.tooltip, self.buttons[headline] = warning.text, button
         return row

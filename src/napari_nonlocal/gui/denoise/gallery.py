@@ -5,19 +5,28 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Image
-from qtpy.QtCore import QSize, Qt
-from qtpy.QtGui import QIcon
-from qtpy.QtWidgets import QComboBox, QDialog, QGridLayout, QLabel, QToolButton, QWidget
+from qtpy.QtCore import Qt
+from qtpy.QtGui import QPixmap, QResizeEvent
+from qtpy.QtWidgets import (
+    QComboBox,
+    QDialog,
+    QGridLayout,
+    QHBoxLayout,
+    QLabel,
+    QVBoxLayout,
+    QWidget,
+)
 
 from napari_nonlocal.api import explained
-from napari_nonlocal.api.drawing import BLUE
 from napari_nonlocal.api.measuring import NoiseReport
 from napari_nonlocal.api.parts import preview
 from napari_nonlocal.api.planning import per_channel
 from napari_nonlocal.api.scoring import relative_error
 from napari_nonlocal.api.verdict.doubt import why_not_to_score
+from napari_nonlocal.gui.denoise.pictures import Picture, Zoom
 from napari_nonlocal.gui.denoise.settings_form import RecipeForm
 from napari_nonlocal.gui.parts.background import Worker, WorkerLink
+from napari_nonlocal.gui.parts.controls import fit_to_screen
 from napari_nonlocal.gui.parts.noise_cache import NOISE_CACHE
 from napari_nonlocal.gui.parts.plot import pixmap
 from napari_nonlocal.gui.parts.request import Request
@@ -32,17 +41,20 @@ from napari_nonlocal.stages.box import Box
 
 LONGEST_SIDE = 180
 
-_COLUMNS = 3
+_TEXT_HEIGHT = 40  # pixels under a picture
 _STRENGTHS = (0.3, 0.5, 0.7, 1.0, 1.4, 2.0, 3.0, 5.0)
 _LEAST_ERROR = 0.1  # below it, the estimate's own uncertainty is as large
-_HELP = "Click the picture that you want. Errors are estimates, as shares of the raw noise."
+_HELP = (
+    "Click the picture that you want; the wheel zooms. "
+    "Errors are estimates, as shares of the raw noise."
+)
 
 
 class Gallery(QDialog):
     def __init__(
         self, parent: QWidget, layer: Image, request: Request, box: Box, form: RecipeForm
     ) -> None:
-        super().__init__(parent, windowTitle="Try all")
+        super().__init__(parent, Qt.WindowType.Window, windowTitle="Try all")
         self._request = request.with_recipe(maps=(), dtype="float32")
         self._box, self._form = request.selection.in_stack(box), form
         self._limits, self._gamma = layer.contrast_limits, layer.gamma
@@ -53,20 +65,34 @@ class Gallery(QDialog):
         self.kind = QComboBox()
         self.kind.addItems(["Every method", f"Strengths of {request.recipe.method.title}"])
         self.note = QLabel(_HELP, textFormat=Qt.TextFormat.PlainText, wordWrap=True)
-        self.buttons = [QToolButton() for _ in range(1 + max(len(METHODS) - 1, len(_STRENGTHS)))]
-        grid = QGridLayout(self)
-        grid.addWidget(self.kind, 0, 0)
-        grid.addWidget(self.note, 0, 1, 1, _COLUMNS - 1)
+        self.zoom, count = Zoom(self), 1 + max(len(METHODS) - 1, len(_STRENGTHS))
+        self.buttons = [Picture(self.zoom) for _ in range(count)]
+        column, row, self._grid = QVBoxLayout(self), QHBoxLayout(), QGridLayout()
+        row.addWidget(self.kind)
+        row.addWidget(self.note, 1)
+        column.addLayout(row)
+        column.addLayout(self._grid, 1)
         for number, button in enumerate(self.buttons):
-            button.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextUnderIcon)
-            button.setIconSize(QSize(LONGEST_SIDE, LONGEST_SIDE))
-            button.setFixedSize(LONGEST_SIDE + 12, LONGEST_SIDE + 46)
             button.clicked.connect(partial(self._choose, number))
-            grid.addWidget(button, 1 + number // _COLUMNS, number % _COLUMNS)
+        fit_to_screen(self, 1150, 620)
+        self.resizeEvent(None)
         self.worker = Worker(self)
         self.finished.connect(self.worker.cancel)
         self.kind.currentIndexChanged.connect(self._start)
         self._start()
+
+    def resizeEvent(self, _: QResizeEvent | None) -> None:  # noqa: N802
+        """Take as many columns as make the pictures largest."""
+        count = len(self.buttons)
+        sides = {
+            n: min(self.width() / n, self.height() / -(-count // n) - _TEXT_HEIGHT)
+            for n in range(1, count + 1)
+        }
+        columns = max(sides, key=sides.__getitem__)
+        for button in self.buttons:
+            self._grid.removeWidget(button)
+        for number, button in enumerate(self.buttons):
+            self._grid.addWidget(button, *divmod(number, columns))
 
     def _start(self, _: int = 0) -> None:
         current = self._request.recipe.method
@@ -81,7 +107,7 @@ class Gallery(QDialog):
             titles = [method.title for method in self._methods]
         self._titles, self.errors = ["Raw", *titles], {}
         for button in self.buttons:
-            button.setIcon(QIcon())
+            button.picture = QPixmap()
         self._label()
         self.note.setText(_HELP)
         requests = [*map(self._request_for, self._methods)]
@@ -126,8 +152,8 @@ class Gallery(QDialog):
             colours = np.moveaxis(levels, 0, -1)
         else:
             colours = self._colormap.map(levels[0].ravel())[:, :3].reshape(*levels.shape[1:], 3)
-        button, picture = self.buttons[number], pixmap((255 * colours).astype(np.uint8))
-        button.setIcon(QIcon(picture.scaled(button.iconSize(), Qt.AspectRatioMode.KeepAspectRatio)))
+        self.buttons[number].picture = pixmap((255 * colours).astype(np.uint8))
+        self.buttons[number].update()
 
     def _score(self, number: int, error: float) -> None:
         self.errors[number] = error
@@ -143,7 +169,8 @@ class Gallery(QDialog):
             error = self.errors.get(number) if number else 1.0 if self.errors else None
             mark = ", the best" if number == best else ""
             button.setText(f"{title}\n{waiting if error is None else _in_words(error)}{mark}")
-            button.setStyleSheet(f"border: 2px solid {BLUE}" if number == best else "")
+            button.is_marked = number == best
+            button.update()
 
     def _choose(self, number: int, _: bool = False) -> None:
         if number:

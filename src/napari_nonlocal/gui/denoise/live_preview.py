@@ -9,6 +9,7 @@ import numpy as np
 from magicgui.widgets import CheckBox
 from napari.layers import Image
 from numpy.typing import NDArray
+from psygnal import Signal
 from qtpy.QtCore import QTimer
 
 from napari_nonlocal.api import explained
@@ -40,14 +41,16 @@ _LOOP_FRAMES, _FRAME_MILLISECONDS = 8, 140
 class LivePreview(Group):
     """Its options and its note. The owner places `button`."""
 
+    region_changed = Signal()
+
     def __init__(self, viewer: napari.Viewer, source: SourcePicker) -> None:
         self._viewer = viewer
         self.button = Toggle(text="Preview", tooltip="What Run will give, for the part in view.")
         self.curtain = CheckBox(
             text="Curtain", value=True, tooltip="Raw on the left. Drag the line, or Shift-drag."
         )
-        self.loop = CheckBox(text="Loop", tooltip=f"Play {_LOOP_FRAMES} frames, to see flicker.")
-        self.region, self.note = PreviewRegion(viewer, source, self._schedule), Note()
+        self.loop = CheckBox(text="Loop", tooltip=f"Play {_LOOP_FRAMES} planes, to see flicker.")
+        self.region, self.note = PreviewRegion(viewer, source, self._redraw), Note(lines=1)
         options = Group(self.curtain, self.loop, self.region.button, layout="horizontal")
         super().__init__(options, self.note)
 
@@ -61,6 +64,7 @@ class LivePreview(Group):
         self._player.timeout.connect(self._step)
         self._stand_in: StandIn | None = None
         self._request: Request | None = None
+        self._had_grid = False
         self._wanted: Box | None = None  # on its way, or shown
         self._shown: Box | None = None
         self.curtain.changed.connect(self._draw_curtain)
@@ -70,6 +74,10 @@ class LivePreview(Group):
         if self._stand_in is None or self._stand_in.source is not layer:
             self.stop()
             self._stand_in = StandIn(self._viewer, layer, EXACT)
+            # A grid would give the preview and its line a cell each.
+            grid = self._viewer.canvas.grid
+            self._had_grid, grid.enabled = grid.enabled, False
+            self._subscriptions.add(grid.events.enabled, self._make_way)
             dims, camera = self._viewer.dims.events, self._viewer.scene.camera.events
             for event in (dims.point, dims.order, dims.ndisplay, camera.center, camera.zoom):
                 self._subscriptions.add(event, self._schedule)
@@ -80,6 +88,8 @@ class LivePreview(Group):
     def stop(self) -> None:
         self._subscriptions.clear()
         self._clear()
+        if self._had_grid:
+            self._had_grid, self._viewer.canvas.grid.enabled = False, True
         self._stand_in = self._request = None
         self.note.say("")
 
@@ -100,6 +110,14 @@ class LivePreview(Group):
             self._stand_in.rename(STALE)
             self.note.say("Updating the preview…")
             self._schedule()
+
+    def _redraw(self) -> None:
+        self._schedule()
+        self.region_changed.emit()
+
+    def _make_way(self, _: object) -> None:
+        if self._viewer.canvas.grid.enabled:  # the user wants it
+            QTimer.singleShot(0, self.button.release)
 
     def _schedule(self, _: object = None) -> None:
         self._timer.start()
@@ -166,7 +184,7 @@ class LivePreview(Group):
         height, width = (extent(box)[request.selection.layer_axes.index(a)] for a in "YX")
         text = f"Preview of {'the central ' if capped else ''}{width} × {height} pixels."
         if any(self._viewer.dims.thickness[axis] for axis in self._viewer.dims.not_displayed):
-            text += " The thick slice mixes in raw frames."
+            text += " The thick slice mixes in raw planes."
         self.note.say(text if name == EXACT else "A quick sketch; the exact preview follows…")
 
     def _draw_curtain(self) -> None:

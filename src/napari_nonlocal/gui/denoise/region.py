@@ -1,4 +1,4 @@
-"""The part of the image to preview: the view, or a rectangle that is dragged out on it."""
+"""The part of the image to preview: the view, or a rectangle, which Run can take too."""
 
 from collections.abc import Callable
 from typing import Any
@@ -33,11 +33,13 @@ class PreviewRegion:
             viewer,
             self._follow,
             text="Region",
-            tooltip="Then drag a rectangle on the image. A click returns to the whole view.",
+            tooltip="Then drag a rectangle on the image. A click returns to the whole view. "
+            "Under Settings, Run can take it too.",
         )
         self._outline = Outline(viewer, "Region", "yellow")
         self._corners: NDArray[np.float64] | None = None
         self._shape: tuple[int, ...] = ()
+        self._drawn: Box | None = None
 
     def box(self, layer: Image, axes: str, longest: int) -> tuple[Box, bool]:
         """In the current plane; and whether it had to be cut to its middle."""
@@ -49,6 +51,12 @@ class PreviewRegion:
             self._forget()
         corners = view_corners(layer) if self._corners is None else self._corners
         return box_between(self._viewer, layer, corners, longest)
+
+    @property
+    def drawn(self) -> Box | None:
+        """In the plane in which it was drawn."""
+        is_there = self._corners is not None and self._outline.layer in self._viewer.layers
+        return self._drawn if is_there else None
 
     def clear(self) -> None:
         self.button.release()
@@ -70,7 +78,7 @@ class PreviewRegion:
         box, _ = box_between(viewer, layer, corners, max(self._shape))
         self._outline.show(layer, axes, edge_path(box, axes))
         if has_ended:
-            self._corners = corners
+            self._corners, self._drawn = corners, box
             if min(box[axis].stop - box[axis].start for axis in axes) < _SMALLEST_SIDE:
                 self._forget()
             self._on_change()

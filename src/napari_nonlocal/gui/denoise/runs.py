@@ -22,13 +22,14 @@ from napari_nonlocal.gui.parts import dialogs
 from napari_nonlocal.gui.parts.background import WorkerLink
 from napari_nonlocal.gui.parts.job_bar import JobBar, duration
 from napari_nonlocal.gui.parts.request import Request
+from napari_nonlocal.gui.parts.wording import channel_titles, for_axes
 from napari_nonlocal.io import names
 from napari_nonlocal.io.opening import open_file, pyramid_of
 from napari_nonlocal.io.saving import output_paths
 from napari_nonlocal.stack.run import output_bytes, run_in_memory
 from napari_nonlocal.stack.source import Array, Source
 from napari_nonlocal.stack.virtual import Deferred
-from napari_nonlocal.stages.box import whole
+from napari_nonlocal.stages.box import Box, whole
 from napari_nonlocal.stages.stage import IMAGE
 
 _MEMORY_SHARE = 0.5
@@ -50,7 +51,7 @@ class Runner:
 
     def __init__(self, viewer: napari.Viewer, jobs: JobBar) -> None:
         self._viewer, self._jobs = viewer, jobs
-        self._filling: list[tuple[StandIn, Array]] = []
+        self._filling: list[tuple[StandIn, Array, Box]] = []
         self._refresher = QTimer(jobs.native, interval=_REFRESH_MILLISECONDS)
         self._refresher.timeout.connect(self._refresh_filling)
         jobs.busy_changed.connect(self._drop_filling)
@@ -75,7 +76,9 @@ class Runner:
             start, warnings = time.perf_counter(), list[str]()
             for request, store in orders:
                 self._deliver(task, *self._denoise(request, store, task))
-                warnings += request.planned.warnings
+                warnings += (
+                    for_axes(one, request.selection.axes) for one in request.planned.warnings
+                )
             return "\n".join([f"Done in {duration(time.perf_counter() - start)}.", *warnings])
 
         self._jobs.start(work)
@@ -101,9 +104,8 @@ class Runner:
                 name: _by_layer(selection, pyramid_of(open_file(path).stack))
                 for name, path in output_paths(store, planned.recipe.maps).items()
             }
-        run = Run(
-            selection, request.recipe.method, planned.recipe, time.perf_counter() - start, store
-        )
+        seconds, titles = time.perf_counter() - start, channel_titles(selection)
+        run = Run(selection, request.recipe.method, planned.recipe, seconds, titles, store)
         return run, [
             Output.of(name, channel, levels, selection, planned.recipe.method)
             for name in (IMAGE, *planned.recipe.maps)
@@ -131,13 +133,13 @@ class Runner:
             # A pyramid's coarse levels would each read a whole plane of the store, every second.
             if (layer := live.get(known.identity)) is not None and not layer.multiscale:
                 stand_in = StandIn(self._viewer, layer, f"{layer.name} (in progress)")
-                self._filling.append((stand_in, pixels))
+                self._filling.append((stand_in, pixels, selection.part or whole(pixels.shape)))
         self._refresh_filling()
         self._refresher.start()
 
     def _refresh_filling(self) -> None:
-        for stand_in, pixels in self._filling:
-            stand_in.show([pixels], whole(pixels.shape))
+        for stand_in, pixels, place in self._filling:
+            stand_in.show([pixels], place)
 
     def _drop_filling(self) -> None:
         self._refresher.stop()

@@ -4,8 +4,9 @@ from typing import Any, Literal, get_args, get_origin
 
 from magicgui.widgets import CheckBox, FloatSpinBox, LineEdit, Widget
 from psygnal import Signal
+from qtpy.QtCore import Qt
 
-from napari_nonlocal.gui.parts.controls import Choice, Fold, Group, Note, make_unobtrusive
+from napari_nonlocal.gui.parts.controls import Choice, Fold, Group, make_unobtrusive
 from napari_nonlocal.methods.base.method import Method
 from napari_nonlocal.methods.base.settings import from_text
 from napari_nonlocal.methods.multiscale.method import Multiscale
@@ -45,15 +46,16 @@ class RecipeForm(Group):
     def __init__(self) -> None:
         super().__init__()
         methods = [(method.title, method) for method in METHODS.values()]
-        self.method = Choice(label="Method", choices=methods, tooltip="Try all… shows each one.")
-        self.hint = Note()
+        self.method = Choice(label="Method", choices=methods)
+        for number, (_, method) in enumerate(methods):
+            self.method.native.setItemData(number, method.hint, Qt.ItemDataRole.ToolTipRole)
         tooltip = Method.model_fields["strength"].description
         self.strength = FloatSpinBox(
             label="Strength", value=1, min=0.01, max=10, step=0.1, tooltip=tooltip
         )
         make_unobtrusive(self.strength.native)
         self.effort = EffortChoice()
-        self.extend([Group(self.method, self.effort, self.strength, labels=True), self.hint])
+        self.extend([Group(self.method, self.effort, self.strength, labels=True)])
 
         self.across = Choice(
             label="Across", choices=_ACROSS, tooltip="Which neighbouring planes help."
@@ -91,7 +93,7 @@ class RecipeForm(Group):
             self.strength.value = method.strength
             self.effort.value = getattr(method, "effort", self.effort.value)
             self.effort.enabled = hasattr(method, "effort")
-            self.hint.say(method.hint)
+            self.method.tooltip = method.hint
             wanted = {box.name for box in self.maps if box.value}
             for container in (self.fields, self.switches, self.maps):
                 container.clear()

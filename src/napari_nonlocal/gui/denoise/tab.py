@@ -2,22 +2,25 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from pathlib import Path
 
 import napari
 from magicgui.widgets import PushButton
+from qtpy.QtCore import QTimer
 from qtpy.QtWidgets import QApplication
 
-from napari_nonlocal.api.measuring import describe
 from napari_nonlocal.gui.denoise import gallery, recipe_tools
 from napari_nonlocal.gui.denoise.costs import CostNotes
 from napari_nonlocal.gui.denoise.data_warnings import WarningList
+from napari_nonlocal.gui.denoise.extent import RunExtent
 from napari_nonlocal.gui.denoise.folders import FolderRuns
 from napari_nonlocal.gui.denoise.live_preview import LivePreview
 from napari_nonlocal.gui.denoise.runs import Runner
 from napari_nonlocal.gui.denoise.settings_form import RecipeForm
 from napari_nonlocal.gui.layers.family import images
+from napari_nonlocal.gui.layers.metadata import is_output
 from napari_nonlocal.gui.layers.placing import discarding_together
-from napari_nonlocal.gui.parts import dialogs
+from napari_nonlocal.gui.parts import dialogs, wording
 from napari_nonlocal.gui.parts.controls import Group, Note, Page
 from napari_nonlocal.gui.parts.job_bar import JobBar
 from napari_nonlocal.gui.parts.request import Request
@@ -35,7 +38,7 @@ class DenoiseTab(Page):
     ) -> None:
         super().__init__()
         self._viewer, self._source, self._jobs = viewer, source, jobs
-        self.noise, self.form = Note(), RecipeForm()
+        self.noise, self.form = Note(lines=1), RecipeForm()
         self.noise.tooltip = "The Noise tab shows how it was measured, and lets you edit it."
         self.warnings, self.costs = WarningList(self.form, show_noise), CostNotes(self.form)
         self.preview, self.folders = LivePreview(viewer, source), FolderRuns(jobs)
@@ -44,15 +47,22 @@ class DenoiseTab(Page):
         )
         self.tools = recipe_tools.RecipeTools(self.folders)
         buttons = Group(self.preview.button, self.try_button, layout="horizontal")
-        upper = self.noise, self.warnings, self.form, self.costs, buttons, self.preview
-        self.fill(*upper, *self.form.folds, self.tools)
+        self.extent = RunExtent(self.preview.region)
+        self.form.folds[0].put_first(self.extent)
+        # Notes come and go, so they lie below the buttons.
+        notes = Group(self.preview, self.noise, self.warnings, self.costs)
+        for group in (notes, self.preview, self.costs):
+            group.native.layout().setSpacing(0)
+        self.fill(self.form, buttons, notes, *self.form.folds, self.tools)
 
         self.runner = Runner(viewer, jobs)
         self.gallery: gallery.Gallery | None = None
         self._loaded = Recipe()
         self._latest: Request | None = None
-        for signal in (source.updated, self.form.edited):
+        for signal in (source.updated, self.form.edited, self.extent.changed_part):
             signal.connect(self._refresh)
+        self.preview.region_changed.connect(self._refresh_costs)
+        source.switched.connect(self._drop_region)
         self.preview.button.native.toggled.connect(self._toggle_preview)
         self.tools.fix_noise.changed.connect(self._release_loaded_noise)
         jobs.busy_changed.connect(self._enable_runs)
@@ -67,12 +77,41 @@ class DenoiseTab(Page):
             button.clicked.connect(jobs.status.guarding(action))
 
     def run(self) -> None:
-        self.runner.run([self._request()])
+        request, layer = self._to_run(), self._source.layer.value
+        question = f"{layer.name} is itself a result. Denoise it a second time?"
+        if not is_output(layer) or dialogs.confirms(self.native, question):
+            self.runner.run([request])
+
+    @property
+    def settings(self) -> Recipe:
+        """As `restore` takes them."""
+        return replace(self.form.recipe, noise=self._loaded.noise, axes=self._loaded.axes)
+
+    def restore(self, recipe: Recipe) -> None:
+        self._loaded = recipe
+        self.tools.fix_noise.value = recipe.noise is not None
+        self.form.show_recipe(recipe)
 
     def put_away(self) -> None:
         with discarding_together(self._viewer):
             self.preview.button.release()
             self.preview.region.clear()
+
+    def make_room(self) -> None:
+        """A region that Run takes is kept, for the next run."""
+        with discarding_together(self._viewer):
+            self.preview.button.release()
+            if not self.extent.only_region.value:
+                self.preview.region.clear()
+
+    def _drop_region(self) -> None:
+        """Layers must not be removed while napari announces a change."""
+        if self.preview.region.drawn:
+            QTimer.singleShot(0, self.preview.region.clear)
+
+    def _to_run(self) -> Request:
+        request = self._request()
+        return request.cropped(self.extent.part(request.selection))
 
     def _request(self) -> Request:
         recipe = replace(self.form.recipe, noise=self._loaded.noise)
@@ -89,32 +128,41 @@ class DenoiseTab(Page):
         return recipe if is_fixed else replace(recipe, noise=None)
 
     def _refresh(self) -> None:
-        entry, fixed = self._source.entry, self._loaded.noise
-        origin = "Edited noise" if entry and entry.is_edited else "Noise"
-        origin = "From the recipe" if fixed else origin
-        noise = fixed or (entry.noise if entry else None)
-        selection = self._source.selection
-        if entry and not fixed and selection and selection.channel_axis is not None:
-            origin, noise = f"{origin} of this channel", entry.models[selection.channel]
-        summary = describe(noise) if noise else ""
-        separator = ":\n" if "\n" in summary else ": "
-        self.noise.say(origin + separator + summary if noise else self._source.waiting_note)
-        self.costs.forget()
-        if entry is None:
+        self.extent.follow(self._source.selection)
+        self.noise.say(self._noise_in_words() or self._source.waiting_note)
+        if self._source.entry is None:
             self._latest = None  # its plan may be for pixels that have changed
+        self._refresh_costs()
+        self._refresh_preview()
+
+    def _noise_in_words(self) -> str:
+        entry, fixed, selection = self._source.entry, self._loaded.noise, self._source.selection
+        if not (selection and (noise := fixed or (entry and entry.noise))):
+            return ""
+        origin = "Noise, as edited" if entry and entry.is_edited else "Noise"
+        origin = "Noise, from the recipe" if fixed else origin
+        texts = [*map(wording.noise_in_words, noise if isinstance(noise, tuple) else [noise])]
+        if len(set(texts)) == 1:
+            return f"{origin}: {texts[0]}."
+        pairs = zip(wording.channel_titles(selection), texts, strict=False)
+        return "\n".join(f"{origin} of {wording.brief(title)}: {text}." for title, text in pairs)
+
+    def _refresh_costs(self) -> None:
+        entry, selection = self._source.entry, self._source.selection
+        self.costs.forget()
         try:
-            self.warnings.show_warnings(entry.report if entry else None, self.form.recipe)
+            axes = selection.axes if selection else ""
+            self.warnings.show_warnings(entry.report if entry else None, self.form.recipe, axes)
             if selection is None:
                 self.costs.compile_meanwhile()
-            elif noise:
-                self.costs.estimate(self._request())
+            elif entry or self._loaded.noise:
+                self.costs.estimate(self._to_run())
         except ValueError as error:
             self.costs.cost.warn(error)
-        self._refresh_preview()
 
     def _toggle_preview(self, is_on: bool) -> None:
         with discarding_together(self._viewer):
-            if not is_on:
+            if not (is_on or self.extent.only_region.value):
                 self.preview.region.clear()
             self._refresh_preview()
 
@@ -139,6 +187,10 @@ class DenoiseTab(Page):
         ]
         if not selections:
             raise ValueError("Select image layers in the layer list first.")
+        results = [one.name for one in selected if is_output(one)]
+        question = "\n".join(["These are results or maps. Denoise them a second time?", *results])
+        if results and not dialogs.confirms(self.native, question):
+            return
         stacks = {selection.key: selection for selection in selections}.values()
         self.runner.run([Request.of(selection, recipe) for selection in stacks])
 
@@ -157,11 +209,9 @@ class DenoiseTab(Page):
 
     def _load(self) -> None:
         if path := dialogs.ask_recipe(self.native):
-            self._loaded = recipe = Recipe.load(path)
-            self.tools.fix_noise.value = recipe.noise is not None
+            self.restore(recipe := Recipe.load(path))
             if recipe.axes in self._source.axes.choices:
                 self._source.axes.value = recipe.axes
-            self.form.show_recipe(recipe)
             self._jobs.status.say(f"Loaded {path.name}.")
 
     def _release_loaded_noise(self, is_fixed: bool) -> None:
@@ -171,7 +221,9 @@ class DenoiseTab(Page):
 
     def _save(self) -> None:
         recipe = self._portable_recipe()
-        if path := dialogs.ask_new_file(self.native, "Save the recipe", "recipe.toml"):
+        if path := dialogs.ask_new_file(
+            self.native, "Save the recipe", Path("recipe.toml"), "Recipe"
+        ):
             recipe.save(path, overwrite=True)  # the dialog has asked
             self._jobs.status.say(f"Saved {path.name}.")
 

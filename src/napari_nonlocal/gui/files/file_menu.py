@@ -9,13 +9,11 @@ from napari.layers import Image
 from napari.utils.notifications import show_warning
 
 from napari_nonlocal import samples
-from napari_nonlocal.gui.layers.axes import axes_options
 from napari_nonlocal.gui.layers.family import images
-from napari_nonlocal.gui.layers.metadata import identity_of, plain
+from napari_nonlocal.gui.layers.metadata import plain
 from napari_nonlocal.gui.layers.opened import LayerData, stack_layers
-from napari_nonlocal.gui.layers.selection import Selection
 from napari_nonlocal.gui.layers.writing import write
-from napari_nonlocal.gui.parts.noise_cache import NOISE_CACHE
+from napari_nonlocal.gui.parts.console import selection_of
 from napari_nonlocal.io import names
 from napari_nonlocal.io.opening import open_file
 from napari_nonlocal.stack.run import Control
@@ -40,10 +38,7 @@ def _read(path: str) -> list[LayerData]:
 def write_layer(path: str, data: Any, state: dict[str, Any]) -> list[str]:
     layer = _layer_with(data, state)
     try:
-        if not (options := [axes for _, axes in axes_options(layer)]):
-            raise ValueError(f"A layer can have 5 axes at most, but {layer.name} has {layer.ndim}.")
-        chosen, target = NOISE_CACHE.axes.get(identity_of(layer), ""), names.with_ending(Path(path))
-        selection = Selection.of(layer, chosen if chosen in options else options[0])
+        selection, target = selection_of(layer), names.with_ending(Path(path))
         # The dialog has asked about the name as it was typed, and no other.
         write(selection, {}, target, Control(), overwrite=target == Path(path))
     except ValueError as error:  # napari would hide it behind "not a valid writer"

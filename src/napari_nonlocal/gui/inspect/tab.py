@@ -131,5 +131,5 @@ class InspectTab(Page):
         neighbours = 1 / float(np.sum(weights**2))
         self.status.say(
             f"{where}: worth an average of {neighbours:.0f} pixels, shown in green. "
-            "Move the slider to see those in other frames."
+            "Move the slider to see those in other planes."
         )

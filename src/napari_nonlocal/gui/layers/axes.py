@@ -6,6 +6,7 @@ from napari.layers import Image
 
 from napari_nonlocal.gui.layers.metadata import finest_level
 from napari_nonlocal.gui.layers.provenance import provenance_of
+from napari_nonlocal.io.units import suits, symbol_of
 from napari_nonlocal.stack.axes import axes_from_names
 
 _WORDS = {"T": "time", "Z": "depth", "C": "channel", "Y": "Y", "X": "X", "S": "colour"}
@@ -19,7 +20,14 @@ def axes_options(layer: Image, *, is_channel: bool = False) -> list[tuple[str, s
     leading = ["".join(letters) for letters in itertools.permutations("TZC", len(sizes) - 2)]
     options = [letters + "YX" for letters in leading]
     options += [letters[:-1] + "YXC" for letters in leading if letters.endswith("C")]
-    options.sort(key=lambda axes: (is_channel and "C" in axes, _oddness(axes, sizes)))
+    units = [*map(symbol_of, layer.units)]
+    misfits = {
+        axes: sum(not suits(unit, a) for unit, a in zip(units, axes, strict=True))
+        for axes in options
+    }
+    options.sort(
+        key=lambda axes: (is_channel and "C" in axes, _oddness(axes, sizes), misfits[axes])
+    )
     in_file = (provenance_of(layer).axes or "").removesuffix(colour)
     told = [
         a

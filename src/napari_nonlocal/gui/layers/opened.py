@@ -43,7 +43,7 @@ def stack_layers(stack: Stack, path: Path) -> list[LayerData]:
         "provenance": replace(known, axes=axes, shape=tuple(sizes[a] for a in axes)),
     }
     layers, pyramid, stem = [], pyramid_of(stack), names.stem_of(path)
-    for number, colormap in enumerate(colormaps(luts, count)):
+    for number, colormap in enumerate(colormaps(luts, count, stack.channel_names)):
         direct = channel_levels(pyramid, stack.axes, axes, number)
         levels = [as_dask(level, axes) for level in direct]
         channel = stack.channel_names[number] if stack.channel_names and is_split else ""
@@ -53,7 +53,7 @@ def stack_layers(stack: Stack, path: Path) -> list[LayerData]:
         blend = "minimum" if luts and luts[number].inverted else "additive"
         own = {"channel": number, "channel_name": channel, "direct": (levels[0].name, direct)}
         state = shared | {
-            "name": f"{stem} {channel or f'channel {number}'}" if count > 1 else stem,
+            "name": f"{stem} {channel or f'channel {number + 1}'}" if count > 1 else stem,
             "multiscale": len(levels) > 1,
             "colormap": colormap,
             "contrast_limits": limits,

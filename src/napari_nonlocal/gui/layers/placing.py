@@ -9,6 +9,7 @@ from qtpy.QtCore import QObject
 from qtpy.QtWidgets import QMainWindow, QWidget
 
 from napari_nonlocal.gui.layers.family import channels_of, outputs_of, results_of
+from napari_nonlocal.gui.layers.parts import part_of
 
 _OPAQUE = ("opaque", "translucent", "translucent_no_depth")
 
@@ -65,13 +66,24 @@ def above(viewer: napari.Viewer, layers: list[Image]) -> int | None:
     return max(places) + 1 if places else None
 
 
+def covers(viewer: napari.Viewer, source: Image, layer: Image) -> bool:
+    """Say whether what lies under a layer may stay visible, without adding to it."""
+    is_opaque = layer.blending in _OPAQUE and layer.opacity == 1
+    return bool(part_of(layer)) or (is_opaque and len(channels_of(viewer, source)) == 1)
+
+
 def put_in_place_of(viewer: napari.Viewer, source: Image, layer: Image) -> list[Image]:
     """Returns the layers that it hid. Under an opaque one they stay, so its eye flips to them."""
     results = results_of(viewer, source)
     is_alone = len(channels_of(viewer, source)) == 1
-    covers = is_alone and layer.blending in _OPAQUE and layer.opacity == 1
-    hidden = [one for one in (source, *results) if one.visible and not covers]
+    hidden = [
+        one for one in (source, *results) if one.visible and not covers(viewer, source, layer)
+    ]
     under = outputs_of(viewer, source) if is_alone else results
+    if part_of(layer):  # its channels lie together, over all of the source's
+        under = [
+            one for own in channels_of(viewer, source) for one in (own, *results_of(viewer, own))
+        ]
     insert(viewer, layer, above(viewer, [source, *under]))
     for one in hidden:
         one.visible = False

@@ -9,6 +9,7 @@ import napari
 import numpy as np
 from napari.layers import Image
 
+from napari_nonlocal.gui.layers.colours import map_colours
 from napari_nonlocal.gui.layers.family import images, results_of
 from napari_nonlocal.gui.layers.metadata import METADATA_KEY, identity_of, metadata_of
 from napari_nonlocal.gui.layers.opened import some_values
@@ -58,6 +59,7 @@ class Run:
     asked: Method
     recipe: Recipe
     seconds: float
+    titles: list[str]  # of the channels
     store: Path | None = None
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
 
@@ -66,13 +68,17 @@ class Run:
         live = {identity_of(one): one for one in images(viewer)}
         known = self.selection.layers[output.channel]
         source = live.get(known.identity)
-        now = known if source is None else LayerSnapshot.of(source)
+        now, part = known if source is None else LayerSnapshot.of(source), self.selection.part
+        if part and source is not None:
+            now = now.cropped(part, self.selection.layer_axes)
         number = self._number(viewer, [live[i] for i in self.selection.key[0] if i in live])
         metadata = self._metadata(known, output) | {"number": number}
         if output.name == IMAGE:
-            title, state = _title(self.asked), now.display
+            title, state = _title(self.asked) + (", a part" if part else ""), now.display
+            if part and not output.channel:  # the source stays visible around it
+                state["blending"] = "translucent_no_depth"
         else:
-            colormap = self.recipe.method._maps()[output.name].colormap
+            colormap = map_colours(self.recipe.method._maps()[output.name])
             title = output.name.replace("_", " ")
             state = {"colormap": colormap, "contrast_limits": output.limits, "rgb": False}
             state |= {"visible": False, "blending": "translucent_no_depth"}
@@ -86,6 +92,7 @@ class Run:
         )
         metadata["identity"] = identity_of(layer)
         if output.name != IMAGE:
+            layer.colorbar.visible = True
             own = [one for one in images(viewer) if metadata_of(one).get("stack") == self.token]
             insert(viewer, layer, above(viewer, own))
             return layer
@@ -118,12 +125,16 @@ class Run:
             "channel": output.channel,
             "channels": len(self.selection.layers),
             "channel_name": names[output.channel] if is_named else "",
+            "channel_titles": self.titles,
             "provenance": provenance,
+            "part": self.selection.part,
+            "source_shape": self.selection.whole_shape,
         }
         if output.name != IMAGE:
             return metadata | {"map": output.name, "colours": output.colours}
         dtype = np.dtype(source.data.dtype).name
-        return metadata | {"recipe": self.recipe, "seconds": self.seconds, "source_dtype": dtype}
+        run = {"recipe": self.recipe, "method": self.asked.title, "seconds": self.seconds}
+        return metadata | run | {"source_dtype": dtype}
 
 
 def _pin_thumbnail(layer: Image, picture: Array) -> None:

@@ -8,16 +8,17 @@ from typing import Any
 
 import numpy as np
 from napari.layers import Image
+from napari.utils.transforms import CompositeAffine
 from numpy.typing import NDArray
 
 from napari_nonlocal.gui.layers.colours import lut_from
 from napari_nonlocal.gui.layers.metadata import METADATA_KEY, finest_level, identity_of
 from napari_nonlocal.gui.layers.provenance import Provenance, provenance_of
 from napari_nonlocal.io import names
-from napari_nonlocal.io.units import suits, symbol_of
+from napari_nonlocal.io.units import converted, suits, symbol_of
 from napari_nonlocal.stack.source import Array, Origin, Stack
-from napari_nonlocal.stack.virtual import Stacked
-from napari_nonlocal.stages.box import Box
+from napari_nonlocal.stack.virtual import Stacked, cropped
+from napari_nonlocal.stages.box import Box, extent
 
 Step = tuple[float, str | None]
 Key = tuple[tuple[str, ...], str]  # the layers' identities, and the axes that they are read with
@@ -44,6 +45,25 @@ class LayerSnapshot:
     def of(cls, layer: Image) -> "LayerSnapshot":
         state, limits = layer.as_layer_data_tuple()[1], layer.contrast_limits_range
         return cls(identity_of(layer), finest_level(layer), state, limits, provenance_of(layer))
+
+    def cropped(self, box: Box, axes: str) -> "LayerSnapshot":
+        """A part of it, which lies where it did in the viewer and on the stage."""
+        known, steps = self.provenance, self.steps(axes)
+        placing = {key: self.state[key] for key in ("scale", "translate", "rotate", "shear")}
+        corner = [span.start for span in box[: len(placing["scale"])]]
+        state = self.state | {"translate": CompositeAffine(**placing, ndim=len(corner))(corner)}
+        position = dict(known.appearance.position)
+        for letter, span in zip(axes, box, strict=True):
+            at, unit = position.get(letter, (0.0, steps[letter][1]))
+            if letter in "ZYX" and span.start:
+                position[letter] = at + span.start * (converted(*steps[letter], unit) or 0), unit
+        # A video's sound would no longer be in step.
+        playback = known.appearance.playback
+        if playback and len(box[0]) < self.data.shape[0]:
+            playback = replace(playback, sound=None)
+        appearance = replace(known.appearance, position=position, playback=playback)
+        provenance = replace(known, shape=extent(box), appearance=appearance)
+        return replace(self, data=cropped(self.data, box), state=state, provenance=provenance)
 
     @property
     def name(self) -> str:
@@ -79,11 +99,19 @@ class Selection:
     layers: tuple[LayerSnapshot, ...]
     layer_axes: str
     channel: int = 0  # of the chosen layer
+    part: Box | None = None  # of the layers, if only that is taken
+    whole_shape: tuple[int, ...] = ()  # theirs, in that case
 
     @classmethod
     def of(cls, layer: Image, axes: str, channels: list[Image] | None = None) -> "Selection":
         layers = channels if channels and "C" not in axes else [layer]
         return cls(tuple(map(LayerSnapshot.of, layers)), axes, layers.index(layer))
+
+    def cropped(self, part: Box | None) -> "Selection":
+        if part is None:
+            return self
+        layers = tuple(one.cropped(part, self.layer_axes) for one in self.layers)
+        return replace(self, layers=layers, part=part, whole_shape=tuple(self.chosen.data.shape))
 
     @property
     def chosen(self) -> LayerSnapshot:

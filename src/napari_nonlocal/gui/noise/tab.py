@@ -10,6 +10,7 @@ from napari_nonlocal.api import noise_plots
 from napari_nonlocal.gui.parts.controls import Choice, Group, Note, Number, Page
 from napari_nonlocal.gui.parts.plot import Plot
 from napari_nonlocal.gui.parts.source_picker import SourcePicker
+from napari_nonlocal.gui.parts.wording import channel_titles, for_axes
 from napari_nonlocal.noise.measurement import Measurement
 from napari_nonlocal.noise.models import (
     Correlation,
@@ -45,7 +46,7 @@ _LAGS_HELP = "Between pixels 1, 2, … apart, separated by spaces. Empty means n
 class NoiseTab(Page):
     def __init__(self, viewer: napari.Viewer, source: SourcePicker) -> None:
         super().__init__()
-        self._source = source
+        self._source, self._axes = source, ""
         self.channel = Choice(label="Channel")
         self.plot = Plot(viewer)
         self.frames_plot = Plot(viewer, 130)
@@ -88,11 +89,13 @@ class NoiseTab(Page):
     def _follow(self) -> None:
         selection, entry = self._source.selection, self._source.entry
         numbers = range(len(entry.models) if entry else 1)
-        names = selection.stack.channel_names if selection and entry else ()
-        names = names if len(names) == len(numbers) else ()
+        names = channel_titles(selection) if selection and entry else [""]
+        self._axes = selection.axes if selection else ""
+        for name, box in self.varies.items():
+            box.text = for_axes(_VARIATIONS[name][0], self._axes)
         # Sibling layers are told apart by the selection, and their names are in the layer list.
         own = selection.channel if selection and entry and len(selection.layers) > 1 else None
-        self.channel.offer([(f"{n} {names[n]}" if names else str(n), n) for n in numbers], own)
+        self.channel.offer([*zip(names, numbers, strict=True)], own)
         self._channels.visible = len(numbers) > 1 and own is None
         self._show()
 
@@ -113,16 +116,23 @@ class NoiseTab(Page):
 
         measurement = entry.report.channels[self.channel.value] if entry else Measurement(model)
         edited = "Edited: " if model != measurement.model else ""
-        self.summary.say(f"{edited}{model}" if entry else self._source.waiting_note)
+        self.summary.say(
+            for_axes(f"{edited}{model}", self._axes) if entry else self._source.waiting_note
+        )
         hints = entry.report.hints if entry else ()
-        self.warnings.warn("\n".join(warning.text for warning in (*hints, *measurement.warnings)))
+        texts = (warning.text for warning in (*hints, *measurement.warnings))
+        self.warnings.warn(for_axes("\n".join(texts), self._axes))
         self.plot.draw(
             partial(noise_plots.over_intensity, measurement, model), "Intensity", "Noise variance"
         )
         frames, picture = measurement.profile
         self.frames_plot.visible, self.field_plot.visible = bool(frames), picture is not None
         if frames:
-            self.frames_plot.draw(partial(noise_plots.over_frames, frames), "Frame", "Relative σ")
+            self.frames_plot.draw(
+                partial(noise_plots.over_frames, frames),
+                for_axes("Frame", self._axes),
+                "Relative σ",
+            )
         if picture is not None:
             self.field_plot.draw(
                 partial(noise_plots.over_field, picture), "Relative σ over the field"

@@ -4,21 +4,35 @@ from collections.abc import Callable
 from typing import Any
 
 from magicgui.widgets import ComboBox, Container, Label, LineEdit, PushButton, Widget
+from napari.utils.theme import get_theme
 from psygnal import Signal
-from qtpy.QtCore import QEvent, QObject, Qt
+from qtpy.QtCore import QEvent, QObject, QSize, Qt
 from qtpy.QtWidgets import QComboBox, QLabel, QScrollArea, QSizePolicy, QWidget
 
 from napari_nonlocal.api import explained
 
-WARNING_COLOUR = "#d9822b"  # legible in both themes
-_WARNING_STYLE = f"QLabel {{ color: {WARNING_COLOUR} }}"
+_ON_DARK, _ON_LIGHT = "#f5a54a", "#9c3a00"  # the colours of warnings
+_SCREEN_SHARE = 0.85
+
+
+def style_warnings(owner: QWidget, theme: str) -> None:
+    """For every `Note` within the owner."""
+    is_light = sum(get_theme(theme).background.as_rgb_tuple()[:3]) > 3 * 128
+    owner.setStyleSheet(
+        f'QLabel[warning="true"] {{ color: {_ON_LIGHT if is_light else _ON_DARK} }}'
+    )
+
+
+def fit_to_screen(window: QWidget, width: int, height: int) -> None:
+    window.resize(QSize(width, height).boundedTo(window.screen().availableSize() * _SCREEN_SHARE))
 
 
 class _HeightFitter(QObject):
     """Qt's layouts squeeze wrapped text when a plot shares the column, so give it a floor."""
 
-    def __init__(self, label: QLabel) -> None:
+    def __init__(self, label: QLabel, lines: int) -> None:
         super().__init__(label)
+        self._lines = lines
         label.installEventFilter(self)
 
     def eventFilter(self, _: QObject, event: QEvent) -> bool:  # noqa: N802
@@ -29,13 +43,22 @@ class _HeightFitter(QObject):
     def fit(self) -> None:
         label = self.parent()
         label.setMinimumHeight(0)
-        label.setMinimumHeight(max(label.heightForWidth(label.width()), 0))
+        least = 0
+        if self._lines:  # the style pads a label only while it has text
+            text = label.text()
+            label.setText("\n".join("x" * self._lines))
+            least = label.heightForWidth(label.width())
+            label.setText(text)
+        label.setMinimumHeight(max(label.heightForWidth(label.width()), least))
 
 
 class Note(Label):
-    """Wrapping plain text, so that a layer or file name is never read as HTML. Hidden if empty."""
+    """Wrapping plain text, so that a layer or file name is never read as HTML.
 
-    def __init__(self) -> None:
+    It is hidden if empty, unless it keeps room for some `lines`, so that nothing below it moves.
+    """
+
+    def __init__(self, lines: int = 0) -> None:
         super().__init__()
         self.native.setTextFormat(Qt.TextFormat.PlainText)
         self.native.setWordWrap(True)
@@ -43,15 +66,21 @@ class Note(Label):
         policy.setHeightForWidth(True)
         self.native.setSizePolicy(policy)
         self.is_warning = False
-        self._fitter = _HeightFitter(self.native)
-        self.native.setVisible(False)
+        self._fitter, self._keeps_room = _HeightFitter(self.native, lines), bool(lines)
+        if lines:
+            self.native.setAlignment(Qt.AlignmentFlag.AlignTop)
+        else:
+            self.native.setVisible(False)
 
     def say(self, text: str, *, is_warning: bool = False) -> None:
         if is_warning != self.is_warning:
             self.is_warning = is_warning
-            self.native.setStyleSheet(_WARNING_STYLE if is_warning else "")
+            self.native.setProperty("warning", is_warning)
+            self.native.style().unpolish(self.native)
+            self.native.style().polish(self.native)
         self.value = text
-        self.native.setVisible(bool(text))
+        if not self._keeps_room:
+            self.native.setVisible(bool(text))
         self._fitter.fit()
 
     def warn(self, problem: str | Exception) -> None:
@@ -128,6 +157,9 @@ class Page(Group):
         self.area.setWidget(self._contents.native)
         self.native.layout().addWidget(self.area)
 
+    def forget(self) -> None:
+        """Clear what was said of another layer."""
+
     def put_away(self) -> None:
         """Take out of the viewer what this has put there for the moment."""
 
@@ -158,6 +190,9 @@ class Fold(Group):
         self.header.native.setStyleSheet("text-align: left; background: transparent")
         self.header.native.toggled.connect(self._fold)
         self._fold(False)
+
+    def put_first(self, widget: Widget) -> None:
+        self._body.insert(0, widget)
 
     @property
     def is_open(self) -> bool:

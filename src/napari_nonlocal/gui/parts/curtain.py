@@ -25,13 +25,15 @@ class CurtainLine:
         self._viewer, self._on_move = viewer, on_move
         self._line = Outline(viewer, "Curtain line", "orange")
         self._subscriptions = Subscriptions(owner)
-        self.column = -1
+        self.column, self._axes = -1, list[int]()
 
     def hang(self, layer: Image, box: Box) -> Box:
         """Where it was, or else in the middle of what is in view. Returns the part right of it."""
-        self._layer, self._box, self._axes = layer, box, shown_axes(self._viewer, layer)
-        span = box[self._axes[1]]
-        if not span.start <= self.column <= span.stop:
+        before, self._axes = self._axes, shown_axes(self._viewer, layer)
+        self._layer, self._box, span = layer, box, box[self._axes[1]]
+        if self._axes != before and self._line.layer is not None:  # the view is about to be reset
+            self.column = (span.start + span.stop) // 2
+        elif not span.start <= self.column <= span.stop:
             in_view = view_corners(layer)[:, self._axes[1]].clip(span.start, span.stop - 1)
             self.column = int(np.ceil(in_view.mean()))
         self._subscriptions.clear()

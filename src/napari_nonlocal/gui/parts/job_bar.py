@@ -7,13 +7,34 @@ from functools import partial
 from magicgui.widgets import ProgressBar, PushButton
 from napari.utils.notifications import show_warning
 from psygnal import Signal
+from qtpy.QtCore import QEvent, QObject
+from qtpy.QtWidgets import QWidget
 
 from napari_nonlocal.api import explained
+from napari_nonlocal.gui.parts import dialogs
 from napari_nonlocal.gui.parts.background import Worker, WorkerLink
 from napari_nonlocal.gui.parts.controls import Group, Note
 from napari_nonlocal.stack.run import Control
 
 _LONGEST_STATUS = 240  # characters; more would push the buttons out of sight
+
+
+class _CloseGuard(QObject):
+    """Asks before the user closes napari on a job. A script that closes it just ends the job."""
+
+    def __init__(self, worker: Worker, window: QWidget) -> None:
+        super().__init__(worker)
+        window.installEventFilter(self)
+
+    def eventFilter(self, window: QWidget, event: QEvent) -> bool:  # noqa: N802
+        if event.type() != QEvent.Type.Close or not self.parent().busy:
+            return False
+        question = "Denoise is still at work. Stop it, and close napari?"
+        if event.spontaneous() and not dialogs.confirms(window, question):
+            event.ignore()
+            return True
+        self.parent().cancel()
+        return False
 
 
 class JobBar(Group):
@@ -25,18 +46,22 @@ class JobBar(Group):
         self._running = Group(self.progress, self.cancel_button, layout="horizontal")
         super().__init__(self.status, self._running)
         self._running.visible = False
-        self._worker, self._started = Worker(self.native), 0.0
-        self.cancel_button.clicked.connect(self._worker.cancel)
+        self.worker, self._started = Worker(self.native), 0.0
+        self.cancel_button.clicked.connect(self.worker.cancel)
 
     @property
     def busy(self) -> bool:
-        return self._worker.busy
+        return self.worker.busy
+
+    def guard_closing(self, window: QWidget) -> None:
+        if not self.worker.findChild(_CloseGuard):
+            _CloseGuard(self.worker, window)
 
     def start(self, work: Callable[[WorkerLink], str]) -> None:
         """`work` returns what to say at its end. A second job is ignored."""
         if self.busy:
             return
-        self._worker.start(
+        self.worker.start(
             work,
             self._end,
             lambda error: self._end(f"Failed: {explained(error)}", is_warning=True),

@@ -9,6 +9,7 @@ from napari_nonlocal.gui.parts.noise_cache import NOISE_CACHE
 from napari_nonlocal.kernels.machine.interrupt import checkpoint
 from napari_nonlocal.recipe import Recipe
 from napari_nonlocal.stack.source import Source
+from napari_nonlocal.stages.box import Box
 
 _PATIENCE_SECONDS = 0.05
 
@@ -52,6 +53,12 @@ class Request:
     def with_recipe(self, **changes: object) -> "Request":
         recipe = replace(self.recipe, **changes)  # type: ignore[arg-type]
         return self if recipe == self.recipe else replace(self, recipe=recipe, _plan=_Plan())
+
+    def cropped(self, part: Box | None) -> "Request":
+        """A part keeps the noise of the whole, which is better known."""
+        return (
+            replace(self, selection=self.selection.cropped(part), _plan=_Plan()) if part else self
+        )
 
     def reusing(self, earlier: "Request | None") -> "Request":
         """Take over the plan of a request for the same work, so that Run does not measure again."""

@@ -4,14 +4,18 @@ import napari
 from magicgui.widgets import CheckBox
 from napari.layers import Image
 from psygnal import Signal
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QSizePolicy
 
 from napari_nonlocal.api.measuring import NoiseReport
 from napari_nonlocal.gui.layers import family
 from napari_nonlocal.gui.layers.axes import axes_options
 from napari_nonlocal.gui.layers.metadata import identity_of, is_output, is_result, is_temporary
 from napari_nonlocal.gui.layers.selection import Key, Selection
+from napari_nonlocal.gui.layers.showing import show_result, shown_result
+from napari_nonlocal.gui.parts import wording
 from napari_nonlocal.gui.parts.background import Worker
-from napari_nonlocal.gui.parts.controls import Choice, Group, Note, short
+from napari_nonlocal.gui.parts.controls import Choice, Group, Note
 from napari_nonlocal.gui.parts.noise_cache import NOISE_CACHE, NoiseEntry
 from napari_nonlocal.gui.parts.subscriptions import Subscriptions
 from napari_nonlocal.stack.source import Source
@@ -19,6 +23,7 @@ from napari_nonlocal.stack.source import Source
 
 class SourcePicker(Group):
     updated = Signal()  # the layer, its axes or its noise changed
+    switched = Signal()  # to another stack
     result_changed = Signal()
     layers_changed = Signal()
 
@@ -31,10 +36,17 @@ class SourcePicker(Group):
             tooltip="What the sliders mean. Frames and slices help each other; channels do not.",
         )
         self.together = CheckBox(value=True, tooltip="In one run, and saved as one file.")
+        self.together.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.calibration = Note()
         self.extend([Group(self.layer, self.axes, labels=True), self.calibration, self.together])
         self.problem = ""
-        self.result: Image | None = None  # the layer's selected one, or else its latest
+        self.result: Image | None = None  # the one that is shown, judged and saved
+        self.is_compared = False  # if so, a view has taken over which layers are visible
+        self._eyes = Subscriptions(self.native)
+        # Showing one result and hiding another are two events, and only their outcome counts.
+        self._looking = QTimer(self.native, singleShot=True, interval=0)
+        self._looking.timeout.connect(self._take_shown)
+        self._stack: object = None
         self._worker = Worker(self.native)
         self._subscriptions, self._watching = Subscriptions(self.native), Subscriptions(self.native)
         self._shown: tuple[object, ...] = ()
@@ -55,6 +67,7 @@ class SourcePicker(Group):
     def stop(self) -> None:
         self._subscriptions.clear()
         self._watching.clear()
+        self._eyes.clear()
         self._shown, self._listed = (), None
 
     @property
@@ -106,7 +119,14 @@ class SourcePicker(Group):
         raw = next((one for one in layers if not is_output(one)), None)
         wanted = self.layer.value if self.layer.value in layers else raw
         self.layer.offer([(one.name, one) for one in layers], wanted)
+        self._eyes.clear()
+        for one in filter(is_result, layers):
+            self._eyes.add(one.events.visible, self._look_soon)
+        was_deleted = self.result is not None and self.result not in layers
         self._refresh()
+        if was_deleted:
+            self.show_result()
+        self._look_soon()
         self.layers_changed.emit()
 
     def _follow(self, _: object = None) -> None:
@@ -115,11 +135,30 @@ class SourcePicker(Group):
             return
         if layer not in self.layer.choices:  # napari selects a new layer before it announces it
             self._list_layers()
+        result = family.of_same_run(self._viewer, layer, None) if is_output(layer) else None
+        self._turn_to(layer, result)
+
+    def choose_result(self, result: Image) -> None:
+        self._turn_to(result, result)
+
+    def _turn_to(self, layer: Image, result: Image | None) -> None:
         with self.layer.changed.blocked():
             self.layer.value = family.source_of(self._viewer, layer) or layer
-        self._refresh(
-            result=family.of_same_run(self._viewer, layer, None) if is_output(layer) else None
-        )
+        self._refresh(result=result)
+        if result is not None:
+            self.show_result()
+
+    def show_result(self) -> None:
+        if self.result is not None and not self.is_compared:
+            show_result(self._viewer, self.result)
+
+    def _look_soon(self, _: object = None) -> None:
+        self._looking.start()
+
+    def _take_shown(self) -> None:
+        """The user may have switched results with their eyes in the layer list."""
+        if self.layer.value in self._viewer.layers and not self.is_compared:
+            self._choose_result(shown_result(self._viewer, self.layer.value))
 
     def _axes_of(self, layer: Image) -> tuple[list[tuple[str, str]], str | None]:
         """The options, and the user's choice or else the likeliest."""
@@ -136,10 +175,16 @@ class SourcePicker(Group):
         layer = self.layer.value
         channels = [] if layer is None else family.channels_of(self._viewer, layer)
         self.axes.offer(*(([], None) if layer is None else self._axes_of(layer)))
-        self.together.text = f"Denoise the {len(channels)} channels together"
         self.together.visible = len(channels) > 1
         selection = self.selection
-        self.calibration.say(_calibration(selection) if selection else "")
+        if len(channels) > 1 and self.axes.value:
+            titles = wording.channel_titles(Selection.of(layer, self.axes.value, channels))
+            named = ", ".join(map(wording.brief, titles)).replace("&", "&&")
+            self.together.text = f"Denoise together: {named}"
+        self.calibration.say(wording.steps_in_words(selection) if selection else "")
+        if (stack := frozenset(map(identity_of, channels))) != self._stack:
+            self._stack = stack
+            self.switched.emit()
         key = selection.key if selection else None
         if (shown := (layer, key, NOISE_CACHE.get(key))) != self._shown:
             self._shown, self.problem = shown, ""
@@ -158,9 +203,9 @@ class SourcePicker(Group):
         if layer is not None and is_output(layer):  # chosen outright, or its source is gone
             results.insert(0, family.of_same_run(self._viewer, layer, None) or layer)
             results = [one for one in results if is_result(one)]
-        self.result = next(
-            (one for one in (wanted, before, *results[::-1]) if one in results), None
-        )
+        shown = None if layer is None else shown_result(self._viewer, layer)
+        options = wanted, before, shown, *results[::-1]
+        self.result = next((one for one in options if one in results), None)
         if self.result is not before:
             self.result_changed.emit()
 
@@ -176,9 +221,3 @@ class SourcePicker(Group):
     def _fail(self, error: Exception) -> None:
         self.problem = f"The noise could not be measured: {error}"
         self.updated.emit()
-
-
-def _calibration(selection: Selection) -> str:
-    steps = selection.chosen.steps(selection.layer_axes).items()
-    known = [f"{letter} {short(size)} {unit}" for letter, (size, unit) in steps if unit]
-    return f"Steps: {', '.join(known)}" if known else ""

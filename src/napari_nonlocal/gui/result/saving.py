@@ -1,5 +1,7 @@
 """Saving a result with its other channels, its maps, its calibration and its recipe."""
 
+from pathlib import Path
+
 import napari
 from napari.layers import Image
 
@@ -25,17 +27,26 @@ def save_result(viewer: napari.Viewer, result: Image, jobs: JobBar) -> None:
         layers = [of_same_run(viewer, one, name) for one in channels_of(viewer, result)]
         if None not in layers:
             maps[name] = selection.joined([*map(_values, layers)])
-    suggested = selection.output_path(".ome.tif")
-    path = dialogs.ask_output(
-        jobs.native, "Save the result", suggested, tuple(maps), names.WRITABLE
-    )
+    known, present = metadata_of(result), [one.metadata["channel"] for one in selection.layers]
+    titles = known["channel_titles"] if known["channels"] > 1 else []
+    kept = ", ".join(title for n, title in enumerate(titles) if n in present)
+    if gone := ", ".join(title for n, title in enumerate(titles) if n not in present):
+        question = f"The result of {gone} has been deleted. Save {kept} alone?"
+        if not dialogs.confirms(jobs.native, question):
+            return
+    source = (selection.chosen.provenance.files or [Path()])[0]
+    ending = names.suffix_of(source) if selection.chosen.provenance.appearance.playback else ""
+    suggested = selection.output_path({"": ".ome.tif", ".mkv": ".mkv"}.get(ending, ".mp4"))
+    title = f"Save {result.name}"
+    path = dialogs.ask_output(jobs.native, title, suggested, tuple(maps), names.WRITABLE)
     if path is None:
         return
 
     def work(task: WorkerLink) -> str:
         write(selection, maps, path, jobs.control(task, f"Saving {path.name}"), overwrite=True)
         counted = f"{len(maps)} maps" if len(maps) > 1 else "1 map"
-        return f"Saved {path.name} and {counted} beside it." if maps else f"Saved {path.name}."
+        saved = f"Saved {path.name}" + (f" and {counted} beside it" if maps else "")
+        return f"{saved}, with the channels {kept}." if kept else f"{saved}."
 
     jobs.start(work)
 

@@ -16,6 +16,7 @@ from napari_nonlocal.api.verdict.sample import CheckSample
 from napari_nonlocal.api.verdict.verdict import Verdict
 from napari_nonlocal.gui.layers.family import channels_of, source_of
 from napari_nonlocal.gui.layers.metadata import metadata_of
+from napari_nonlocal.gui.layers.parts import part_of
 from napari_nonlocal.gui.layers.selection import Selection
 from napari_nonlocal.gui.parts import dialogs
 from napari_nonlocal.gui.parts.background import Worker, WorkerLink
@@ -110,7 +111,7 @@ class VerdictPanel(Group):
             self.status.say("It cannot be checked, since a layer of its run is gone.")
             return
         denoised, recipe = selection_of_result(self._viewer, result), metadata_of(result)["recipe"]
-        raw = Selection.of(sources[0], denoised.layer_axes, sources)
+        raw = Selection.of(sources[0], denoised.layer_axes, sources).cropped(part_of(result))
         known, layer_names = NOISE_CACHE.get(raw.key), tuple(one.name for one in sources)
 
         def work(task: WorkerLink) -> None:
@@ -192,7 +193,7 @@ class VerdictPanel(Group):
         if result is None or verdict is None:
             return
         suggested = selection_of_result(self._viewer, result).output_path(".html")
-        if path := dialogs.ask_report(self.native, suggested):
+        if path := dialogs.ask_new_file(self.native, "Save the report", suggested, "Web page"):
 
             def work(_: WorkerLink) -> str:
                 verdict.save(path, overwrite=True)

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from napari_nonlocal.quality.lost_structure import SIGNIFICANT_SCORE
+
 
 @dataclass(frozen=True)
 class Map:
@@ -14,6 +16,7 @@ class Map:
     signed: bool = False
     limits: tuple[float, float] | None = None
     untouched: float = 0.0  # its value where nothing was denoised
+    significant: float = 0.0  # values of a smaller size are not shown
 
 
 RESIDUAL = Map(
@@ -28,6 +31,7 @@ LOST_STRUCTURE = Map(
     "The z-score of the residual over a few scales. Beyond ±4.5, something real was removed.",
     "berlin",
     limits=(-8, 8),
+    significant=SIGNIFICANT_SCORE,
 )
 MASKED = Map(
     "masked",
