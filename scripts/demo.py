@@ -20,7 +20,7 @@ def process_events(until=lambda: True, at_least=0.4):
 
 def open_demo():
     viewer = napari.Viewer(title="napari-nonlocal demo")
-    viewer.window.resize(1400, 800)
+    viewer.window.resize(1366, 768)
     truth, _ = viewer.open_sample(PLUGIN, "time_lapse")
     viewer.layers.remove(truth)
     _, dock = viewer.window.add_plugin_dock_widget(PLUGIN, "Denoise")

@@ -91,6 +91,7 @@ def test_the_tutorial(viewer, qtbot, wait, drag, tmp_path):
     np.testing.assert_array_equal(scores.data, again.maps["lost_structure"])
 
     buttons = {button.text() for button in dock.native.findChildren(QAbstractButton)}
-    pressed = re.findall(r"[Pp]ress\s+\*\*(.+?)\*\*", (DOCS / "tutorial.md").read_text("utf-8"))
-    assert pressed
-    assert set(pressed) <= buttons
+    manual = "".join(page.read_text("utf-8") for page in DOCS.glob("*.md"))
+    named = re.findall(r"(?:[Pp]ress|tick)\s+\*\*(.+?)\*\*", manual)
+    assert len(named) > 10
+    assert set(named) - buttons == {"ΔF/F", "Stop"}  # in another window; during a check

@@ -2,9 +2,11 @@
 
 import re
 import shlex
+from importlib.metadata import version
 from pathlib import Path
 
 import pytest
+import yaml
 
 import napari_nonlocal as nl
 from scripts.make_docs import DOCS, settings_page
@@ -16,8 +18,8 @@ PAGES = [DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))]
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_run_and_links_resolve(page, tmp_path, monkeypatch, command):
     monkeypatch.chdir(tmp_path)
-    for name in ("in.tif", "raw/a.tif"):
-        nl.save_stack(nl.Stack(noisy(movie(3) + 100).astype("uint16"), "TYX"), name)
+    for name in ("in.tif", "raw/a.tif", "in.mp4"):
+        nl.save_stack(nl.Stack(noisy(movie(3) + 20).astype("uint8"), "TYX"), name)
     text, names = page.read_text("utf-8"), {}
     for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.M | re.S):
         if language == "python":
@@ -39,5 +41,10 @@ def test_examples_run_and_links_resolve(page, tmp_path, monkeypatch, command):
 
 def test_the_reference_is_current():
     assert (DOCS / "settings.md").read_text("utf-8") == settings_page()
-    reference = (DOCS / "reference.md").read_text("utf-8")
-    assert [name for name in nl.__all__ if f"`{name}" not in reference] == []
+    listed = re.findall(r"::: napari_nonlocal\.(\w+)", (DOCS / "api.md").read_text("utf-8"))
+    assert sorted(listed) == sorted(nl.__all__)
+
+
+def test_the_citation_is_of_this_version():
+    citation = yaml.safe_load((DOCS.parent / "CITATION.cff").read_text("utf-8"))
+    assert (citation["version"], len(citation["references"])) == (version("napari-nonlocal"), 5)
