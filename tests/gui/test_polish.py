@@ -1,5 +1,7 @@
 """The dock holds still, and speaks plainly."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from qtpy.QtCore import QPoint
@@ -7,7 +9,8 @@ from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QFileDialog, QLabel
 
 import napari_nonlocal as nl
-from napari_nonlocal.gui.parts import dialogs
+from napari_nonlocal.gui.parts import dialogs, job_bar
+from napari_nonlocal.gui.parts.background import WorkerLink
 from napari_nonlocal.io import names
 from tests.gui.actions import LEFT, choose, click, turn_to, turn_wheel
 from tests.scenes import drawing, movie, noisy
@@ -29,6 +32,18 @@ def test_nothing_moves_while_notes_come_and_go(raw, open_dock, wait, qtbot):
         qtbot.wait(20)
         wait(is_settled)
     assert len(places) == 1
+
+
+def test_thousands_of_small_steps_are_not_each_drawn(open_dock, monkeypatch):
+    jobs, task = open_dock().jobs, WorkerLink()
+    monkeypatch.setattr(job_bar, "time", SimpleNamespace(monotonic=lambda: 1.0))
+    control = jobs.control(task, "Denoising")
+    for share in np.linspace(0, 1, 5000)[1:]:
+        control.advance(share)
+    assert task.messages.qsize() == 3
+    while not task.messages.empty():
+        task.messages.get()()
+    assert jobs.progress.value == 100
 
 
 def test_a_z_stack_has_slices_and_its_channels_have_names(viewer, split, open_dock, wait):

@@ -18,6 +18,7 @@ from napari_nonlocal.stack.spill import scratch_bytes, scratch_note
 
 _COMPILING_AFTER_MILLISECONDS = 1200
 _COMPILING = "Preparing; a first use takes longest…"
+_SECONDS_FOR_A_LAYER = 0.5  # that napari takes to add it
 
 
 class _Costs(NamedTuple):
@@ -30,7 +31,9 @@ def _costs(request: Request) -> _Costs:
     planned, control = request.planned, Control()
     scratch = scratch_bytes(planned.job, planned.source.array, control.threads)
     choices = choices_in_words(planned, request.selection.channel)
-    return _Costs(expected_seconds(planned, control), scratch, choices)
+    adding = _SECONDS_FOR_A_LAYER * len(request.selection.layers) * (1 + len(request.recipe.maps))
+    seconds = {effort: own + adding for effort, own in expected_seconds(planned, control).items()}
+    return _Costs(seconds, scratch, choices)
 
 
 class CostNotes(Group):

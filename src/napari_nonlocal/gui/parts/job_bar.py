@@ -17,6 +17,7 @@ from napari_nonlocal.gui.parts.controls import Group, Note
 from napari_nonlocal.stack.run import Control
 
 _LONGEST_STATUS = 240  # characters; more would push the buttons out of sight
+_PROGRESS_SECONDS = 0.1  # drawing each of thousands of small steps would take longer than they do
 
 
 class _CloseGuard(QObject):
@@ -74,11 +75,15 @@ class JobBar(Group):
     def control(self, task: WorkerLink, title: str) -> Control:
         """For the job's next step, on its own thread."""
         task.post(self._advance, title, 0.0)
-        return Control(
-            advance=partial(task.post, self._advance, title),
-            cancel=task.cancel,
-            notify=partial(task.post, show_warning),
-        )
+        due = 0.0
+
+        def advance(share: float) -> None:
+            nonlocal due
+            if share in (0, 1) or time.monotonic() >= due:
+                due = time.monotonic() + _PROGRESS_SECONDS
+                task.post(self._advance, title, share)
+
+        return Control(advance=advance, cancel=task.cancel, notify=partial(task.post, show_warning))
 
     def _advance(self, title: str, share: float) -> None:
         if share == 0:
