@@ -134,7 +134,7 @@ def test_the_hard_files_are_within_a_decibel_of_an_informed_user(name):
 
 
 @pytest.mark.usefixtures("data")
-@pytest.mark.parametrize("name", list(untidy.VARIANTS)[::2])  # benchmarks/ runs them all
+@pytest.mark.parametrize("name", list(untidy.VARIANTS)[::3])  # benchmarks/ runs them all
 def test_other_instances_of_each_kind(name):
     blind, informed = untidy.variant_figures(name)
     assert blind > informed - 1.5
