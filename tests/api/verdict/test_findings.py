@@ -137,3 +137,8 @@ def test_a_loss_outside_the_sample_is_found_by_checking_throughout(monkeypatch):
     assert all(one.ok and one._checked < 1 for one in (first, *between))
     assert (last.ok, last._checked) == (False, 1)
     assert last._channels[0].lost_place.pixel[3] >= 499
+
+
+@pytest.mark.parametrize(("height", "text"), [(1.0, "1 count"), (1.5, "1.5 counts")])
+def test_a_height_is_worded_with_its_unit(height, text):
+    assert judged(CLEAN)._channels[0]._height(height) == text

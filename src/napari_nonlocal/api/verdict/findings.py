@@ -207,20 +207,22 @@ class Findings:
         width = f"These were planted {rounded(FULL_WIDTH * self.recovery.width)} pixels wide."
         return [*(self._recovered(*one) for one in self.recovery.curves.items()), width]
 
+    def _height(self, height: float) -> str:
+        number = rounded(height)
+        return f"{number} {self.unit.removesuffix('s') if number == '1' else self.unit}"
+
     def _recovered(self, kind: str, curve: RecoveryCurve) -> str:
         height, share = well_kept(curve)
-        text = (
-            f"{SUBJECTS[kind]} of {rounded(height)} {self.unit} keep {share:.0%} of their height."
-        )
+        text = f"{SUBJECTS[kind]} of {self._height(height)} keep {share:.0%} of their height."
         if (limit := vanishing_height(curve)) is not None:
-            return f"{text} Below {rounded(limit)} {self.unit} they may vanish."
+            return f"{text} Below {self._height(limit)} they may vanish."
         if curve.shares[0] >= VANISHING:
-            return f"{text} Even at {rounded(curve.heights[0])} {self.unit} they keep over half."
-        return f"{text} Even at {rounded(curve.heights[-1])} {self.unit} they keep under half."
+            return f"{text} Even at {self._height(curve.heights[0])} they keep over half."
+        return f"{text} Even at {self._height(curve.heights[-1])} they keep under half."
 
     def _false_spots(self) -> str:
         recovery = self.recovery
-        height = f"{rounded(recovery.curves[LASTING].height_at(VANISHING))} {self.unit}"
+        height = self._height(recovery.curves[LASTING].height_at(VANISHING))
         if not recovery.false_spots:
             pixels = rounded(recovery.blank_pixels)
             return f"No spot of {height} appears from noise alone, in {pixels} pixels."
