@@ -1,3 +1,4 @@
+import gc
 import sys
 
 import pytest
@@ -24,6 +25,13 @@ def pytest_collection_modifyitems(items):
             item.add_marker("data")
         if item.get_closest_marker("viewer") or item.get_closest_marker("data"):
             item.add_marker("slow")
+
+
+@pytest.fixture(autouse=True, scope="module")
+def frozen_heap():
+    """Compiled kernels are millions of objects, which every full collection would go through."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

@@ -91,4 +91,7 @@ for method in methods:
         result = nl.denoise(data, method, axes=axes, noise=nl.Poisson(), maps=method._maps())
         assert np.isfinite(result.image).all()
 print("done")"""
-    assert python(code, NUMBA_BOUNDSCHECK="1", NUMBA_CACHE_DIR=str(tmp_path)) == "done"
+    # Nearly all the time goes on compiling, which less optimisation shortens.
+    assert (
+        python(code, NUMBA_BOUNDSCHECK="1", NUMBA_OPT="1", NUMBA_CACHE_DIR=str(tmp_path)) == "done"
+    )
