@@ -15,7 +15,9 @@ from tests.scenes import movie, noisy
 
 
 @pytest.fixture
-def viewer(make_napari_viewer, qtbot):
+def viewer(make_napari_viewer, qtbot, monkeypatch):
+    # Every run ends with a check, whose precision the tests of the API see to.
+    monkeypatch.setattr("napari_nonlocal.api.verdict.reruns._MOST_ROUNDS", 2)
     # napari collects garbage at every removal, and need not go through what earlier tests left.
     gc.collect()
     gc.freeze()

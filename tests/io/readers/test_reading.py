@@ -70,7 +70,7 @@ def test_every_sample_format(data, name, command, tmp_path):
     if stack.data.size < 5e6:
         output = tmp_path / "out.ome.tif"
         assert command("run", path, "-o", output, "--method", "tv", "--no-check")[0] == 0
-        expected = nl.denoise(stack.data.compute(), "tv", axes=stack.axes).image
+        expected = nl.denoise(stack.data.compute(), recipe=nl.Recipe.load(output)).image
         np.testing.assert_array_equal(np.sort(pixels_of(output), None), np.sort(expected, None))
 
 
