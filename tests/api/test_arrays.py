@@ -130,7 +130,7 @@ def test_chunks_are_invisible(method, shape, chunks):
     np.testing.assert_array_equal(lazy.compute(), nl.denoise(data, method).image)
 
 
-@pytest.mark.parametrize("channels", [1, 3])
+@pytest.mark.parametrize("channels", [1, 2, 5])
 def test_channels_are_denoised_apart_each_with_its_own_noise(method, channels):
     data = np.stack([noisy(drawing(), 3 + 4 * c, seed=c) for c in range(channels)])
     first = nl.denoise(data, method, axes="cyx")

@@ -10,7 +10,7 @@ from tests.scenes import SIGMA, movie, noisy, rms
 
 if __name__ == "__main__":
     viewer = napari.Viewer()
-    clean = movie(24, 64, 80)
+    clean = movie(40, 64, 80)
     viewer.add_image(noisy(clean))
     for name in ("Compare", "Noise", "Inspect a pixel", "Open stack", "Denoise"):
         dock = viewer.window.add_plugin_dock_widget(PLUGIN, name)[1]

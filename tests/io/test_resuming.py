@@ -46,7 +46,6 @@ def test_a_killed_run_resumes_to_the_same_pixels(tmp_path, command, stop):
     data = noisy(movie(150, 96, 112)).astype(np.float32)
     tifffile.imwrite(tmp_path / "in.tif", data)
     arguments = ["run", tmp_path / "in.tif", "-o", tmp_path / "out.ome.zarr", "--method", "rnl"]
-    arguments.append("--no-check")
     code = "from napari_nonlocal.cli.main import main; main()"
     with subprocess.Popen([sys.executable, "-c", code, *arguments, "--workers", "1"]) as process:
         while not list(tmp_path.glob(".*.partial/done/*")):

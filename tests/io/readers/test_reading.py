@@ -68,10 +68,11 @@ def test_every_sample_format(data, name, command, tmp_path):
     )
     assert (stack.axes, stack.data.shape, calibration) == FORMATS[name]
     if stack.data.size < 5e6:
-        output = tmp_path / "out.ome.tif"
-        assert command("run", path, "-o", output, "--method", "tv", "--no-check")[0] == 0
-        expected = nl.denoise(stack.data.compute(), recipe=nl.Recipe.load(output)).image
-        np.testing.assert_array_equal(np.sort(pixels_of(output), None), np.sort(expected, None))
+        assert command("run", path, "-o", tmp_path / "out.ome.tif", "--method", "tv")[0] == 0
+        expected = nl.denoise(stack.data.compute(), "tv", axes=stack.axes).image
+        np.testing.assert_array_equal(
+            np.sort(pixels_of(tmp_path / "out.ome.tif"), None), np.sort(expected, None)
+        )
 
 
 def test_pixels_agree_with_other_copies_and_readers(data):
