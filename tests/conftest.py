@@ -29,7 +29,7 @@ def pytest_collection_modifyitems(items):
 
 @pytest.fixture(autouse=True, scope="module")
 def frozen_heap():
-    """Compiled kernels are millions of objects, which every full collection would go through."""
+    """Compiled kernels leave many objects, which every full collection would go through."""
     gc.collect()
     gc.freeze()
 
